@@ -1,0 +1,63 @@
+"""The arrays that every later layer works on."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from rcstat.numerics.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Complete, finite rows.
+
+    Attributes
+    ----------
+    outcome : (n,)
+        Y, divided by the exposure.
+    treated : (n,)
+        True where T is +1.
+    covariates : (n, p)
+        X, the columns of the index. There is no intercept.
+    confounders : (n, q)
+        Further columns for the nuisance models.
+    weights, exposure : (n,)
+        Sampling weights and follow-up, each over its mean. Ones where none were given.
+    propensity : (n,) or None
+        P(treated), where it is known.
+    groups : (n,) or None
+        Cluster codes, counted from 0.
+    """
+
+    outcome: Floats
+    treated: Bools
+    covariates: Floats
+    confounders: Floats
+    weights: Floats
+    exposure: Floats
+    propensity: Floats | None = None
+    groups: Ints | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if (array := getattr(self, field.name)) is not None:
+                array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.outcome)
+
+    @property
+    def adjusters(self) -> Floats:
+        """All that the nuisance models adjust for: covariates, then confounders."""
+        return np.column_stack([self.covariates, self.confounders])
+
+    @property
+    def event_value(self) -> float | None:
+        """The outcome's one value besides zero if it is binary, and otherwise None."""
+        top = float(self.outcome.max())
+        return top if np.all((self.outcome == 0) | (self.outcome == top)) else None
+
+    def take(self, rows: Ints) -> "Sample":
+        """Return the sample of the given rows."""
+        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Sample(**{name: a[rows] for name, a in arrays.items() if a is not None})

@@ -1,0 +1,1 @@
+"""The loss, the link, the index and the four methods: arrays in, arrays out."""

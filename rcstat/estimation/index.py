@@ -1,0 +1,185 @@
+"""Algorithm 1: fit the index and its link, with the nuisances taken as known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from rcstat.estimation.link_step import SOLVERS, LinkProblem
+from rcstat.estimation.loss import Loss
+from rcstat.estimation.smoothing import Smoothing, choose_smoothing
+from rcstat.estimation.space import IndexSpace
+from rcstat.estimation.spline import Basis, Link
+from rcstat.numerics.arrays import Floats, gram, tangent_basis, with_intercept
+from rcstat.numerics.newton import minimise
+
+MAX_ALTERNATIONS = 100
+LEVEL_PRECISION = 1e-2  # A prior standard deviation of 10, which only keeps the level finite.
+_BOUND_PER_COEFFICIENT = 20.0
+_TOLERANCE = 1e-3  # In log-likelihood units: the direction is within 0.03 standard errors.
+
+
+@dataclass(frozen=True)
+class LinkOptions:
+    """The link's constraint, and the solver of its convex step."""
+
+    monotone: bool = True
+    solver: str = "newton"
+
+
+@dataclass(frozen=True)
+class IndexFit:
+    """A unit ``direction`` (p,) in whitened coordinates, and the link along it."""
+
+    direction: Floats
+    link: Link
+    converged: bool
+
+    def mirrored(self) -> "IndexFit":
+        """Return the same function of X, written with the opposite direction."""
+        return IndexFit(-self.direction, self.link.mirrored(), self.converged)
+
+
+def fit_index(loss: Loss, space: IndexSpace, options: LinkOptions) -> IndexFit:
+    """Start from a straight link. If the data call for bends, alternate link and direction.
+
+    Knots and penalty are held fixed while alternating, so that each step lowers one objective.
+    They are then placed again along the new index, for a second round.
+    """
+
+    def smoothing_at(fit: IndexFit) -> Smoothing:
+        index, p = space.points @ fit.direction, len(fit.direction)
+        return choose_smoothing(loss, index, fit.link, p, space.max_bends, options.monotone)
+
+    straight = fit_straight(loss, space)
+    starts = [straight] if options.monotone else [straight, *_curved_starts(loss, space, straight)]
+    smoothings = [smoothing_at(start) for start in starts]
+    # A curved start was picked to look bent, out of p directions, and must make up for that.
+    handicap = np.r_[0, np.full(len(starts) - 1, 2.0 + len(straight.direction))]
+    best = int(np.argmax([smoothing.evidence for smoothing in smoothings] - handicap))
+    if smoothings[best].basis.size == 2:
+        return straight
+    fit = _alternate(loss, space, starts[best], smoothings[best], options)
+    smoothing = smoothing_at(fit)
+    if smoothing.basis.size == 2:
+        return straight
+    fit = _alternate(loss, space, fit, smoothing, options)
+    index = space.points @ fit.direction
+    falling = np.cov(index, fit.link(index), aweights=loss.information)[0, 1] < 0
+    return fit.mirrored() if falling and not options.monotone else fit
+
+
+def fit_straight(loss: Loss, space: IndexSpace) -> IndexFit:
+    """Step 1: minimise the loss of ``f = a + X'gamma``, and normalise gamma."""
+    design = with_intercept(space.points)
+    penalty = block_diag(LEVEL_PRECISION, space.prior)
+    found = minimise(loss, design, penalty, np.zeros(design.shape[1]))
+    level, slopes = found.coefs[0], found.coefs[1:]
+    return IndexFit(unit(slopes), Link.line(level, float(np.linalg.norm(slopes))), found.converged)
+
+
+def fit_link(loss: Loss, space: IndexSpace, direction: Floats, options: LinkOptions) -> IndexFit:
+    """Fit the link alone, along a given direction."""
+    index = space.points @ direction
+    fit = IndexFit(direction, Link.line(0.0, 0.0), True)
+    line = Smoothing(Basis.line(), 0.0, 0.0)
+    fit = _refit_link(loss, space, fit, line, options)
+    smoothing = choose_smoothing(loss, index, fit.link, len(direction), len(index), options.monotone)
+    return fit if smoothing.basis.size == 2 else _refit_link(loss, space, fit, smoothing, options)
+
+
+def unit(vector: Floats) -> Floats:
+    """Scale to length 1. A zero vector has no direction, and gets the first axis."""
+    length = np.linalg.norm(vector)
+    return vector / length if length > 0 else np.eye(len(vector))[0]
+
+
+def _curved_starts(loss: Loss, space: IndexSpace, straight: IndexFit) -> list[IndexFit]:
+    """Find the directions in which the residuals curve most: a U-shaped link has no slope."""
+    residual = loss.exact(straight.link(space.points @ straight.direction)).residual
+    axes = np.linalg.eigh(gram(space.points, residual))[1]
+    level = float(straight.link(np.zeros(1))[0])
+    slopes = straight.link.derivative(np.zeros(1)) * straight.direction
+    return [
+        IndexFit(axis, Link.line(level, float(slopes @ axis)), straight.converged)
+        for axis in (axes[:, 0], axes[:, -1])
+    ]
+
+
+def _penalty_root(space: IndexSpace, direction: Floats, smoothing: Smoothing) -> Floats:
+    """Stack the roughness penalty and the weak priors on the link's mean slope and level."""
+    basis = smoothing.basis
+    ends = np.eye(basis.size)[[0, -1]]
+    slope = (ends[1] - ends[0]) / np.ptp(basis.sites)
+    return np.vstack(
+        [
+            np.sqrt(smoothing.penalty) * basis.roughness,
+            np.sqrt(direction @ space.prior @ direction) * slope,
+            np.sqrt(LEVEL_PRECISION) * ends.mean(axis=0),
+        ]
+    )
+
+
+def _link_problem(
+    loss: Loss, index: Floats, basis: Basis, root: Floats, options: LinkOptions
+) -> LinkProblem:
+    bound = _BOUND_PER_COEFFICIENT * basis.size
+    return LinkProblem(loss, basis.matrix(index), root, options.monotone, bound)
+
+
+def _refit_link(
+    loss: Loss, space: IndexSpace, fit: IndexFit, smoothing: Smoothing, options: LinkOptions
+) -> IndexFit:
+    """Step 2: solve for the link, on a new basis."""
+    basis, root = smoothing.basis, _penalty_root(space, fit.direction, smoothing)
+    problem = _link_problem(loss, space.points @ fit.direction, basis, root, options)
+    found = SOLVERS[options.solver](problem, fit.link(basis.sites))
+    return IndexFit(fit.direction, Link(basis, found.coefs), found.converged)
+
+
+def _alternate(
+    loss: Loss, space: IndexSpace, start: IndexFit, smoothing: Smoothing, options: LinkOptions
+) -> IndexFit:
+    """Steps 2 to 4: move the direction, refit the link, and keep the move if the loss fell."""
+    basis, root = smoothing.basis, _penalty_root(space, start.direction, smoothing)
+    prior = start.link(space.points @ start.direction).var() * space.prior
+
+    def profile(direction: Floats, coefs: Floats) -> tuple[float, IndexFit, LinkProblem]:
+        problem = _link_problem(loss, space.points @ direction, basis, root, options)
+        found = SOLVERS[options.solver](problem, coefs)
+        value = found.value + float(direction @ prior @ direction) / 2
+        return value, IndexFit(direction, Link(basis, found.coefs), found.converged), problem
+
+    value, fit, problem = profile(start.direction, start.link(basis.sites))
+    for _ in range(MAX_ALTERNATIONS):
+        move, promised = _direction_step(problem, space.points, fit, prior)
+        if promised < _TOLERANCE:
+            return fit
+        for length in 0.5 ** np.arange(20):
+            trial = profile(unit(fit.direction + length * move), fit.link.coefs)
+            if trial[0] < value - 0.1 * length * promised:
+                break
+        else:
+            break
+        value, fit, problem = trial
+    return IndexFit(fit.direction, fit.link, False)
+
+
+def _direction_step(
+    problem: LinkProblem, points: Floats, fit: IndexFit, prior: Floats
+) -> tuple[Floats, float]:
+    """Step 3: a Gauss-Newton move in the sphere's tangent space, and the fall that it promises.
+
+    The curvature allows for the link's moving too. Plain alternation would zigzag.
+    """
+    tangent = tangent_basis(fit.direction)
+    jacobian = fit.link.derivative(points @ fit.direction)[:, None] * (points @ tangent)
+    at = problem.loss(problem.design @ fit.link.coefs)
+    descent = jacobian.T @ at.residual - tangent.T @ prior @ fit.direction
+    penalty = block_diag(
+        tangent.T @ prior @ tangent + 1e-8 * np.eye(len(descent)),
+        problem.penalty_root.T @ problem.penalty_root,
+    )
+    hessian = gram(np.column_stack([jacobian, problem.design]), at.curvature) + penalty
+    step = np.linalg.solve(hessian, np.r_[descent, np.zeros(fit.link.basis.size)])[: len(descent)]
+    return tangent @ step, float(descent @ step)

@@ -1,0 +1,150 @@
+"""The four methods, each for one random split of the sample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rcstat.estimation.index import LEVEL_PRECISION, IndexFit, LinkOptions, fit_index, unit
+from rcstat.estimation.loss import Loss, constant_weights, efficient_weights
+from rcstat.estimation.one_step import one_step
+from rcstat.estimation.sandwich import sandwich
+from rcstat.estimation.slope import Slopes, align, estimate_slopes, linearise, mean_slope
+from rcstat.estimation.space import IndexSpace
+from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
+from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.numerics.arrays import Floats, Ints, with_intercept
+from rcstat.numerics.newton import minimise
+
+
+@dataclass(frozen=True)
+class SplitFit:
+    """One split's slopes, with the held-out nuisances and the loss weights (n,) behind them."""
+
+    slopes: Slopes
+    nuisances: NuisanceValues
+    weights: Floats
+
+
+Method = Callable[[NuisanceModels, IndexSpace, LinkOptions, int], SplitFit]
+
+
+def three_split(
+    models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed: int
+) -> SplitFit:
+    """Update each third along a pilot from the next third, with nuisances from the other two.
+
+    Pilots go round in one direction only. If two parts each served as the other's pilot, their
+    errors would be correlated when the ratio is constant, and tests would reject too often.
+    """
+    parts = split(models.sample, 3, np.random.default_rng(seed))
+    nuisances, weights = _cross_fit(models, parts, seed)
+    loss = Loss.build(models.sample, nuisances, weights)
+    size = len(space.prior) + 1
+    pilots = [fit_index(loss.take(r).steadied(size), space.take(r), options) for r in parts]
+    pilots = align(pilots, options.monotone)
+    rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))
+    slopes = estimate_slopes(loss.steadied(size), space, rotations, options.monotone)
+    return SplitFit(slopes, nuisances, weights)
+
+
+def pooled(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:
+    """Cross-fit the nuisances, then minimise the efficiently weighted loss on all rows."""
+    parts = split(models.sample, 3, np.random.default_rng(seed))
+    nuisances, weights = _cross_fit(models, parts, seed)
+    loss = Loss.build(models.sample, nuisances, weights).steadied(len(space.prior) + 1)
+    everything = [(fit_index(loss, space, options), np.arange(len(weights)))]
+    return SplitFit(estimate_slopes(loss, space, everything, options.monotone), nuisances, weights)
+
+
+def doubly_robust(
+    models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed: int
+) -> SplitFit:
+    """Algorithm 2: average Algorithm 1 over two halves, each with the other's nuisances.
+
+    Where the nuisances are all supplied, this is Algorithm 1 on the whole sample.
+    """
+    sample = models.sample
+    parts = split(sample, 2, np.random.default_rng(seed))
+    nuisances = models.predict(leave_one_out(parts), seed)
+    weights = constant_weights(sample, nuisances)
+    loss = Loss.build(sample, nuisances, weights)
+    if models.all_given:
+        parts = [np.arange(len(sample))]
+    fits = align([_pilot(loss, space, rows, options) for rows in parts], options.monotone)
+    values, covariance, converged = np.zeros(len(space.prior)), np.zeros_like(space.prior), True
+    for fit, rows in zip(fits, parts, strict=True):
+        index = space.points[rows] @ fit.direction
+        values += fit.direction * mean_slope(fit, index, loss.information[rows], options.monotone)
+        linearised = estimate_slopes(loss, space, [(fit, rows)], options.monotone)
+        covariance += linearised.covariance
+        converged = converged and linearised.converged
+    slopes = Slopes(values / len(parts), covariance / len(parts) ** 2, converged)
+    return SplitFit(slopes, nuisances, weights)
+
+
+def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:
+    """Algorithm 3: nuisances on one third, a pilot on the next, the one-step update on the last.
+
+    The algorithm gives only a direction. Its length is the pilots' slope on the rows that they did
+    not see, so that tests on the slope scale stay quiet when the ratio is constant.
+    """
+    sample, everyone = models.sample, np.arange(len(models.sample))
+    parts = split(sample, 3, np.random.default_rng(seed))
+    rotations = [(parts[k], parts[k - 2], parts[k - 1]) for k in range(3)]
+    thirds = [models.predict([(first, everyone)], seed) for first, _, _ in rotations]
+    pilots = [
+        _pilot(Loss.build(sample, third, constant_weights(sample, third)), space, second, options)
+        for third, (_, second, _) in zip(thirds, rotations, strict=True)
+    ]
+    pilots = align(pilots, options.monotone)
+    steps, lengths = [], []
+    for third, pilot, (_, second, last) in zip(thirds, pilots, rotations, strict=True):
+        variances = models.variances(third, [(second, everyone)], seed)
+        log_ratio = pilot.link(space.points @ pilot.direction).clip(-10, 10)
+        loss = Loss.build(sample, third, efficient_weights(third, variances, log_ratio))
+        steps.append(one_step(loss, space, pilot, second, last))
+        lengths.append(_held_out_slope(loss.take(last), space.take(last), pilot, options.monotone))
+
+    mean = np.mean([step.direction for step in steps], axis=0)
+    direction, size = unit(mean), max(float(np.linalg.norm(mean)), 1e-6)
+    normalising = (np.eye(len(mean)) - np.outer(direction, direction)) / size
+    across = normalising @ sum(step.covariance for step in steps) @ normalising / 9
+    along = np.outer(direction, direction) * sum(s.covariance[0, 0] for s in lengths) / 9
+    length = max(float(np.mean([s.values[0] for s in lengths])), 1e-3 * np.sqrt(np.trace(along)))
+    converged = all(fit.converged for fit in pilots) and all(s.converged for s in lengths)
+    slopes = Slopes(length * direction, length**2 * across + along, converged)
+    nuisances, weights = _cross_fit(models, parts, seed)
+    converged = nuisances.converged and all(third.converged for third in thirds)
+    return SplitFit(slopes, replace(nuisances, converged=converged), weights)
+
+
+def _cross_fit(
+    models: NuisanceModels, parts: list[Ints], seed: int
+) -> tuple[NuisanceValues, Floats]:
+    """Return each part's nuisances and efficient weights, from the other parts."""
+    pairs = leave_one_out(parts)
+    nuisances = models.predict(pairs, seed)
+    return nuisances, efficient_weights(nuisances, models.variances(nuisances, pairs, seed))
+
+
+def _pilot(loss: Loss, space: IndexSpace, rows: Ints, options: LinkOptions) -> IndexFit:
+    return fit_index(loss.take(rows), space.take(rows), options)
+
+
+def _held_out_slope(loss: Loss, space: IndexSpace, pilot: IndexFit, monotone: bool) -> Slopes:
+    """Fit s in ``f = a + s h(u)``, for a pilot from other rows."""
+    height = linearise(pilot, space.points, loss.information, monotone) @ pilot.direction
+    design = with_intercept(height)
+    prior = np.diag([LEVEL_PRECISION, pilot.direction @ space.prior @ pilot.direction])
+    found = minimise(loss, design, prior, np.zeros(2))
+    covariance = sandwich(loss, design, found.coefs, prior, prior)
+    return Slopes(found.coefs[1:], covariance[1:, 1:], found.converged)
+
+
+METHODS: dict[str, Method] = {
+    "three_split": three_split,
+    "pooled": pooled,
+    "paper": paper,
+    "doubly_robust": doubly_robust,
+}

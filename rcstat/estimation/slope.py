@@ -1,0 +1,102 @@
+"""The recalibrated update: from pilot fits to the slopes gamma and their covariance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from rcstat.estimation.index import LEVEL_PRECISION, IndexFit
+from rcstat.estimation.loss import Loss
+from rcstat.estimation.sandwich import sandwich
+from rcstat.estimation.space import IndexSpace
+from rcstat.estimation.spline import Basis
+from rcstat.numerics.arrays import Floats, Ints, detrend
+from rcstat.numerics.newton import minimise
+
+# The prior standard deviation of each change of slope that a pilot missed, over its mean slope.
+_MISSED_BEND = 0.5
+_FLAT = 1e-4
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """Gamma (p,) and its covariance (p, p)."""
+
+    values: Floats
+    covariance: Floats
+    converged: bool
+
+    def mapped(self, matrix: Floats) -> "Slopes":
+        """Return ``matrix @ gamma``."""
+        return Slopes(matrix @ self.values, matrix @ self.covariance @ matrix.T, self.converged)
+
+
+def mean_slope(fit: IndexFit, index: Floats, weights: Floats, monotone: bool) -> float:
+    """Return m, the slope of the link's weighted least-squares line: a weighted mean of psi'.
+
+    A free link can rise and fall by the same amount, so its m is sd(psi) / sd(u) instead.
+    """
+    if fit.link.straight:
+        return float(fit.link.derivative(np.zeros(1))[0])
+    moments = np.cov(index, fit.link(index), aweights=weights, ddof=0)
+    variance = max(moments[0, 0], 1e-12)
+    return float(moments[0, 1] / variance if monotone else np.sqrt(moments[1, 1] / variance))
+
+
+def linearise(fit: IndexFit, points: Floats, weights: Floats, monotone: bool) -> Floats:
+    """Return the columns Z (n, p) in which the model is linear near a pilot: ``f = a + Z'gamma``.
+
+    With ``u = X'b``, ``h = psi(u) / m`` centred as u is, and ``g = psi'(u) / m``,
+
+        Z = h b + g (X - u b).
+
+    For a straight pilot that is X itself, and a flat one falls back to that.
+    """
+    index = points @ fit.direction
+    slope = mean_slope(fit, index, weights, monotone)
+    if fit.link.straight or slope < _FLAT:
+        return points
+    height = fit.link(index) / slope
+    height += np.average(index - height, weights=weights)
+    gradient = fit.link.derivative(index) / slope
+    return np.outer(height - gradient * index, fit.direction) + gradient[:, None] * points
+
+
+def estimate_slopes(
+    loss: Loss, space: IndexSpace, pilots: list[tuple[IndexFit, Ints]], monotone: bool
+) -> Slopes:
+    """Minimise the loss of ``a + Z'gamma + bends`` over all rows, each part along its own pilot.
+
+    The pilot gives only a shape. Level and slope are fitted afresh, so its optimism does no harm.
+    The bends are penalised splines in the pilot's index. Profiling them out centres X at E[X | u],
+    as the efficient score does, so that an error in the pilot's link does not bias gamma.
+    """
+    columns, bends = [], []
+    for fit, rows in pilots:
+        points, weights = space.points[rows], loss.information[rows]
+        index = points @ fit.direction
+        columns.append(linearise(fit, points, weights, monotone))
+        shapes = Basis.at_quantiles(index, space.max_bends).bends(index)
+        scale = _MISSED_BEND * mean_slope(fit, index, weights, monotone)
+        bends.append(scale * detrend(shapes, index, weights))
+    loss = loss.take(np.concatenate([rows for _, rows in pilots]))
+    design = np.column_stack([np.ones(len(loss.sign)), np.vstack(columns), block_diag(*bends)])
+    gamma = slice(1, 1 + len(space.prior))
+    penalty = block_diag(LEVEL_PRECISION, space.prior, np.eye(design.shape[1] - gamma.stop))
+    prior = np.zeros_like(penalty)
+    prior[gamma, gamma] = space.prior
+    found = minimise(loss, design, penalty, np.zeros(design.shape[1]))
+    covariance = sandwich(loss, design, found.coefs, penalty, prior)
+    converged = found.converged and all(fit.converged for fit, _ in pilots)
+    return Slopes(found.coefs[gamma], covariance[gamma, gamma], converged)
+
+
+def align(fits: list[IndexFit], monotone: bool) -> list[IndexFit]:
+    """Turn free links' directions the same way, since (b, psi(u)) and (-b, psi(-u)) are one fit."""
+    bent = [fit for fit in fits if not fit.link.straight]
+    if monotone or not bent:
+        return fits
+    return [
+        fit.mirrored() if not fit.link.straight and fit.direction @ bent[0].direction < 0 else fit
+        for fit in fits
+    ]

@@ -1,0 +1,67 @@
+"""How far the link may bend, as the data decide it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rcstat.estimation.loss import Loss
+from rcstat.estimation.spline import Basis, Link
+from rcstat.numerics.arrays import Floats, detrend, gram, sum_by_cluster
+
+# The link bends only if that raises the log marginal likelihood by this much.
+MIN_EVIDENCE = 1.0
+_SIGNAL_TO_NOISE = np.geomspace(0.1, 1e6, 50)
+# A monotone link whose slope changes by many times its mean slope is noise in the tails.
+_MAX_RELATIVE_BEND = 2.0
+
+
+@dataclass(frozen=True)
+class Smoothing:
+    """A basis, the penalty on its changes of slope, and the evidence for it over a line."""
+
+    basis: Basis
+    penalty: float
+    evidence: float
+
+
+def choose_smoothing(
+    loss: Loss, index: Floats, link: Link, n_covariates: int, max_bends: int, monotone: bool
+) -> Smoothing:
+    """Choose the roughness penalty by marginal likelihood, from the quadratic model at ``link``.
+
+    Let the changes of slope be independent N(0, tau^2). If the curvature of the bends has
+    eigenvalues ``h``, and the score along them is ``z`` standard errors, the log marginal
+    likelihood over that of a line is
+
+        sum [ z^2 k / (1 + k) - log(1 + k) ] / 2,    k = tau^2 h / dispersion.
+
+    An index fitted on these rows has learned their noise, which looks like bends. So up to one more
+    unit of evidence is asked for each covariate, by the share of the index that may be noise.
+    """
+    line = Smoothing(Basis.line(), 0.0, 0.0)
+    basis = Basis.at_quantiles(index, max_bends)
+    if basis.size == 2:
+        return line
+    fitted = link(index)
+    residual = loss.exact(fitted).residual
+    bends = detrend(basis.bends(index), index, loss.information)
+    curvatures, axes = np.linalg.eigh(gram(bends, loss.information))
+    if curvatures[-1] < 1e-10:
+        return line
+    usable = curvatures > 1e-10 * curvatures[-1]
+    curvatures, bends = curvatures[usable], bends @ axes[:, usable]
+    noise = (sum_by_cluster(residual[:, None] * bends, loss.groups) ** 2).sum()
+    dispersion = max(noise / curvatures.sum(), 1e-6)
+    squared_z = (bends.T @ (residual + loss.information * fitted)) ** 2 / (curvatures * dispersion)
+    variances = _SIGNAL_TO_NOISE * dispersion / curvatures[-1]
+    if monotone:
+        slope = np.average(link.derivative(index), weights=loss.information)
+        variances = np.minimum(variances, (_MAX_RELATIVE_BEND * slope) ** 2)
+    k = np.outer(variances, curvatures) / dispersion
+    evidence = (squared_z * k / (1 + k) - np.log1p(k)).sum(axis=1) / 2
+    best = int(np.argmax(evidence))
+    signal = loss.information @ (fitted - np.average(fitted, weights=loss.information)) ** 2
+    noise_share = n_covariates / max(signal / dispersion, n_covariates)
+    if evidence[best] < MIN_EVIDENCE + (n_covariates - 1) * noise_share:
+        return line
+    return Smoothing(basis, float(dispersion / variances[best]), float(evidence[best]))

@@ -1,0 +1,1 @@
+"""Tests and intervals, from the slopes and their covariance."""

@@ -1,0 +1,118 @@
+"""Inference on ``beta = gamma / ||gamma||`` that stays honest when gamma is near zero.
+
+Every hypothesis ``R beta = q`` is tested as ``R gamma - q ||gamma|| = 0``.
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rcstat.estimation.index import unit
+from rcstat.estimation.slope import Slopes
+from rcstat.exceptions import InputError
+from rcstat.numerics.arrays import Floats, tangent_basis
+
+_ROUNDING = 0.02  # How far from length 1 a beta that the user typed in full may be.
+
+
+def critical_value(alpha: float) -> float:
+    """Return the two-sided normal quantile."""
+    if not 0 < alpha < 1:
+        raise InputError(f"alpha is {alpha!r}. It must lie between 0 and 1: 0.05 gives 95%.")
+    return float(-ndtri(alpha / 2))
+
+
+def two_sided(z: Floats | float) -> Floats:
+    """Return the p-value of a normal statistic."""
+    return 2 * ndtr(-np.abs(z))
+
+
+def direction_covariance(slopes: Slopes) -> Floats:
+    """Return beta's covariance by the delta method: ``P V P / ||gamma||^2``, ``P = I - b b'``."""
+    beta = unit(slopes.values)
+    projection = np.eye(len(beta)) - np.outer(beta, beta)
+    root = projection @ _root(slopes.covariance)
+    return root @ root.T / max(float(slopes.values @ slopes.values), 1e-300)
+
+
+def _root(covariance: Floats) -> Floats:
+    """Return L with ``L L' = covariance``, to full precision in columns of any scale."""
+    scale = np.sqrt(np.diag(covariance))
+    values, vectors = np.linalg.eigh(covariance / np.outer(scale, scale))
+    return scale[:, None] * vectors * np.sqrt(values.clip(0))
+
+
+def z_statistics(slopes: Slopes, matrix: Floats, constants: Floats) -> Floats:
+    """Test each row of ``R beta = q`` alone. The gradient in gamma is ``R - q beta'``."""
+    gradient = matrix - np.outer(constants, unit(slopes.values))
+    errors = np.linalg.norm(gradient @ _root(slopes.covariance), axis=1)
+    return np.divide(gradient @ slopes.values, errors, out=np.zeros(len(errors)), where=errors > 0)
+
+
+def wald_statistic(slopes: Slopes, matrix: Floats, constants: Floats) -> tuple[float, int]:
+    """Test all rows of ``R beta = q`` together. Return chi-squared and its degrees of freedom."""
+    p = len(slopes.values)
+    # In standard errors, ranks and tolerances do not depend on the columns' units.
+    errors = np.sqrt(np.diag(slopes.covariance))
+    gradient = matrix
+    if constants.any():
+        nearest, _, rank, _ = np.linalg.lstsq(matrix, constants, rcond=None)
+        _require_possible(matrix, constants, nearest, rank == p)
+        if rank < p:
+            gradient = matrix - np.outer(constants, unit(slopes.values))
+        else:
+            # The hypothesis is a ray. Behind its origin, the nearest point is gamma = 0.
+            ahead = nearest @ np.linalg.solve(slopes.covariance, slopes.values) > 0
+            if p == 1:
+                return (0.0 if ahead else float(slopes.values[0] / errors[0]) ** 2), 1
+            if not ahead:
+                return wald_statistic(slopes, np.eye(p), np.zeros(p))[0], p - 1
+            gradient = tangent_basis(nearest).T
+    rows = _row_space(gradient * errors) / errors
+    effect = rows @ slopes.values
+    return float(effect @ np.linalg.solve(rows @ slopes.covariance @ rows.T, effect)), len(rows)
+
+
+def _require_possible(matrix: Floats, constants: Floats, nearest: Floats, pinned: bool) -> None:
+    if not np.allclose(matrix @ nearest, constants):
+        raise InputError("The constraints contradict each other. Remove one of them.")
+    length = float(np.linalg.norm(nearest))
+    if length > 1 + _ROUNDING or (pinned and length < 1 - _ROUNDING):
+        raise InputError(
+            f"The hypothesis needs coefficients of length {length:.3g}, but they always have "
+            "length 1. Rescale it, or state it as a ratio, such as 'x1 = 2 * x2'."
+        )
+
+
+def _row_space(matrix: Floats) -> Floats:
+    lengths = np.linalg.norm(matrix, axis=1)
+    _, values, vectors = np.linalg.svd(matrix[lengths > 0] / lengths[lengths > 0, None])
+    return vectors[: np.count_nonzero(values > 1e-10)]
+
+
+def intervals(slopes: Slopes, matrix: Floats, alpha: float) -> Floats:
+    """Return, for each row r, the range (k, 2) of the values c of ``r'beta`` that are not rejected."""
+    z, root, beta = critical_value(alpha), _root(slopes.covariance), unit(slopes.values)
+    length = float(np.linalg.norm(slopes.values))
+    return np.array([_fieller(row, beta, length, root, z) for row in matrix])
+
+
+def _fieller(row: Floats, beta: Floats, length: float, root: Floats, z: float) -> Floats:
+    """Solve ``(d ||gamma||)^2 <= z^2 Var((r - c beta)' gamma)``, a quadratic in ``d = c - r'beta``."""
+    estimate, reach = float(row @ beta), float(np.linalg.norm(row))
+    across, along = (row - estimate * beta) @ root, beta @ root
+    a = length**2 - z**2 * float(along @ along)
+    b, c = z**2 * float(across @ along), -(z**2) * float(across @ across)
+    low, high = -reach, reach
+    if b**2 - a * c >= 0 and a != 0:
+        first, second = np.sort(estimate + (np.array([-1, 1]) * np.sqrt(b**2 - a * c) - b) / a)
+        if a > 0:
+            low, high = first, second
+        elif first < second:
+            # A weak signal rejects a middle stretch. One interval spans it only if that keeps
+            # the promise that zero is outside just when zero is rejected.
+            rejects_zero = first < 0 < second
+            if estimate >= second and (rejects_zero or first < -reach):
+                low = second
+            elif estimate <= first and (rejects_zero or second > reach):
+                high = first
+    return np.clip([low, high], -reach, reach)

@@ -1,0 +1,113 @@
+"""Nuisance values for each row, from models that were fitted on other rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.nuisance.choice import Given, choose_learner
+from rcstat.nuisance.kernel import KernelLearner
+from rcstat.nuisance.spec import Nuisance, is_learner
+from rcstat.nuisance.task import Learner, Task, outcome_unit
+from rcstat.nuisance.variance import estimate_variances
+from rcstat.numerics.arrays import Bools, Floats, Ints
+
+_MEAN_FLOOR = 0.01  # As a share of the arm's overall mean.
+
+
+@dataclass(frozen=True)
+class NuisanceValues:
+    """Each row's nuisances, in the outcome's units.
+
+    Attributes
+    ----------
+    propensity : (n,)
+        P(treated), the paper's pi_1.
+    means : (2, n)
+        mu_0 and mu_1.
+    bounded : (n,)
+        Where the estimated propensity was moved in from near 0 or 1.
+    """
+
+    propensity: Floats
+    means: Floats
+    bounded: Bools
+    converged: bool
+
+    @property
+    def total_mean(self) -> Floats:
+        """The paper's S."""
+        return self.means.sum(axis=0)
+
+    @property
+    def arm_probabilities(self) -> Floats:
+        """The probability (2, n) of control and of treatment."""
+        return np.array([1 - self.propensity, self.propensity])
+
+    @classmethod
+    def average(cls, values: "list[NuisanceValues]") -> "NuisanceValues":
+        """Average over repeated splits."""
+        return cls(
+            np.mean([v.propensity for v in values], axis=0),
+            np.mean([v.means for v in values], axis=0),
+            np.mean([v.bounded for v in values], axis=0) >= 0.5,
+            all(v.converged for v in values),
+        )
+
+
+class NuisanceModels:
+    """The chosen learners, ready to be fitted on any rows of one sample."""
+
+    def __init__(self, sample: Sample, spec: Nuisance, seed: int) -> None:
+        self.sample = sample
+        self._unit = outcome_unit(sample)
+        self._outcome_task = Task.outcome(sample)
+        self.propensity: Learner
+        self.outcome: Learner
+        if sample.propensity is not None:
+            self.propensity = Given(sample.propensity[None], "known")
+        elif is_learner(spec.propensity):
+            self.propensity = choose_learner(spec.propensity, Task.propensity(sample), sample, seed)
+        else:
+            self.propensity = Given(spec.propensity[None], "supplied")
+        if spec.mu1 is None:
+            self.outcome = choose_learner(spec.outcome, self._outcome_task, sample, seed)
+        else:
+            self.outcome = Given(np.array([spec.mu0, spec.mu1]) / self._unit, "supplied")
+
+    @property
+    def all_given(self) -> bool:
+        """Whether there is nothing to fit."""
+        return isinstance(self.propensity, Given) and isinstance(self.outcome, Given)
+
+    def predict(self, pairs: list[tuple[Ints, Ints]], seed: int) -> NuisanceValues:
+        """Fit and predict each ``(train, test)`` pair. The test sets must cover the sample."""
+        sample, task = self.sample, self._outcome_task
+        propensity, means = np.empty(len(sample)), np.empty((2, len(sample)))
+        converged = True
+        for train, test in pairs:
+            arms = self.propensity.predict(train, test, seed)
+            outcomes = self.outcome.predict(train, test, seed)
+            propensity[test], means[:, test] = arms.means[0], outcomes.means
+            converged = converged and arms.converged and outcomes.converged
+        arm_means = [[task.target[rows].mean()] for rows in task.by_arm(np.arange(len(sample)))]
+        means = np.maximum(means, _MEAN_FLOOR * np.maximum(arm_means, 1e-6))
+        inside = propensity
+        if not isinstance(self.propensity, Given):
+            inside = np.clip(propensity, *propensity_bounds(sample))
+        return NuisanceValues(inside, means * self._unit, inside != propensity, converged)
+
+    def variances(
+        self, values: NuisanceValues, pairs: list[tuple[Ints, Ints]], seed: int
+    ) -> Floats:
+        """Return the outcome's variance (2, n) under each arm, in the outcome's units."""
+        by_kernel = isinstance(self.outcome, KernelLearner)
+        means = values.means / self._unit
+        scaled = estimate_variances(self.sample, self._outcome_task, means, pairs, by_kernel, seed)
+        return scaled * self._unit**2
+
+
+def propensity_bounds(sample: Sample) -> tuple[float, float]:
+    """Return the range allowed to an estimated propensity: 1% to 99%, wider for a small arm."""
+    share = float(np.average(sample.treated, weights=sample.weights))
+    return min(0.01, share / 10), 1 - min(0.01, (1 - share) / 10)

@@ -1,0 +1,132 @@
+"""Ridge GLMs whose penalties are tuned by marginal likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import expit, logit
+
+from rcstat.numerics.arrays import Floats, Ints, gram, sum_by_cluster
+from rcstat.numerics.newton import Evaluation, Minimum, Point, minimise
+
+_TUNING_ROUNDS = 12
+_IDLE = 0.05  # A block of columns with fewer effective parameters than this is dropped.
+_LEVEL_PENALTY = 1e-3  # Keeps an unpenalised level finite when a training set has no events.
+
+
+def _exp(predictor: Floats) -> Floats:
+    return np.exp(np.clip(predictor, -50, 50))
+
+
+def _poisson(target: Floats, weights: Floats, predictor: Floats) -> Evaluation:
+    mean = _exp(predictor)
+    value = float(weights @ (mean - target * predictor))
+    return Evaluation(value, weights * (target - mean), weights * mean)
+
+
+def _binomial(target: Floats, weights: Floats, predictor: Floats) -> Evaluation:
+    mean = expit(predictor)
+    value = float(weights @ (np.logaddexp(0, predictor) - target * predictor))
+    return Evaluation(value, weights * (target - mean), weights * mean * (1 - mean))
+
+
+def _gamma(target: Floats, weights: Floats, predictor: Floats) -> Evaluation:
+    ratio = target * _exp(-predictor)
+    return Evaluation(float(weights @ (ratio + predictor)), weights * (ratio - 1), weights * ratio)
+
+
+@dataclass(frozen=True)
+class Family:
+    """A quasi-likelihood ``loss(target, weights, predictor)``, its link, and the link's inverse."""
+
+    loss: Callable[[Floats, Floats, Floats], Evaluation]
+    link: Callable[[float], float]
+    mean: Callable[[Floats], Floats]
+
+
+POISSON = Family(_poisson, np.log, _exp)
+BINOMIAL = Family(_binomial, logit, expit)
+GAMMA = Family(_gamma, np.log, _exp)
+
+
+@dataclass(frozen=True)
+class Ridge:
+    """A tuned ridge GLM.
+
+    Attributes
+    ----------
+    columns
+        The columns of the design that tuning kept.
+    penalties, coefs
+        Their penalties, and their coefficients on the rows used for tuning.
+    sizes
+        The effective number of parameters in each block of columns.
+    """
+
+    family: Family
+    columns: Ints
+    penalties: Floats
+    coefs: Floats
+    sizes: Floats
+
+    def fit(self, design: Floats, target: Floats, weights: Floats) -> Minimum:
+        """Fit the kept columns, ``design``, with the tuned penalties."""
+        loss = partial(self.family.loss, target, weights)
+        return minimise(loss, design, np.diag(self.penalties), self.coefs, tolerance=1e-3)
+
+
+def tune(
+    family: Family,
+    design: Floats,
+    blocks: Ints,
+    target: Floats,
+    weights: Floats,
+    groups: Ints | None,
+) -> Ridge:
+    """Give each block of columns the penalty that its coefficients' size calls for.
+
+    ``blocks`` (d,) numbers each column's block. Block 0 is not penalised, and its first column is
+    the intercept. Newton steps alternate with MacKay's fixed point for the marginal likelihood,
+
+        penalty = dispersion * effective parameters / ||coefficients||^2.
+
+    The dispersion is the ratio of the score's variance to the curvature. It counts clusters and
+    weights, and so stops a model from learning the clusters by heart.
+    """
+    loss = partial(family.loss, target, weights)
+    n_blocks = int(blocks.max()) + 1
+    columns = np.arange(len(blocks))
+    coefs = np.zeros(len(blocks))
+    coefs[0] = family.link(max(float(np.average(target, weights=weights)), 1e-6))
+
+    def by_block(values: Floats) -> Floats:
+        return np.bincount(blocks[columns], values, n_blocks)
+
+    def dispersion(at: Evaluation) -> Floats:
+        curvature, variance = np.array([at.curvature, at.residual**2]) @ design**2
+        if groups is not None:
+            variance = (sum_by_cluster(at.residual[:, None] * design, groups) ** 2).sum(axis=0)
+        return (by_block(variance) + 1e-6) / (by_block(curvature) + 1e-6)
+
+    # The first guess lets each block move the predictor by about 0.3.
+    at = loss(design @ coefs)
+    penalty = dispersion(at) * by_block(np.ones(len(blocks))) / 0.1
+    sizes = np.zeros(n_blocks)
+    for _ in range(_TUNING_ROUNDS):
+        penalty[0] = _LEVEL_PENALTY
+        ridge = np.diag(penalty[blocks[columns]])
+        inverse = np.linalg.inv(gram(design, at.curvature) + ridge)
+        here = Point(loss, design, ridge, coefs, at)
+        moved = here.along(inverse @ here.descent) or here
+        coefs, at = moved.coefs, moved.evaluation
+        before, sizes = sizes, by_block(1 - np.diag(ridge) * np.diag(inverse))
+        penalty = np.clip(dispersion(at) * sizes / (by_block(coefs**2) + 1e-12), 1e-3, 1e12)
+        keep = (sizes[blocks[columns]] > _IDLE) | (blocks[columns] == 0)
+        if not keep.all():
+            columns, design, coefs = columns[keep], design[:, keep], coefs[keep]
+            at = loss(design @ coefs)
+        if np.abs(sizes - before).max() < 0.1:
+            break
+    penalty[0] = _LEVEL_PENALTY
+    return Ridge(family, columns, penalty[blocks[columns]], coefs, sizes)

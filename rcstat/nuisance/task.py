@@ -1,0 +1,82 @@
+"""What a nuisance learner is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.numerics.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Task:
+    """A conditional mean to learn.
+
+    Attributes
+    ----------
+    columns : (n, p)
+    target, weights : (n,)
+        A binary target is 0 or 1. Any other has a mean near 1.
+    treated : (n,) or None
+        Where given, the mean is wanted under each arm.
+    """
+
+    columns: Floats
+    target: Floats
+    weights: Floats
+    groups: Ints | None
+    binary: bool
+    treated: Bools | None
+
+    @classmethod
+    def propensity(cls, sample: Sample) -> "Task":
+        """P(treated), given the adjusters and the follow-up, by which rows are weighted."""
+        columns = sample.adjusters
+        if np.ptp(sample.exposure) > 0:
+            columns = np.column_stack([columns, np.log(sample.exposure)])
+        return cls(columns, sample.treated * 1.0, sample.weights, sample.groups, True, None)
+
+    @classmethod
+    def outcome(cls, sample: Sample) -> "Task":
+        """The outcome's mean under each arm, in units of ``outcome_unit(sample)``."""
+        target = sample.outcome / outcome_unit(sample)
+        weights = sample.weights * sample.exposure
+        binary = sample.event_value is not None
+        return cls(sample.adjusters, target, weights, sample.groups, binary, sample.treated)
+
+    def by_arm(self, rows: Ints) -> list[Ints]:
+        """Divide rows into control and treated, or leave them whole if arms play no part."""
+        if self.treated is None:
+            return [rows]
+        arms = [rows[~self.treated[rows]], rows[self.treated[rows]]]
+        return [arm if len(arm) else rows for arm in arms]
+
+    def observed(self, means: Floats, rows: Ints) -> Floats:
+        """Pick from ``means`` (arms, m) the mean under the arm that each of ``rows`` received."""
+        if self.treated is None:
+            return means[0]
+        return np.where(self.treated[rows], means[1], means[0])
+
+
+def outcome_unit(sample: Sample) -> float:
+    """Return the outcome's own scale, which frees every learner from the user's units."""
+    return sample.event_value or float(np.abs(sample.outcome).mean())
+
+
+class Prediction(NamedTuple):
+    """Means (arms, m), control first, and whether the fit behind them converged."""
+
+    means: Floats
+    converged: bool = True
+
+
+class Learner(Protocol):
+    """A way to learn one task."""
+
+    @property
+    def name(self) -> str:
+        """What the summary calls it."""
+
+    def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
+        """Fit on the rows ``train`` and predict the rows ``test``."""

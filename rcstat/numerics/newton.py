@@ -1,0 +1,89 @@
+"""Newton's method for a penalised sum of per-row losses of a linear predictor."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rcstat.numerics.arrays import Floats, gram
+
+MAX_ITERATIONS = 200
+_MAX_HALVINGS = 40
+
+
+class Evaluation(NamedTuple):
+    """A loss at one predictor: its sum, each row's minus derivative, and each row's curvature."""
+
+    value: float
+    residual: Floats
+    curvature: Floats
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """Where an optimiser stopped, the penalised loss there, and whether that is a minimum."""
+
+    coefs: Floats
+    value: float
+    converged: bool
+
+
+def newton_step(hessian: Floats, descent: Floats, coefs: Floats) -> Floats:
+    """Return the step to the minimum of the quadratic model, with no constraints."""
+    return np.linalg.solve(hessian, descent)
+
+
+class Point:
+    """The objective ``loss(design @ c) + c' penalty c / 2`` at one value of the coefficients c."""
+
+    def __init__(
+        self,
+        loss: Callable[[Floats], Evaluation],
+        design: Floats,
+        penalty: Floats,
+        coefs: Floats,
+        evaluation: Evaluation | None = None,
+    ) -> None:
+        self._problem = (loss, design, penalty)
+        self.coefs = coefs
+        self.evaluation = evaluation or loss(design @ coefs)
+        self.value = self.evaluation.value + float(coefs @ penalty @ coefs) / 2
+        self.descent = design.T @ self.evaluation.residual - penalty @ coefs
+        self.rounding = 1e-13 * abs(self.value)
+
+    def along(self, step: Floats) -> "Point | None":
+        """Halve ``step`` until the objective falls enough. Return None if it never does."""
+        promised = float(self.descent @ step)
+        for halvings in range(_MAX_HALVINGS):
+            length = 0.5**halvings
+            trial = Point(*self._problem, self.coefs + length * step)
+            if trial.value <= self.value - 0.1 * length * promised + self.rounding:
+                return trial
+        return None
+
+
+def minimise(
+    loss: Callable[[Floats], Evaluation],
+    design: Floats,
+    penalty: Floats,
+    start: Floats,
+    tolerance: float = 1e-10,
+    step_rule: Callable[[Floats, Floats, Floats], Floats] = newton_step,
+) -> Minimum:
+    """Minimise ``loss(design @ c) + c' penalty c / 2``.
+
+    It has converged when a step promises a fall in the loss of less than ``tolerance``.
+    ``step_rule`` may keep the steps inside a convex set that holds ``start``.
+    """
+    here = Point(loss, design, penalty, start)
+    for _ in range(MAX_ITERATIONS):
+        hessian = gram(design, here.evaluation.curvature) + penalty
+        step = step_rule(hessian, here.descent, here.coefs)
+        promised = float(here.descent @ step)
+        if promised < tolerance + here.rounding:
+            return Minimum(here.coefs + step, here.value - promised / 2, True)
+        if (moved := here.along(step)) is None:
+            break
+        here = moved
+    return Minimum(here.coefs, here.value, False)
