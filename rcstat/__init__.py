@@ -1,1 +1,39 @@
+"""Who gains most from a treatment, in relative terms, and who should get it.
+
+Start from :meth:`RCModel.from_formula`.
+"""
+
+from rcstat import baselines, datasets, simulation
+from rcstat.comparison import compare
+from rcstat.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    RCStatError,
+    RCStatWarning,
+    WeakSignalWarning,
+)
+from rcstat.model import RCModel
+from rcstat.nuisance.spec import Nuisance
+from rcstat.results import RCResults
+from rcstat.results.several import summary_table
+from rcstat.storage import load
+
 __version__ = "0.1.0"
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "InputError",
+    "Nuisance",
+    "RCModel",
+    "RCResults",
+    "RCStatError",
+    "RCStatWarning",
+    "WeakSignalWarning",
+    "baselines",
+    "compare",
+    "datasets",
+    "load",
+    "simulation",
+    "summary_table",
+]

@@ -3,6 +3,8 @@
 import os
 import sys
 import warnings
+from collections.abc import Sequence
+from numbers import Integral, Real
 from types import FrameType
 
 
@@ -22,8 +24,46 @@ class DataWarning(RCStatWarning):
     """Something in the data makes the results less reliable."""
 
 
+class WeakSignalWarning(RCStatWarning):
+    """The data say too little about who gains most for the direction to be trusted."""
+
+
 class ConvergenceWarning(RCStatWarning):
     """An optimiser stopped before it reached a minimum."""
+
+
+def listed(items: Sequence[object], last: str = "and", most: int = 8) -> str:
+    """Write some values for a message.
+
+    >>> listed(["a", "b", 3])
+    "'a', 'b' and 3"
+    """
+    shown = [text if len(text := repr(item)) < 80 else text[:76] + "..." for item in items[:most]]
+    if len(items) > most:
+        shown.append(f"{len(items) - most:,} more")
+    return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]])) or "none"
+
+
+def require_choice(argument: str, value: object, choices: Sequence[str]) -> None:
+    """Refuse an argument that is not one of its named options."""
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{argument}={value!r} is not an option. Use {listed(choices, 'or')}.")
+
+
+def require_flag(argument: str, value: object) -> bool:
+    """Refuse an argument that is not True or False. The text "False" would count as true."""
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise InputError(f"{argument}={value!r} is not an option. Use True or False.")
+    return bool(value)
+
+
+def require_count(argument: str, value: object, least: int) -> int:
+    """Return a whole number as an int. R sends 5 as 5.0."""
+    if isinstance(value, Real) and not isinstance(value, bool):
+        number = float(value)
+        if number.is_integer() and number >= least:
+            return int(value) if isinstance(value, Integral) else int(number)
+    raise InputError(f"{argument}={value!r} cannot be used. Pass a whole number, {least} or more.")
 
 
 def warn(message: str, category: type[RCStatWarning] = DataWarning) -> None:

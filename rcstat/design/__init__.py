@@ -1,1 +1,1 @@
-"""From a formula and a data frame to one validated, immutable sample of arrays."""
+"""From a formula and a data frame to one validated sample of arrays."""

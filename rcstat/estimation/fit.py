@@ -7,13 +7,14 @@ import numpy as np
 from rcstat.design.sample import Sample
 from rcstat.estimation.index import LinkOptions, fit_link, unit
 from rcstat.estimation.loss import Loss
-from rcstat.estimation.methods import METHODS, SplitFit
+from rcstat.estimation.methods import METHODS
 from rcstat.estimation.slope import Slopes
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.spec import Nuisance
-from rcstat.numerics.arrays import Floats
+from rcstat.numerics.arrays import Floats, combine
+from rcstat.numerics.parallel import run
 from rcstat.numerics.threads import one_blas_thread
 
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
@@ -30,6 +31,11 @@ class FitOptions:
     n_repeats: int | None
     seed: int
     n_jobs: int | None
+    progress: bool = False
+
+    def label(self, text: str) -> str | None:
+        """Return the label of a progress bar, or None if bars are off."""
+        return text if self.progress else None
 
 
 @dataclass(frozen=True)
@@ -44,51 +50,71 @@ class Estimate:
         Beta, which is gamma at length 1.
     link
         Psi, as a function of ``X @ direction``.
-    nuisances
-        Each row's held-out nuisances, averaged over the repeats.
+    span : (2,)
+        The range of the index in training.
+    held_out
+        Each row's held-out nuisances and loss weight, averaged over the repeats. Never saved.
     """
 
     slopes: Slopes
     direction: Floats
     link: Link
-    nuisances: NuisanceValues
+    span: Floats
     propensity_model: str
     outcome_model: str
     n_repeats: int
     converged: bool
+    held_out: tuple[NuisanceValues, Floats] | None = None
+
+    def rows(self) -> tuple[NuisanceValues, Floats]:
+        """Return ``held_out``, where the training rows are at hand."""
+        assert self.held_out is not None
+        return self.held_out
+
+    def index(self, covariates: Floats) -> Floats:
+        """Return ``X'beta``."""
+        return combine(covariates, self.direction)
 
     def log_ratio(self, covariates: Floats) -> Floats:
         """Return ``psi(X'beta)``."""
-        return self.link(covariates @ self.direction)
+        return self.link(self.index(covariates))
 
 
 def fit(sample: Sample, options: FitOptions) -> Estimate:
     """Fit the model."""
     n_repeats = options.n_repeats or _default_repeats(options.method, len(sample))
-    tuning_seed, *seeds = map(int, np.random.SeedSequence(options.seed).generate_state(n_repeats + 1))
+    tuning_seed, *seeds = map(
+        int, np.random.SeedSequence(options.seed).generate_state(n_repeats + 1)
+    )
     with one_blas_thread():
         models = NuisanceModels(sample, options.nuisance, tuning_seed)
         space = IndexSpace.of(sample.covariates)
-        splits = _run_splits(models, space, options, seeds)
+        tasks = [(models, space, options.link, seed) for seed in seeds]
+        splits = list(run(METHODS[options.method], tasks, options.n_jobs, options.label("splits")))
         slopes = _average_slopes([split.slopes for split in splits], options.link.monotone)
         nuisances = NuisanceValues.average([split.nuisances for split in splits])
-        loss = Loss.build(sample, nuisances, np.mean([split.weights for split in splits], axis=0))
-        final = fit_link(loss.steadied(len(space.prior) + 1), space, unit(slopes.values), options.link)
+        weights = np.mean([split.weights for split in splits], axis=0)
+        loss = Loss.build(sample, nuisances, weights)
+        final = fit_link(
+            loss.steadied(len(space.prior) + 1), space, unit(slopes.values), options.link
+        )
 
     # The whitened index is (X - centre) @ raw, which is length * (X @ direction) - shift.
     raw = space.whitener @ final.direction
     length, shift = float(np.linalg.norm(raw)), float(space.centre @ raw)
     basis = final.link.basis
     coefs = final.link.coefs + _TILT * options.link.monotone * basis.sites
+    index = combine(sample.covariates, raw / length)
     return Estimate(
         slopes=slopes.mapped(space.whitener),
         direction=raw / length,
         link=Link(Basis((basis.knots + shift) / length, basis.degree), coefs),
-        nuisances=nuisances,
+        span=np.array([index.min(), index.max()]),
         propensity_model=models.propensity.name,
         outcome_model=models.outcome.name,
         n_repeats=n_repeats,
         converged=slopes.converged and nuisances.converged and final.converged,
+        held_out=(nuisances, weights),
     )
 
 
@@ -97,22 +123,6 @@ def _default_repeats(method: str, n: int) -> int:
     if method in ("paper", "doubly_robust") or n >= 100_000:
         return 1
     return 3
-
-
-def _run_splits(
-    models: NuisanceModels, space: IndexSpace, options: FitOptions, seeds: list[int]
-) -> list[SplitFit]:
-    from joblib import Parallel, delayed
-
-    tasks = (delayed(_run_split)(models, space, options, seed) for seed in seeds)
-    return Parallel(n_jobs=options.n_jobs)(tasks)
-
-
-def _run_split(
-    models: NuisanceModels, space: IndexSpace, options: FitOptions, seed: int
-) -> SplitFit:
-    with one_blas_thread():
-        return METHODS[options.method](models, space, options.link, seed)
 
 
 def _average_slopes(repeats: list[Slopes], monotone: bool) -> Slopes:

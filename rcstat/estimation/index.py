@@ -84,7 +84,9 @@ def fit_link(loss: Loss, space: IndexSpace, direction: Floats, options: LinkOpti
     fit = IndexFit(direction, Link.line(0.0, 0.0), True)
     line = Smoothing(Basis.line(), 0.0, 0.0)
     fit = _refit_link(loss, space, fit, line, options)
-    smoothing = choose_smoothing(loss, index, fit.link, len(direction), len(index), options.monotone)
+    smoothing = choose_smoothing(
+        loss, index, fit.link, len(direction), len(index), options.monotone
+    )
     return fit if smoothing.basis.size == 2 else _refit_link(loss, space, fit, smoothing, options)
 
 

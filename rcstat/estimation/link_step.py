@@ -99,6 +99,8 @@ def solve_by_cvxpy(problem: LinkProblem, start: Floats) -> Minimum:
     positive = loss.exponential > 0
     xi, linear = cp.Variable(len(start)), cp.Parameter(len(start))
     objective = linear @ xi + cp.sum_squares(problem.penalty_root @ xi) / 2
+    if loss.trust < 1:
+        objective += cp.sum_squares(np.sqrt(loss.quadratic)[:, None] * design @ xi) / 2
     if positive.any():
         exponents = -loss.sign[positive, None] * design[positive]
         objective += loss.exponential[positive] @ cp.exp(exponents @ xi)
@@ -109,7 +111,8 @@ def solve_by_cvxpy(problem: LinkProblem, start: Floats) -> Minimum:
 
     coefs, converged = problem.feasible(start), False
     for _ in range(_MAX_LINEARISATIONS):
-        residual = loss.exact(design @ coefs).residual
+        fitted = design @ coefs
+        residual = loss.exact(fitted).residual + loss.quadratic * fitted
         linear.value = design.T @ np.where(positive, loss.linear, -residual)
         if not _solve(program):
             break

@@ -1,6 +1,8 @@
 """The doubly robust loss, and the weights that make its minimiser efficient."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -16,7 +18,7 @@ _MAX_EXPONENT = 30.0
 _MAX_NEGATIVE_EXPONENT = 3.0
 _DAMPING = 1e-3
 # With this many events for each parameter, `steadied` trusts the data and the model equally.
-_EVENTS_PER_PARAMETER = 10
+_EVENTS_PER_PARAMETER = 20
 
 
 @dataclass(frozen=True)
@@ -31,8 +33,12 @@ class Loss:
         T, as +1 or -1.
     information : (n,)
         The expected curvature at the true log ratio, ``w S``.
-    anchor, modelled : (n,)
-        The outcome model's log ratio, and ``exponential`` with that model's mean in place of Y.
+    anchor : (n,)
+        The outcome model's log ratio.
+    modelled, noise : (n,)
+        That model's forecast, given the arm, of the curvature and of the residual's variance.
+    trust
+        One minus rho: see ``steadied``. The loss gains the term ``rho * modelled * f^2 / 2``.
     """
 
     sign: Floats
@@ -41,7 +47,9 @@ class Loss:
     information: Floats
     anchor: Floats
     modelled: Floats
+    noise: Floats | None = None
     groups: Ints | None = None
+    trust: float = 1.0
 
     @classmethod
     def build(cls, sample: Sample, nuisances: NuisanceValues, weights: Floats) -> "Loss":
@@ -50,36 +58,42 @@ class Loss:
         weights = weights * sample.weights
         inverse = weights / np.where(sample.treated, nuisances.propensity, 1 - nuisances.propensity)
         total, (control, treated) = nuisances.total_mean, nuisances.means
+        own, noise = np.where(sample.treated, treated, control), None
+        if (variances := nuisances.variances) is not None:
+            noise = (inverse * total / own) ** 2 * np.where(sample.treated, *variances[::-1])
         return cls(
             sign=sign,
             exponential=inverse * sample.outcome,
             linear=inverse * sign * (total - sample.outcome),
             information=weights * total,
             anchor=np.log(treated / control),
-            modelled=inverse * np.where(sample.treated, treated, control),
+            modelled=inverse * (total - own),
+            noise=noise,
             groups=sample.groups,
         )
 
     def take(self, rows: Ints) -> "Loss":
         """Return the loss of the given rows."""
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Loss(**{name: a[rows] for name, a in arrays.items() if a is not None})
+        parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Loss(**{k: part[rows] if np.ndim(part) else part for k, part in parts.items()})
+
+    @cached_property
+    def quadratic(self) -> Floats:
+        """The coefficient of ``f^2 / 2``."""
+        return (1 - self.trust) * self.modelled
 
     def steadied(self, n_parameters: int) -> "Loss":
-        """Move a share rho of the curvature from the observed outcomes to their modelled means.
+        """Replace a share rho of the loss by its quadratic model at the anchor.
 
-        Only events give the loss curvature, so with few of them its minimiser is erratic. The new
-        loss has the same derivative at the anchor. With ``rho = 1`` its minimiser is close to one
-        Newton step from there, with the expected curvature. Rho falls as 1/n, so double robustness
-        and the asymptotic variance are kept.
+        Only events give the loss curvature, so with few of them its minimiser is erratic. The
+        quadratic has the same derivative at the anchor, and the curvature that the outcome model
+        expects. Rho falls as 1/n, so double robustness and the asymptotic variance are kept.
         """
-        factor = np.exp(-self.sign * self.anchor)
-        curvature = np.abs(self.exponential) * factor
-        events = curvature.sum() ** 2 / max(curvature @ curvature, 1e-300)
+        term = self.exponential * np.exp(-self.sign * self.anchor)
+        events = np.abs(term).sum() ** 2 / max(term @ term, 1e-300)
         rho = 1 / (1 + events / (_EVENTS_PER_PARAMETER * n_parameters))
-        shift = rho * (self.modelled - self.exponential)
-        linear = self.linear + self.sign * factor * shift
-        return replace(self, exponential=self.exponential + shift, linear=linear)
+        linear = self.linear - rho * (self.sign * term + self.modelled * self.anchor)
+        return replace(self, exponential=(1 - rho) * self.exponential, linear=linear, trust=1 - rho)
 
     def exact(self, log_ratio: Floats) -> Evaluation:
         """Return l, the residual ``r = -dl/df`` and the curvature ``w Y exp(-T f) / pi_T``."""
@@ -87,8 +101,10 @@ class Loss:
         limit = np.where(self.exponential < 0, _MAX_NEGATIVE_EXPONENT, _MAX_EXPONENT)
         excess = np.maximum(exponent - limit, 0)
         term = self.exponential * np.exp(exponent - excess)
-        value = float(term @ (1 + excess) + self.linear @ log_ratio)
-        return Evaluation(value, self.sign * term - self.linear, term * (excess == 0))
+        pull = self.quadratic * log_ratio
+        value = float(term @ (1 + excess) + (self.linear + pull / 2) @ log_ratio)
+        residual = self.sign * term - self.linear - pull
+        return Evaluation(value, residual, term * (excess == 0) + self.quadratic)
 
     def __call__(self, log_ratio: Floats) -> Evaluation:
         """As ``exact``, with a curvature that is safe for Newton steps at any outcome."""
@@ -96,16 +112,15 @@ class Loss:
         return Evaluation(value, residual, curvature.clip(0) + _DAMPING * self.information)
 
 
-def efficient_weights(
-    nuisances: NuisanceValues, variances: Floats, log_ratio: Floats | None = None
-) -> Floats:
+def efficient_weights(nuisances: NuisanceValues, log_ratio: Floats | None = None) -> Floats:
     """Return ``w = V S``, where V is the inverse of the residual's variance:
 
         1/V = (1 + e^-theta)^2 s1^2 / pi_1  +  (1 + e^theta)^2 s0^2 / pi_0
 
     Without ``log_ratio``, theta is taken from the nuisances' own means.
     """
-    total = nuisances.total_mean
+    total, variances = nuisances.total_mean, nuisances.variances
+    assert variances is not None
     shares = nuisances.means / total if log_ratio is None else expit([-log_ratio, log_ratio])
     return total / (variances / (shares**2 * nuisances.arm_probabilities)).sum(axis=0)
 

@@ -100,9 +100,9 @@ def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed:
     pilots = align(pilots, options.monotone)
     steps, lengths = [], []
     for third, pilot, (_, second, last) in zip(thirds, pilots, rotations, strict=True):
-        variances = models.variances(third, [(second, everyone)], seed)
+        third = models.with_variances(third, [(second, everyone)], seed)
         log_ratio = pilot.link(space.points @ pilot.direction).clip(-10, 10)
-        loss = Loss.build(sample, third, efficient_weights(third, variances, log_ratio))
+        loss = Loss.build(sample, third, efficient_weights(third, log_ratio))
         steps.append(one_step(loss, space, pilot, second, last))
         lengths.append(_held_out_slope(loss.take(last), space.take(last), pilot, options.monotone))
 
@@ -123,9 +123,8 @@ def _cross_fit(
     models: NuisanceModels, parts: list[Ints], seed: int
 ) -> tuple[NuisanceValues, Floats]:
     """Return each part's nuisances and efficient weights, from the other parts."""
-    pairs = leave_one_out(parts)
-    nuisances = models.predict(pairs, seed)
-    return nuisances, efficient_weights(nuisances, models.variances(nuisances, pairs, seed))
+    nuisances = models.cross_fit(parts, seed)
+    return nuisances, efficient_weights(nuisances)
 
 
 def _pilot(loss: Loss, space: IndexSpace, rows: Ints, options: LinkOptions) -> IndexFit:

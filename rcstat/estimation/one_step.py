@@ -55,6 +55,10 @@ def _centred(loss: Loss, space: IndexSpace, direction: Floats, fitted: Ints, new
     seen = space.points[fitted]
     grid = np.unique(np.quantile(index, np.linspace(0, 1, _GRID)))
     means = kernel_regression(
-        (seen @ direction)[:, None], seen, loss.information[fitted], grid[:, None], len(seen) ** -0.2
+        (seen @ direction)[:, None],
+        seen,
+        loss.information[fitted],
+        grid[:, None],
+        len(seen) ** -0.2,
     )
     return points - np.column_stack([np.interp(index, grid, column) for column in means.T])

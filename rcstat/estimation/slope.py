@@ -1,5 +1,6 @@
 """The recalibrated update: from pilot fits to the slopes gamma and their covariance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ from rcstat.numerics.arrays import Floats, Ints, detrend
 from rcstat.numerics.newton import minimise
 
 # The prior standard deviation of each change of slope that a pilot missed, over its mean slope.
-_MISSED_BEND = 0.5
+MISSED_BEND = 0.5
 _FLAT = 1e-4
 
 
@@ -63,7 +64,7 @@ def linearise(fit: IndexFit, points: Floats, weights: Floats, monotone: bool) ->
 
 
 def estimate_slopes(
-    loss: Loss, space: IndexSpace, pilots: list[tuple[IndexFit, Ints]], monotone: bool
+    loss: Loss, space: IndexSpace, pilots: Sequence[tuple[IndexFit, Ints]], monotone: bool
 ) -> Slopes:
     """Minimise the loss of ``a + Z'gamma + bends`` over all rows, each part along its own pilot.
 
@@ -77,7 +78,7 @@ def estimate_slopes(
         index = points @ fit.direction
         columns.append(linearise(fit, points, weights, monotone))
         shapes = Basis.at_quantiles(index, space.max_bends).bends(index)
-        scale = _MISSED_BEND * mean_slope(fit, index, weights, monotone)
+        scale = MISSED_BEND * mean_slope(fit, index, weights, monotone)
         bends.append(scale * detrend(shapes, index, weights))
     loss = loss.take(np.concatenate([rows for _, rows in pilots]))
     design = np.column_stack([np.ones(len(loss.sign)), np.vstack(columns), block_diag(*bends)])

@@ -61,7 +61,7 @@ def choose_smoothing(
     evidence = (squared_z * k / (1 + k) - np.log1p(k)).sum(axis=1) / 2
     best = int(np.argmax(evidence))
     signal = loss.information @ (fitted - np.average(fitted, weights=loss.information)) ** 2
-    noise_share = n_covariates / max(signal / dispersion, n_covariates)
+    noise_share = n_covariates / max(float(signal / dispersion), n_covariates)
     if evidence[best] < MIN_EVIDENCE + (n_covariates - 1) * noise_share:
         return line
     return Smoothing(basis, float(dispersion / variances[best]), float(evidence[best]))

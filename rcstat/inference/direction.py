@@ -1,10 +1,11 @@
 """Inference on ``beta = gamma / ||gamma||`` that stays honest when gamma is near zero.
 
-Every hypothesis ``R beta = q`` is tested as ``R gamma - q ||gamma|| = 0``.
+Every hypothesis ``R beta = q`` is tested as ``R gamma - q ||gamma|| = 0``. The estimate of the
+length is too large by its own noise, so a hypothesis with q other than zero is rejected only if it
+is rejected at every length from the corrected one up to the estimate.
 """
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from rcstat.estimation.index import unit
 from rcstat.estimation.slope import Slopes
@@ -12,18 +13,18 @@ from rcstat.exceptions import InputError
 from rcstat.numerics.arrays import Floats, tangent_basis
 
 _ROUNDING = 0.02  # How far from length 1 a beta that the user typed in full may be.
+_LEAST_SHARE = 0.2
+_WEAK = 4.0
 
 
-def critical_value(alpha: float) -> float:
-    """Return the two-sided normal quantile."""
-    if not 0 < alpha < 1:
-        raise InputError(f"alpha is {alpha!r}. It must lie between 0 and 1: 0.05 gives 95%.")
-    return float(-ndtri(alpha / 2))
+def is_weak(statistic: float, df: int) -> bool:
+    """Say whether noise makes up so much of the slopes that beta's intervals are unreliable."""
+    return df > 1 and statistic < _WEAK * df
 
 
-def two_sided(z: Floats | float) -> Floats:
-    """Return the p-value of a normal statistic."""
-    return 2 * ndtr(-np.abs(z))
+def _true_share(slopes: Slopes) -> float:
+    """Estimate ``||gamma|| / ||gamma_hat||``. Noise across the direction adds to the length."""
+    return float(np.sqrt(max(1 - np.trace(direction_covariance(slopes)), _LEAST_SHARE**2)))
 
 
 def direction_covariance(slopes: Slopes) -> Floats:
@@ -42,7 +43,13 @@ def _root(covariance: Floats) -> Floats:
 
 
 def z_statistics(slopes: Slopes, matrix: Floats, constants: Floats) -> Floats:
-    """Test each row of ``R beta = q`` alone. The gradient in gamma is ``R - q beta'``."""
+    """Test each row of ``R beta = q`` alone."""
+    plain, corrected = (_z(slopes, matrix, constants * k) for k in (1, _true_share(slopes)))
+    return np.median([plain, corrected, np.zeros(len(plain))], axis=0)
+
+
+def _z(slopes: Slopes, matrix: Floats, constants: Floats) -> Floats:
+    """The gradient in gamma is ``R - q beta'``."""
     gradient = matrix - np.outer(constants, unit(slopes.values))
     errors = np.linalg.norm(gradient @ _root(slopes.covariance), axis=1)
     return np.divide(gradient @ slopes.values, errors, out=np.zeros(len(errors)), where=errors > 0)
@@ -51,22 +58,25 @@ def z_statistics(slopes: Slopes, matrix: Floats, constants: Floats) -> Floats:
 def wald_statistic(slopes: Slopes, matrix: Floats, constants: Floats) -> tuple[float, int]:
     """Test all rows of ``R beta = q`` together. Return chi-squared and its degrees of freedom."""
     p = len(slopes.values)
-    # In standard errors, ranks and tolerances do not depend on the columns' units.
-    errors = np.sqrt(np.diag(slopes.covariance))
-    gradient = matrix
     if constants.any():
         nearest, _, rank, _ = np.linalg.lstsq(matrix, constants, rcond=None)
         _require_possible(matrix, constants, nearest, rank == p)
+        if len(matrix) == 1 and p > 1:
+            return float(z_statistics(slopes, matrix, constants)[0] ** 2), 1
         if rank < p:
-            gradient = matrix - np.outer(constants, unit(slopes.values))
-        else:
-            # The hypothesis is a ray. Behind its origin, the nearest point is gamma = 0.
-            ahead = nearest @ np.linalg.solve(slopes.covariance, slopes.values) > 0
-            if p == 1:
-                return (0.0 if ahead else float(slopes.values[0] / errors[0]) ** 2), 1
-            if not ahead:
-                return wald_statistic(slopes, np.eye(p), np.zeros(p))[0], p - 1
-            gradient = tangent_basis(nearest).T
+            lengthwise = np.outer(constants, unit(slopes.values))
+            shares = np.linspace(_true_share(slopes), 1, 9)
+            return min(_quadratic_form(slopes, matrix - k * lengthwise) for k in shares)
+        # The hypothesis is a ray. Behind its origin, the nearest point is gamma = 0.
+        if nearest @ np.linalg.solve(slopes.covariance, slopes.values) <= 0:
+            return _quadratic_form(slopes, np.eye(p))[0], max(p - 1, 1)
+        return (0.0, 1) if p == 1 else _quadratic_form(slopes, tangent_basis(nearest).T)
+    return _quadratic_form(slopes, matrix)
+
+
+def _quadratic_form(slopes: Slopes, gradient: Floats) -> tuple[float, int]:
+    # In standard errors, ranks and tolerances do not depend on the columns' units.
+    errors = np.sqrt(np.diag(slopes.covariance))
     rows = _row_space(gradient * errors) / errors
     effect = rows @ slopes.values
     return float(effect @ np.linalg.solve(rows @ slopes.covariance @ rows.T, effect)), len(rows)
@@ -89,15 +99,18 @@ def _row_space(matrix: Floats) -> Floats:
     return vectors[: np.count_nonzero(values > 1e-10)]
 
 
-def intervals(slopes: Slopes, matrix: Floats, alpha: float) -> Floats:
-    """Return, for each row r, the range (k, 2) of the values c of ``r'beta`` that are not rejected."""
-    z, root, beta = critical_value(alpha), _root(slopes.covariance), unit(slopes.values)
+def intervals(slopes: Slopes, matrix: Floats, z: float) -> Floats:
+    """Return, for each row r, the range (k, 2) of ``r'beta`` that the critical value z allows."""
+    root, beta = _root(slopes.covariance), unit(slopes.values)
     length = float(np.linalg.norm(slopes.values))
-    return np.array([_fieller(row, beta, length, root, z) for row in matrix])
+    plain = np.array([_fieller(row, beta, length, root, z) for row in matrix])
+    ends = np.column_stack([plain, plain / _true_share(slopes)])
+    reach = np.linalg.norm(matrix, axis=1, keepdims=True)
+    return np.column_stack([ends.min(axis=1), ends.max(axis=1)]).clip(-reach, reach)
 
 
 def _fieller(row: Floats, beta: Floats, length: float, root: Floats, z: float) -> Floats:
-    """Solve ``(d ||gamma||)^2 <= z^2 Var((r - c beta)' gamma)``, a quadratic in ``d = c - r'beta``."""
+    """Solve ``(d ||gamma||)^2 <= z^2 Var((r - c beta)' gamma)``, for ``d = c - r'beta``."""
     estimate, reach = float(row @ beta), float(np.linalg.norm(row))
     across, along = (row - estimate * beta) @ root, beta @ root
     a = length**2 - z**2 * float(along @ along)

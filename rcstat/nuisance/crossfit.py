@@ -1,11 +1,12 @@
 """Nuisance values for each row, from models that were fitted on other rows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.nuisance.choice import Given, choose_learner
+from rcstat.nuisance.folds import leave_one_out
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance, is_learner
 from rcstat.nuisance.task import Learner, Task, outcome_unit
@@ -27,12 +28,15 @@ class NuisanceValues:
         mu_0 and mu_1.
     bounded : (n,)
         Where the estimated propensity was moved in from near 0 or 1.
+    variances : (2, n) or None
+        The outcome's variance under each arm, for the methods that model it.
     """
 
     propensity: Floats
     means: Floats
     bounded: Bools
     converged: bool
+    variances: Floats | None = None
 
     @property
     def total_mean(self) -> Floats:
@@ -47,11 +51,15 @@ class NuisanceValues:
     @classmethod
     def average(cls, values: "list[NuisanceValues]") -> "NuisanceValues":
         """Average over repeated splits."""
+        if len(values) == 1:
+            return values[0]
+        variances = [v.variances for v in values if v.variances is not None]
         return cls(
             np.mean([v.propensity for v in values], axis=0),
             np.mean([v.means for v in values], axis=0),
             np.mean([v.bounded for v in values], axis=0) >= 0.5,
             all(v.converged for v in values),
+            np.mean(variances, axis=0) if variances else None,
         )
 
 
@@ -97,14 +105,19 @@ class NuisanceModels:
             inside = np.clip(propensity, *propensity_bounds(sample))
         return NuisanceValues(inside, means * self._unit, inside != propensity, converged)
 
-    def variances(
+    def cross_fit(self, parts: list[Ints], seed: int) -> NuisanceValues:
+        """Return each part's nuisances, variances included, from the other parts."""
+        pairs = leave_one_out(parts)
+        return self.with_variances(self.predict(pairs, seed), pairs, seed)
+
+    def with_variances(
         self, values: NuisanceValues, pairs: list[tuple[Ints, Ints]], seed: int
-    ) -> Floats:
-        """Return the outcome's variance (2, n) under each arm, in the outcome's units."""
+    ) -> NuisanceValues:
+        """Add the outcome's variances to held-out ``values``."""
         by_kernel = isinstance(self.outcome, KernelLearner)
         means = values.means / self._unit
         scaled = estimate_variances(self.sample, self._outcome_task, means, pairs, by_kernel, seed)
-        return scaled * self._unit**2
+        return replace(values, variances=scaled * self._unit**2)
 
 
 def propensity_bounds(sample: Sample) -> tuple[float, float]:

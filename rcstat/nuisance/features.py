@@ -13,7 +13,7 @@ _LEVELS = np.linspace(0.005, 0.995, 23)
 
 
 @dataclass(frozen=True)
-class _Curve:
+class Curve:
     """Smooth, bounded functions of one column: its square, then cosines of rising frequency."""
 
     quantiles: Floats
@@ -27,7 +27,7 @@ class _Curve:
         return with_intercept(column, np.clip(column, -4, 4) ** 2, waves)
 
     @classmethod
-    def learn(cls, column: Floats, n_waves: int) -> "_Curve":
+    def learn(cls, column: Floats, n_waves: int) -> "Curve":
         every = np.quantile(column, _LEVELS)
         quantiles, tie = np.unique(every.round(9), return_inverse=True)
         ranks = np.bincount(tie, _LEVELS) / np.bincount(tie)
@@ -53,7 +53,7 @@ class Features:
     centre: Floats
     scale: Floats
     pairs: Ints
-    curves: dict[int, _Curve]
+    curves: dict[int, Curve]
 
     @classmethod
     def learn(cls, columns: Floats, targets: Floats) -> "Features":
@@ -73,7 +73,7 @@ class Features:
         pairs = multiplied[np.array(np.triu_indices(len(multiplied), 1))]
         n_waves = 4 if len(columns) < 2000 else 6
         curves = {
-            int(j): _Curve.learn((columns[:, j] - centre[j]) / scale[j], n_waves)
+            int(j): Curve.learn((columns[:, j] - centre[j]) / scale[j], n_waves)
             for j in np.sort(ranked[~binary[ranked]][:_MAX_CURVED])
         }
         return cls(centre, scale, pairs, curves)

@@ -70,10 +70,12 @@ class Ridge:
     coefs: Floats
     sizes: Floats
 
-    def fit(self, design: Floats, target: Floats, weights: Floats) -> Minimum:
+    def fit(
+        self, design: Floats, target: Floats, weights: Floats, tolerance: float = 1e-3
+    ) -> Minimum:
         """Fit the kept columns, ``design``, with the tuned penalties."""
         loss = partial(self.family.loss, target, weights)
-        return minimise(loss, design, np.diag(self.penalties), self.coefs, tolerance=1e-3)
+        return minimise(loss, design, np.diag(self.penalties), self.coefs, tolerance)
 
 
 def tune(
@@ -97,11 +99,11 @@ def tune(
     loss = partial(family.loss, target, weights)
     n_blocks = int(blocks.max()) + 1
     columns = np.arange(len(blocks))
-    coefs = np.zeros(len(blocks))
+    coefs: Floats = np.zeros(len(blocks))
     coefs[0] = family.link(max(float(np.average(target, weights=weights)), 1e-6))
 
     def by_block(values: Floats) -> Floats:
-        return np.bincount(blocks[columns], values, n_blocks)
+        return np.bincount(blocks[columns], values, n_blocks) * 1.0
 
     def dispersion(at: Evaluation) -> Floats:
         curvature, variance = np.array([at.curvature, at.residual**2]) @ design**2
@@ -112,7 +114,7 @@ def tune(
     # The first guess lets each block move the predictor by about 0.3.
     at = loss(design @ coefs)
     penalty = dispersion(at) * by_block(np.ones(len(blocks))) / 0.1
-    sizes = np.zeros(n_blocks)
+    sizes: Floats = np.zeros(n_blocks)
     for _ in range(_TUNING_ROUNDS):
         penalty[0] = _LEVEL_PENALTY
         ridge = np.diag(penalty[blocks[columns]])

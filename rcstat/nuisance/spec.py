@@ -74,6 +74,12 @@ def ready_predictions(spec: Nuisance) -> dict[str, Any]:
     return ready if spec.mu1 is None else {**ready, "mu1": spec.mu1, "mu0": spec.mu0}
 
 
+def without_predictions(spec: Nuisance) -> Nuisance:
+    """Return the choice for other rows, to which ready predictions do not apply."""
+    propensity = spec.propensity if is_learner(spec.propensity) else "auto"
+    return Nuisance(propensity=propensity, outcome=spec.outcome)
+
+
 def take_rows(spec: Nuisance, rows: Ints) -> Nuisance:
     """Return the choice for some of the rows."""
     return replace(spec, **{name: array[rows] for name, array in ready_predictions(spec).items()})

@@ -8,6 +8,21 @@ Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 
 
+def blocks(n_rows: int, n_columns: int) -> list[slice]:
+    """Cut rows into blocks that fit the processor's cache."""
+    size = max(2**16 // max(n_columns, 1), 1024)
+    return [slice(first, first + size) for first in range(0, n_rows, size)]
+
+
+def combine(columns: Floats, coefs: Floats) -> Floats:
+    """Return ``columns @ coefs``. Unlike BLAS, it gives equal rows exactly equal results."""
+    total = np.zeros(len(columns))
+    for rows in blocks(len(columns), 4):
+        for column, coef in zip(columns[rows].T, coefs, strict=True):
+            total[rows] += coef * column
+    return total
+
+
 def sum_by_cluster(values: Floats, groups: Ints | None) -> Floats:
     """Sum the rows of ``values`` (n, k) within clusters. Without clusters each row is its own."""
     if groups is None:
@@ -63,3 +78,16 @@ def count_distinct(values: Floats) -> int:
 def tangent_basis(direction: Floats) -> Floats:
     """Return orthonormal columns (p, p - 1) that span the directions orthogonal to one vector."""
     return np.linalg.qr(direction[:, None], mode="complete")[0][:, 1:]
+
+
+def ranks(values: Floats) -> Floats:
+    """Return each value's rank, with ties sharing their mean rank."""
+    _, tie, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return (np.cumsum(counts) - (counts - 1) / 2)[tie]
+
+
+def correlation(first: Floats, second: Floats) -> float:
+    """Return Pearson's correlation, or 0 if either side is constant."""
+    first, second = first - first.mean(), second - second.mean()
+    size = np.sqrt((first @ first) * (second @ second))
+    return float(first @ second / size) if size > 0 else 0.0

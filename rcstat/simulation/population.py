@@ -47,7 +47,7 @@ class Scenario:
         return "y ~ " + " + ".join(self._columns)
 
     def sample(self, n: int, random_state: int | list[int] = 0) -> pd.DataFrame:
-        """Draw ``n`` rows of ``x1, ..., xp``, the treatment ``T`` (0 or 1) and the outcome ``y``."""
+        """Draw ``n`` rows of ``x1, ..., xp``, the 0/1 treatment ``T`` and the outcome ``y``."""
         rng = np.random.default_rng(random_state)
         x = self._covariates(rng, n)
         treated = rng.binomial(1, self._propensity(x))

@@ -1,0 +1,36 @@
+"""Several methods, named by text, fitted on one sample."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+from rcstat.baselines.estimators import ESTIMATORS, Fitted
+from rcstat.design.sample import Sample
+from rcstat.estimation.fit import Estimate, FitOptions, fit
+from rcstat.estimation.methods import METHODS
+from rcstat.exceptions import InputError, require_choice
+from rcstat.policy.trial import held_out_nuisances
+
+DEFAULT_METHODS = ("three_split", *ESTIMATORS)
+
+
+def check_methods(methods: str | Sequence[str]) -> list[str]:
+    """Refuse names that are neither a method of ``RCModel.fit`` nor a baseline."""
+    names = [methods] if isinstance(methods, str) else list(dict.fromkeys(methods))
+    for name in names:
+        require_choice("methods", name, (*METHODS, *ESTIMATORS))
+    if not names:
+        raise InputError(f"methods is empty. Name some, such as {DEFAULT_METHODS}.")
+    return names
+
+
+def fitter(sample: Sample, options: FitOptions) -> Callable[[str], Estimate | Fitted]:
+    """Return a function that fits a method by name. The baselines share one set of nuisances."""
+    nuisances = cache(lambda: held_out_nuisances(sample, options))
+
+    def fit_one(name: str) -> Estimate | Fitted:
+        if name in ESTIMATORS:
+            return ESTIMATORS[name](sample, nuisances)
+        return fit(sample, replace(options, method=name, n_jobs=1, progress=False))
+
+    return fit_one

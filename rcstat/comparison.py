@@ -1,0 +1,163 @@
+"""The paper's protocol for real data: train on four fifths, judge on the rest, and repeat."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.baselines.contest import DEFAULT_METHODS, check_methods, fitter
+from rcstat.design.sample import Sample
+from rcstat.estimation.fit import FitOptions
+from rcstat.exceptions import require_count
+from rcstat.inference.means import Scores
+from rcstat.inference.reference import Reference, require_alpha
+from rcstat.model import RCModel
+from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.nuisance.spec import Nuisance, take_rows
+from rcstat.numerics.arrays import Floats, Ints
+from rcstat.numerics.parallel import run
+from rcstat.policy.arc import Ranking, arc_of, require_quantiles
+from rcstat.policy.rule import Candidates, Rule, make_rule
+from rcstat.policy.trial import N_FOLDS, held_out_nuisances
+from rcstat.results.options import check_options
+from rcstat.specification import caller_scope
+
+_REFERENCES = ["treat_all", "treat_none"]
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Each method's results on held-out rows.
+
+    Every table but ``splits`` has ``estimate``, the mean over splits; ``sd``, the spread between
+    them; and ``se``, ``ci_lower`` and ``ci_upper``, which allow for the splits' overlap.
+
+    Attributes
+    ----------
+    value
+        The mean outcome under each method's rule, and under treating all and none.
+    gain
+        The first method's paired gain in value over each of the others. Positive is better.
+    arc
+        The ARC, by method and tau.
+    splits
+        The value on each split.
+    """
+
+    value: pd.DataFrame
+    gain: pd.DataFrame
+    arc: pd.DataFrame
+    splits: pd.DataFrame
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        curves = self.arc["estimate"].unstack().loc[self.arc.index.unique("method")]
+        gain = f"Gain of {self.value.index[0]} over"
+        return {"Value": self.value.round(4), gain: self.gain.round(4), "ARC": curves.round(3)}
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{name}\n{t.to_string()}" for name, t in self._tables().items())
+
+    def _repr_html_(self) -> str:
+        return "".join(f"<h4>{name}</h4>{t.to_html()}" for name, t in self._tables().items())
+
+
+def compare(
+    formula: str,
+    treatment: Any,
+    data: Any,
+    *,
+    methods: Sequence[str] = DEFAULT_METHODS,
+    n_splits: int = 50,
+    budget: float | None = None,
+    quantiles: Any = (0.3, 0.4, 0.5, 0.6, 0.7),
+    nuisance: str | Nuisance = "auto",
+    alpha: float = 0.05,
+    random_state: Any = 0,
+    n_jobs: int | None = None,
+    progress: bool = True,
+    **model_arguments: Any,
+) -> Comparison:
+    """Compare methods by their value and ARC over repeated 4:1 splits of the data.
+
+    Parameters
+    ----------
+    formula, treatment, data, **model_arguments
+        As for :meth:`RCModel.from_formula`.
+    methods
+        Any ``method`` of :meth:`RCModel.fit`, and the baselines ``"q_learning"``,
+        ``"delta_learning"``, ``"earl"`` and ``"log_linear"``.
+    budget
+        The largest share of rows that a rule may treat.
+    """
+    scope = caller_scope(model_arguments.pop("eval_env", 0))
+    model = RCModel.from_formula(formula, treatment, data, eval_env=scope, **model_arguments)
+    training, names, levels = (
+        model._rows("compare"),
+        check_methods(methods),
+        require_quantiles(quantiles),
+    )
+    sample, n_splits, alpha = (
+        training.sample,
+        require_count("n_splits", n_splits, 2),
+        require_alpha(alpha),
+    )
+    options = check_options(
+        training, nuisance=nuisance, random_state=random_state, n_jobs=n_jobs, progress=progress
+    )
+    rule = make_rule(model._study.higher_is_better, len(sample), budget)
+    scores = Scores.of(sample, held_out_nuisances(sample, options))
+    rng = np.random.default_rng([options.seed, 3])
+    pairs = (pair for _ in range(n_splits) for pair in leave_one_out(split(sample, N_FOLDS, rng)))
+    tasks = [
+        (sample, scores, next(pairs), names, rule, levels, replace(options, seed=options.seed + k))
+        for k in range(n_splits)
+    ]
+    values, curves = zip(
+        *run(_one_split, tasks, options.n_jobs, options.label("splits")), strict=True
+    )
+    splits = pd.DataFrame(values, columns=pd.Index([*names, *_REFERENCES], name="method"))
+    columns = pd.MultiIndex.from_product([names, levels], names=["method", "tau"])
+    gains = -rule.sign * splits.iloc[:, 1:].sub(splits.iloc[:, 0], axis=0)
+    value, gain, arc = (
+        _over_splits(t, alpha) for t in (splits, gains, pd.DataFrame(curves, columns=columns))
+    )
+    return Comparison(value, gain, arc, splits.rename_axis("split"))
+
+
+def _one_split(
+    sample: Sample,
+    scores: Scores,
+    pair: tuple[Ints, Ints],
+    names: list[str],
+    rule: Rule,
+    levels: Floats,
+    options: FitOptions,
+) -> tuple[list[float], Floats]:
+    train, test = pair
+    fit = fitter(sample.take(train), replace(options, nuisance=take_rows(options.nuisance, train)))
+    held_out, shares = sample.take(test), scores.shares[test] / scores.shares[test].sum()
+    scores = replace(scores, arms=scores.arms[:, test], shares=shares)
+    limit = None if rule.limit is None else rule.limit / len(sample) * held_out.weights.sum()
+    rule = replace(rule, limit=limit, costs=rule.costs[test])
+    rules, curves = [], []
+    for name in names:
+        benefit = rule.sign * fit(name).log_ratio(held_out.covariates)
+        rules.append(rule.chances(Candidates.of(benefit), held_out.weights)[0])
+        curves.append(arc_of(Ranking(benefit, held_out.weights, levels).top, scores, levels)[0])
+    control, treated = scores.arms
+    values = [float(shares @ (control + d * (treated - control))) for d in (*rules, 1.0, 0.0)]
+    return values, np.concatenate(curves)
+
+
+def _over_splits(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+    """Summarise columns by Nadeau and Bengio's (2003) variance, ``(1/J + test/train) s^2``.
+
+    The splits share their rows, so more of them cannot drive the error to zero.
+    """
+    estimate, sd = table.mean(), table.std()
+    se = sd * np.sqrt(1 / len(table) + 1 / (N_FOLDS - 1))
+    margin = Reference(len(table) - 1).critical(alpha) * se
+    columns = {"estimate": estimate, "sd": sd, "se": se}
+    return pd.DataFrame({**columns, "ci_lower": estimate - margin, "ci_upper": estimate + margin})

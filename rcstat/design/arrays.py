@@ -1,0 +1,80 @@
+"""A model given as arrays, put in the same form as one given by a formula."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.expression import Expression
+from rcstat.design.frame import Frame, align, by_label
+from rcstat.design.limits import require_width
+from rcstat.design.reading import Products, Request, name_column, name_roles
+from rcstat.exceptions import InputError
+
+
+def request_from_arrays(
+    endog: Any, exog: Any, treatment: Any, confounders: Any, **roles: Any
+) -> Request:
+    """Join the arrays into one frame. pandas objects are paired by label."""
+    labelled = [a for a in (exog, endog, treatment) if isinstance(a, pd.Series | pd.DataFrame)]
+    index = labelled[0].index if labelled else None
+    covariates = _table(exog, "exog", "x", index)
+    others = _table(confounders, "confounders", "z", covariates.index)
+    others = others.loc[:, [name not in covariates for name in others.columns]]
+    frame = Frame(pd.concat([covariates, others], axis=1) if others.size else covariates, "exog")
+    outcome = _add(frame, endog, "endog", "y")
+    if isinstance(treatment, str):
+        raise InputError("treatment is a name. Pass an array here, or use RCModel.from_formula.")
+    return Request(
+        frame,
+        _column(outcome),
+        _terms(frame, covariates),
+        _terms(frame, others),
+        _add(frame, treatment, "treatment", "treatment"),
+        name_roles(frame, **roles),
+        by_position=True,
+    )
+
+
+def _column(name: str) -> Expression:
+    return Expression(name, f"Q({name!r})")
+
+
+def _terms(frame: Frame, table: pd.DataFrame) -> Products:
+    return [[_column(frame.resolve(str(name)))] for name in table.columns]
+
+
+def _add(frame: Frame, values: Any, argument: str, default: str) -> str:
+    column = align(values, frame.index, argument)
+    name = getattr(values, "name", None)
+    name = name if isinstance(name, str) and name else default
+    if name in frame:
+        return name_column(frame, argument, values)
+    frame.add(name, column.array)
+    return name
+
+
+def _table(values: Any, argument: str, prefix: str, index: pd.Index | None) -> pd.DataFrame:
+    if values is None and index is not None and argument != "exog":
+        return pd.DataFrame(index=index)
+    if isinstance(values, pd.Series | pd.DataFrame):
+        table = pd.DataFrame(values if index is None else by_label(values, index, argument))
+    elif hasattr(values, "columns"):
+        frame = Frame(values, argument)
+        table = pd.DataFrame({name: frame[name] for name in frame.names})
+    elif isinstance(values, np.ndarray | list | tuple) and np.ndim(values) in (1, 2):
+        table = pd.DataFrame(values)
+    else:
+        raise InputError(
+            f"{argument} must be an array of shape (rows, columns) or a data frame. For terms "
+            "written as text, use RCModel.from_formula."
+        )
+    require_width(table.shape[1], argument)
+    if index is not None and len(table) != len(index):
+        raise InputError(
+            f"{argument} has {len(table):,} rows, but the other arrays have {len(index):,}. Pass "
+            "the same rows in each."
+        )
+    if list(table.columns) == list(range(table.shape[1])):
+        table = table.set_axis([f"{prefix}{j + 1}" for j in range(table.shape[1])], axis=1)
+    return table if index is None else table.set_axis(index)

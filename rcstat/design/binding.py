@@ -1,0 +1,131 @@
+"""Decide what each name in a factor's code stands for: a column, a constant or a function."""
+
+import ast
+import builtins
+import math
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from rcstat.design.expression import Expression, Module
+from rcstat.design.frame import Frame
+from rcstat.design.functions import FUNCTIONS, MODULES, R_SPELLINGS
+from rcstat.design.stateful import TRANSFORMS
+from rcstat.design.syntax import Source, syntax_error
+from rcstat.exceptions import InputError
+
+_ALWAYS_OURS = ("C", "I", "Q", "offset")
+_ABSENT = object()
+
+
+def bind(source: Source, frame: Frame, scope: Mapping[str, Any]) -> Expression:
+    """Rewrite a factor so that it no longer needs ``scope``, the caller's variables.
+
+    Columns become ``Q('name')`` and constants are written in. A name that is called is never a
+    column, so columns named C, I or log do no harm.
+    """
+    try:
+        tree = ast.parse(source.code.strip(), mode="eval")
+    except SyntaxError as error:
+        raise syntax_error(source.name, error.msg, frame) from error
+    binder = _Binder(tree, frame, scope)
+    return Expression(source.name, ast.unparse(binder.visit(tree)), binder.externals)
+
+
+def _parse(code: str) -> ast.expr:
+    return ast.parse(code, mode="eval").body
+
+
+class _Binder(ast.NodeTransformer):
+    def __init__(self, tree: ast.AST, frame: Frame, scope: Mapping[str, Any]) -> None:
+        self._frame, self._scope = frame, scope
+        self.externals: dict[str, Any] = {}
+        nodes = list(ast.walk(tree))
+        self._local = {node.arg for node in nodes if isinstance(node, ast.arg)}
+        self._local |= {
+            node.id for node in nodes if isinstance(node, ast.Name) and type(node.ctx) is ast.Store
+        }
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        if not isinstance(node.func, ast.Name):
+            node.func = self.visit(node.func)
+        elif node.func.id != "Q":
+            self._bind_function(node.func.id)
+        node.args = [self.visit(argument) for argument in node.args]
+        node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        if isinstance(node.func, ast.Name) and node.func.id == "Q":
+            if len(node.args) != 1 or not isinstance(node.args[0], ast.Constant):
+                raise InputError("Q() takes a column's name in quotes, as in Q('blood pressure').")
+            return self._column(str(node.args[0].value))
+        return node
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        root: ast.expr = node
+        while isinstance(root, ast.Attribute):
+            root = root.value
+        if isinstance(root, ast.Name) and not self._is_known(root.id):
+            return self._column(ast.unparse(node))
+        return self.generic_visit(node)
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        name = node.id
+        if name in self._local:
+            return node
+        if name in self._frame or not self._is_known(name):
+            return self._column(name)
+        value = self._scope.get(name, _ABSENT)
+        if value is _ABSENT or callable(value):
+            self._bind_function(name)
+            return node
+        if isinstance(value, ModuleType):
+            for alias, module in MODULES.items():
+                if value is module:
+                    return _parse(alias)
+            value = Module(value.__name__)
+        elif isinstance(value, pd.Series) or self._is_column(value):
+            self._frame.add(name, value)
+            return self._column(name)
+        if (literal := _literal(value)) is not None:
+            return literal
+        self.externals[name] = value
+        return node
+
+    def _is_column(self, value: Any) -> bool:
+        flat = isinstance(value, list) or getattr(value, "ndim", 0) == 1
+        return flat and len(value) == len(self._frame)
+
+    def _is_known(self, name: str) -> bool:
+        places = (self._local, self._frame, self._scope, MODULES, FUNCTIONS)
+        return any(name in place for place in places) or name in ("int", "float", "str", "bool")
+
+    def _column(self, name: str) -> ast.expr:
+        return _parse(f"Q({self._frame.resolve(name)!r})")
+
+    def _bind_function(self, name: str) -> None:
+        theirs = self._scope.get(name)
+        ours = name in FUNCTIONS or name in TRANSFORMS or name in MODULES
+        standard = any(theirs is getattr(home, name, _ABSENT) for home in (math, np, patsy))
+        if name in _ALWAYS_OURS or (ours and (standard or not callable(theirs))):
+            return
+        if callable(theirs) or hasattr(builtins, name):
+            self.externals[name] = theirs if callable(theirs) else getattr(builtins, name)
+        elif name in R_SPELLINGS:
+            raise InputError(f"{name}() in the formula is R's. Write {R_SPELLINGS[name]}.")
+        elif name not in self._local:
+            raise InputError(
+                f"The formula calls {name}(), which is not defined. Define or import it before the "
+                "call, or compute the column first."
+            )
+
+
+def _literal(value: Any) -> ast.expr | None:
+    text = repr(value.tolist() if isinstance(value, np.ndarray | np.generic) else value)
+    try:
+        ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return None
+    return _parse(text)

@@ -1,0 +1,181 @@
+"""What a sample must have for a fit to mean anything, and what is worth a warning."""
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.design.selection import Selection
+from rcstat.design.study import Study
+from rcstat.exceptions import InputError, listed
+from rcstat.numerics.arrays import Floats, blocks, sum_by_cluster, two_valued
+
+_MIN_ROWS = 30
+_ROWS_PER_COLUMN = 5
+_MIN_ARM = 6
+_MIN_EVENTS = 3  # One for each of the three splits.
+_MAX_NEGATIVE = 0.1
+_FEW_CLUSTERS = 30
+_FEW_EVENTS = 5
+_COLLINEAR = 1e-10
+
+
+def require_rows(selection: Selection, n_columns: int) -> None:
+    """Refuse a sample that is too small for its columns."""
+    needed = max(_MIN_ROWS, _ROWS_PER_COLUMN * (n_columns + 1))
+    if len(selection.rows) < needed:
+        holes = f" ({selection.describe_holes()})" if selection.n_missing else ""
+        size = f"a fit with {n_columns} columns" if needed > _MIN_ROWS else "a fit"
+        raise InputError(
+            f"There are too few rows: {len(selection.rows):,} are usable{holes}, and {size} needs "
+            f"at least {needed}. Use more rows or fewer terms."
+        )
+
+
+def check_training(study: Study, sample: Sample, selection: Selection) -> list[str]:
+    """Refuse a sample that cannot be fitted. Return the concerns about one that can."""
+    for factor in study.terms.factors:
+        if factor.levels is not None and len(factor.levels) < 2:
+            raise _constant(factor.expression.name)
+    require_rows(selection, sample.covariates.shape[1])
+    concerns = check_arms(study, sample, sample.covariates.shape[1])
+    _require_independent(study, sample)
+    if selection.n_missing > len(selection.rows):
+        worst = max(selection.holes, key=selection.holes.__getitem__)
+        concerns.append(
+            "Most rows were dropped for missing values, so the rest may not represent them. "
+            f"Consider leaving out or imputing {worst!r}."
+        )
+    return concerns + _sparse_levels(study, sample)
+
+
+def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
+    """Refuse a sample whose arms cannot be compared. Return the concerns about one that can."""
+    name, outcome = study.outcome.name, sample.outcome
+    concerns = _check_signs(name, outcome)
+    for label, rows in (
+        (study.arms.control, ~sample.treated),
+        (study.arms.treated, sample.treated),
+    ):
+        arm = f"the arm {label!r} of {study.arms.column!r}"
+        if (size := np.count_nonzero(rows)) < _MIN_ARM:
+            raise InputError(
+                f"There are too few rows in {arm}: {size}, and at least {_MIN_ARM} are needed. Use "
+                "more rows."
+            )
+        events = np.count_nonzero(rows & (outcome > 0))
+        if events < _MIN_EVENTS:
+            raise InputError(
+                f"The outcome {name!r} has {events or 'no'} events (values above zero) in {arm}. "
+                f"A ratio needs at least {_MIN_EVENTS} in each arm: use more rows, or a commoner "
+                "outcome."
+            )
+        if outcome @ rows <= 0:
+            raise InputError(
+                f"The outcome {name!r} has a negative mean in {arm}, so the ratio has no "
+                "logarithm. Correct the negative values, or use an outcome with a natural zero."
+            )
+    if np.ptp(outcome) == 0:
+        raise InputError(
+            f"The outcome {name!r} is constant, so there is no effect to estimate. Check it."
+        )
+    return concerns + _check_clusters(study, sample, n_columns) + _check_propensity(study, sample)
+
+
+def _check_signs(name: str, outcome: Floats) -> list[str]:
+    count = np.count_nonzero(outcome < 0)
+    found = f"The outcome {name!r} is negative in {count:,} rows ({count / len(outcome):.1%})."
+    if count > _MAX_NEGATIVE * len(outcome):
+        raise InputError(
+            f"{found} A ratio of means needs an outcome with a natural zero and positive means. "
+            "Shifting it is no remedy: (a + c) / (b + c) depends on c, so adding a constant "
+            "changes the answer. Use the raw level in place of a change or a z-score."
+        )
+    remedy = "The model needs positive means. Check that they are noise, not codes for missing."
+    return [f"{found} {remedy}"] if count else []
+
+
+def _check_clusters(study: Study, sample: Sample, n_columns: int) -> list[str]:
+    if sample.groups is None:
+        return []
+    total = int(sample.groups.max()) + 1
+    least = min(len(np.unique(sample.groups[sample.treated == arm])) for arm in (False, True))
+    found = f"{study.roles.groups!r} has {total} clusters, and one arm is seen in {least} of them."
+    if least < _MIN_EVENTS or total < max(6, n_columns + 3):
+        raise InputError(
+            f"{found} Cluster-robust errors need at least {max(6, n_columns + 3)} clusters here, "
+            "and 3 for each arm. Use more clusters or fewer terms; if people were randomised "
+            "within a few sites, pass the site in confounders= instead."
+        )
+    if total < max(_FEW_CLUSTERS, 3 * n_columns) or least < _FEW_CLUSTERS / 3:
+        return [f"{found} With so few clusters, standard errors are rough: distrust close calls."]
+    return []
+
+
+def _check_propensity(study: Study, sample: Sample) -> list[str]:
+    """Catch a known propensity that belongs to the other arm, or to another study."""
+    if sample.propensity is None:
+        return []
+    gap = sample.treated - sample.propensity
+    gap = sum_by_cluster(gap[:, None], sample.groups)
+    if abs(gap.sum()) <= 4 * np.linalg.norm(gap):
+        return []
+    return [
+        f"The known propensity averages {sample.propensity.mean():.3g}, but "
+        f"{sample.treated.mean():.3g} of the rows are in the arm {study.arms.treated!r}. Check "
+        "that it is the probability of that arm among these rows."
+    ]
+
+
+def _constant(name: str) -> InputError:
+    return InputError(
+        f"{name!r} is constant in the rows used, so it is collinear with the overall level, which "
+        "the link already holds. Remove it; if it is an empty cell of an interaction, merge levels."
+    )
+
+
+def _require_independent(study: Study, sample: Sample) -> None:
+    """Refuse collinear covariates, and columns that give away the treatment."""
+    names = [*study.terms.names, *study.confounders.names]
+    parts = (sample.covariates, sample.confounders, sample.treated[:, None] * 1.0)
+    centre = np.concatenate([part.mean(axis=0) for part in parts])
+    moments = np.zeros((len(centre), len(centre)))
+    for rows in blocks(len(sample), len(centre)):
+        centred = np.column_stack([part[rows] for part in parts]) - centre
+        moments += centred.T @ centred / len(sample)
+    scale, p = np.sqrt(np.diag(moments)), sample.covariates.shape[1]
+    flat = scale <= np.maximum(1e-13 * np.abs(centre), 1e-100)
+    if flat[:p].any():
+        raise _constant(names[int(flat.argmax())])
+    scale = np.where(flat, np.inf, scale)
+    correlation = moments / np.outer(scale, scale)
+    if np.linalg.eigvalsh(correlation[:p, :p])[0] < _COLLINEAR:
+        weights = np.abs(np.linalg.eigh(correlation[:p, :p])[1][:, 0])
+        involved = [names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max())]
+        raise InputError(
+            f"The columns {listed(involved)} are collinear: one is a linear combination of the "
+            "others and a constant. Remove one of them; for powers of a large number, center() it."
+        )
+    coefs = np.linalg.lstsq(correlation[:-1, :-1], correlation[:-1, -1], rcond=1e-10)[0]
+    if coefs @ correlation[:-1, -1] > 1 - 1e-6:
+        involved = [names[j] for j in np.flatnonzero(np.abs(coefs) > 1e-3)]
+        raise InputError(
+            f"The treatment {study.arms.column!r} is determined by {listed(involved)}, so like "
+            "cannot be compared with like. Remove that term; if it names clusters that were "
+            "randomised, pass it as groups=."
+        )
+
+
+def _sparse_levels(study: Study, sample: Sample) -> list[str]:
+    """Name the two-valued columns with a value that has almost no events in one arm."""
+    sparse = []
+    events = [(sample.outcome > 0) & (sample.treated == arm) for arm in (False, True)]
+    for j in np.flatnonzero(two_valued(sample.covariates)):
+        high = sample.covariates[:, j] == sample.covariates[:, j].max()
+        if min(np.count_nonzero(e & side) for e in events for side in (high, ~high)) < _FEW_EVENTS:
+            sparse.append(study.terms.names[j])
+    if not sparse:
+        return []
+    return [
+        f"{listed(sparse)}: a level has fewer than {_FEW_EVENTS} events (outcomes above zero) in "
+        "one arm. Its coefficient is poorly determined, and can swamp the others. Merge it with "
+        "another level."
+    ]

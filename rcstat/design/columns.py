@@ -1,0 +1,128 @@
+"""Every dtype brought to one of a few: float64, boolean, categorical, or dates."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api import types
+
+from rcstat.design.numerals import numbers_or_none, require_numbers
+from rcstat.exceptions import InputError
+from rcstat.numerics.arrays import Floats
+
+Label = str | int | float | bool
+_LARGEST = 1e100  # Squares and their sums must not overflow.
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_DATES = ("date", "datetime", "datetime64", "timedelta", "timedelta64", "period", "time")
+
+
+def plain(value: Any) -> Label:
+    """Return a level or label as JSON can hold it. A whole number is an int, whatever its dtype."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, int | np.integer):
+        return int(value)
+    if isinstance(value, float | np.floating):
+        return int(value) if float(value).is_integer() else float(value)
+    return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
+
+
+def is_date(column: pd.Series) -> bool:
+    """Say whether a column holds dates, times or durations."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return False
+    return column.dtype.kind in "mM" or types.infer_dtype(column, skipna=True) in _DATES
+
+
+def clean(column: pd.Series, name: str) -> pd.Series:
+    """Bring a column to a standard dtype. Text becomes categorical, and blank text missing."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return _categorical(column.cat.codes.to_numpy(), list(column.cat.categories))
+    if column.dtype == np.float64 or column.dtype == bool or is_date(column):
+        return column
+    kind = types.infer_dtype(column, skipna=True)
+    if kind == "complex":
+        raise InputError(f"Column {name!r} holds complex numbers. Keep the real part.")
+    if kind == "boolean":
+        return column.astype("boolean")
+    if kind in _NUMERIC or types.is_numeric_dtype(column):
+        if types.is_object_dtype(column):
+            column = column.where(column.notna(), np.nan)
+        return pd.Series(column.to_numpy(dtype=float, na_value=np.nan))
+    codes, values = factorize(column, name)
+    labels = [plain(value) for value in values]
+    return _categorical(codes, labels, sorted(labels, key=str))
+
+
+def factorize(column: pd.Series, name: str) -> tuple[Any, Any]:
+    """Return each row's code, which is -1 where it is missing, and the distinct values."""
+    try:
+        return pd.factorize(column)
+    except (TypeError, NotImplementedError) as error:
+        raise InputError(
+            f"Column {name!r} holds lists or other containers. Give each row one value."
+        ) from error
+
+
+def _categorical(codes: Any, values: list[Any], order: list[Label] | None = None) -> pd.Series:
+    labels = [plain(value) for value in values]
+    levels = [level for level in dict.fromkeys(order or labels) if str(level).strip()]
+    place = {level: k for k, level in enumerate(levels)}
+    recoded = np.array([*(place.get(label, -1) for label in labels), -1])[codes]
+    # Ordered, so that a term such as I(stage >= "II") works.
+    ordered = order is None
+    return pd.Series(pd.Categorical.from_codes(recoded, pd.Index(levels, dtype=object), ordered))
+
+
+def is_text(column: pd.Series) -> bool:
+    """Say whether a cleaned column was text, and not declared categorical."""
+    return isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
+
+
+def _spread_over_rows(column: pd.Series, numbers: Floats) -> pd.Series:
+    return pd.Series(np.r_[numbers, np.nan][column.cat.codes.to_numpy()])
+
+
+def as_numbers(column: pd.Series, name: str) -> pd.Series:
+    """Return a column that has to be numeric as float64."""
+    column = clean(column, name)
+    if is_date(column):
+        raise date_error(name)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        column = column.cat.remove_unused_categories()
+        texts = [str(level) for level in column.cat.categories]
+        return _spread_over_rows(column, require_numbers(texts, name))
+    return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), copy=False)
+
+
+def as_covariate(column: pd.Series, name: str) -> pd.Series:
+    """Clean a column, and read it as numbers if it is text that can only mean numbers."""
+    column = clean(column, name)
+    if is_text(column):
+        numbers = numbers_or_none([str(level) for level in column.cat.categories], name)
+        if numbers is not None:
+            return _spread_over_rows(column, numbers)
+    return column
+
+
+def date_error(name: str) -> InputError:
+    """Explain that dates have no natural unit."""
+    return InputError(
+        f"{name!r} holds dates or durations, which have no single meaning as a number. Convert it "
+        "to the unit you want, such as (dates - dates.min()).dt.days or dates.dt.year."
+    )
+
+
+def require_finite(values: Floats, name: str) -> Floats:
+    """Refuse infinite values, and the NaN that a transform makes outside its domain."""
+    if values.size == 0 or (values.min() > -_LARGEST and values.max() < _LARGEST):
+        return values
+    bad = ~(np.abs(values) < _LARGEST)
+    count = np.count_nonzero(bad.reshape(len(values), -1).any(axis=1))
+    cause = "undefined" if np.isnan(values).any() else "infinite"
+    if np.isfinite(values).all():
+        cause = f"beyond {_LARGEST:g}"
+    raise InputError(
+        f"{name!r} is {cause} in {count:,} of the rows. Correct those values or make them missing; "
+        "if a transform such as log made them, use one that is defined there, such as log1p."
+    )

@@ -1,0 +1,138 @@
+"""The user's table, read column by column and never changed."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.exceptions import InputError, listed
+
+
+def _is_polars(value: Any) -> bool:
+    return type(value).__module__.startswith("polars")
+
+
+def _from_polars(series: Any) -> pd.Series:
+    # Series.to_pandas needs pyarrow, which polars does not install.
+    if type(series.dtype).__name__ == "Enum":
+        return pd.Series(pd.Categorical(series.to_list(), series.dtype.categories.to_list()))
+    return pd.Series(series.to_numpy() if series.dtype.is_numeric() else series.to_list())
+
+
+def _as_table(data: Any, argument: str) -> Any:
+    if isinstance(data, pd.DataFrame):
+        return data.copy(deep=False)
+    if _is_polars(data) and hasattr(data, "height"):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame().T if data.index.inferred_type == "string" else data.to_frame()
+    if hasattr(data, "to_pandas"):
+        return data.to_pandas()
+    if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
+        return pd.DataFrame([data])
+    records = isinstance(data, list) and all(isinstance(row, Mapping) for row in data)
+    if records or isinstance(data, Mapping) or getattr(getattr(data, "dtype", 0), "names", None):
+        try:
+            return pd.DataFrame(data)
+        except ValueError as error:
+            raise InputError(f"{argument} does not make a table: {error}.") from error
+    remedy = "Pass a pandas or polars DataFrame, or a dict of columns."
+    if hasattr(data, "collect") or hasattr(data, "compute"):
+        remedy = "Bring it into memory first, with .collect() or .compute()."
+    raise InputError(f"{argument} is a {type(data).__name__}, not a data frame. {remedy}")
+
+
+def tidy_name(name: Any) -> str:
+    """Remove from a column's name the byte-order mark and the padding that files leave there."""
+    return str(name).removeprefix("\ufeff").removeprefix("ï»¿").strip()
+
+
+class Frame:
+    """Named columns of equal length, and the index that results go back onto."""
+
+    def __init__(self, data: Any, argument: str = "data") -> None:
+        self._table = _as_table(data, argument)
+        self._argument = argument
+        self.index = getattr(self._table, "index", pd.RangeIndex(len(self._table)))
+        self._places: dict[str, list[int]] = {}
+        labels = [str(label) for label in self._table.columns]
+        for place, label in enumerate(labels):
+            name = label if tidy_name(label) in labels else tidy_name(label)
+            self._places.setdefault(name, []).append(place)
+        self._added: dict[str, pd.Series] = {}
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._added or name in self._places or tidy_name(name) in self._places
+
+    @property
+    def names(self) -> list[str]:
+        """The table's own columns."""
+        return list(self._places)
+
+    def resolve(self, name: str) -> str:
+        """Return the name under which a column is known here, or say that there is none."""
+        if name in self._added or name in self._places:
+            return name
+        if name in self:
+            return tidy_name(name)
+        lowered = {known.lower(): known for known in self.names}
+        close = [lowered[match] for match in get_close_matches(name.lower(), lowered, 2)]
+        hint = f"Did you mean {listed(close, 'or')}?" if close else f"It has {listed(self.names)}."
+        if len(self.names) == 1 and any(mark in self.names[0] for mark in ",;\t|"):
+            hint = f"Its one column is {self.names[0][:60]!r}: read the file with the right sep=."
+        raise InputError(f"{self._argument} has no column {name!r}. {hint}")
+
+    def __getitem__(self, name: str) -> pd.Series:
+        name = self.resolve(name)
+        if name in self._added:
+            return self._added[name]
+        place, *others = self._places[name]
+        if others:
+            raise InputError(
+                f"{self._argument} has {len(others) + 1} columns named {name!r}. Rename or drop "
+                "all but one."
+            )
+        if _is_polars(self._table):
+            return _from_polars(self._table.to_series(place))
+        return pd.Series(self._table.iloc[:, place].array, copy=False)
+
+    def add(self, name: str, values: Any) -> None:
+        """Hold values from outside the table as one more column."""
+        self._added[name] = align(values, self.index, name)
+
+
+def align(values: Any, index: pd.Index, label: str) -> pd.Series:
+    """Return one value for each row: a Series by its labels, anything else by position."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
+        values = values.iloc[:, 0]
+    if isinstance(values, pd.Series):
+        return by_label(values, index, label).reset_index(drop=True)
+    if _is_polars(values) and hasattr(values, "dtype"):
+        values = _from_polars(values)
+    elif isinstance(values, np.ndarray) and values.shape[1:] == (1,):
+        values = np.ravel(values)
+    flat = isinstance(values, list | tuple | range) or getattr(values, "ndim", 0) == 1
+    if not flat or len(values) != len(index):
+        found = f"has {len(values):,} values" if flat else "is not a one-dimensional array"
+        raise InputError(
+            f"{label} {found}, but the data have {len(index):,} rows. Pass one value for each "
+            "row, those with missing values included, or a column's name."
+        )
+    return pd.Series(values)
+
+
+def by_label(values: Any, index: pd.Index, label: str) -> Any:
+    """Put the rows of a Series or DataFrame in the order of ``index``."""
+    if values.index.equals(index):
+        return values
+    if index.is_unique and values.index.is_unique and index.isin(values.index).all():
+        return values.reindex(index)
+    raise InputError(
+        f"The index of {label} does not match the data's, so their rows cannot be paired. Give "
+        "them the same index, or use .to_numpy() to pair them by position."
+    )

@@ -1,0 +1,84 @@
+"""The functions that a formula may call without the user's supplying them."""
+
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+
+@dataclass(frozen=True)
+class Categories:
+    """Values that a formula marks as categorical, with the arguments of patsy's ``C``."""
+
+    data: Any
+    contrast: Any = None
+    levels: Any = None
+
+
+def _identity(value: Any) -> Any:
+    return value
+
+
+_ELEMENTWISE = (
+    "abs",
+    "cos",
+    "exp",
+    "floor",
+    "log",
+    "log10",
+    "log1p",
+    "log2",
+    "sin",
+    "sqrt",
+    "tanh",
+)
+FUNCTIONS: dict[str, Any] = {
+    "C": Categories,
+    "factor": Categories,
+    "I": _identity,
+    "offset": _identity,
+    "ifelse": np.where,
+    "c": lambda *values: list(values),
+    **{name: getattr(np, name) for name in _ELEMENTWISE},
+    **{name: getattr(patsy, name) for name in ("Diff", "Helmert", "Poly", "Sum", "Treatment")},
+}
+MODULES = {"np": np, "pd": pd}
+# R's functions that have no twin here, and what to write in their place.
+R_SPELLINGS = {
+    "poly": "x + I(x**2), or bs(x, df=3)",
+    "ns": "cr(x, df=3, constraints='center')",
+    "s": "bs(x, df=4)",
+    "relevel": "C(g, Treatment('reference level'))",
+    "ordered": "C(g, Poly)",
+    "interaction": "a:b",
+    "cut": "pd.cut(x, [edges])",
+    "pmin": "np.minimum(a, b)",
+    "pmax": "np.maximum(a, b)",
+    "cbind": "one outcome column, with exposure= for the number of trials",
+    "Surv": "the event as the outcome, with exposure= for the time",
+}
+OPERATORS = {
+    "Add": operator.add,
+    "Sub": operator.sub,
+    "Mult": operator.mul,
+    "Div": operator.truediv,
+    "FloorDiv": operator.floordiv,
+    "Mod": operator.mod,
+    "Pow": operator.pow,
+}
+
+
+def arithmetic(name: str, left: Any, right: Any) -> Any:
+    """Apply an operator as a statistician reads it: True + True is 2, where NumPy gives True."""
+    if name in ("Mult", "Mod") and any(isinstance(v, str | list | tuple) for v in (left, right)):
+        raise TypeError("text and lists cannot be multiplied")
+    if name == "Pow" and isinstance(left, int):
+        left = float(left)
+    left, right = (
+        value.astype(float) if getattr(value, "dtype", None) == np.bool_ else value
+        for value in (left, right)
+    )
+    return OPERATORS[name](left, right)

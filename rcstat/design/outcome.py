@@ -1,0 +1,65 @@
+"""The left side of a formula, as numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.columns import as_numbers, clean
+from rcstat.design.expression import Columns, Expression
+from rcstat.design.factor import as_values
+from rcstat.design.labels import yes_or_no
+from rcstat.exceptions import InputError, listed
+from rcstat.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The outcome's expression. If it is boolean or yes/no text, ``event`` is what counts as 1."""
+
+    expression: Expression
+    event: str | None
+
+    @classmethod
+    def learn(cls, expression: Expression, columns: Columns, n: int) -> tuple["Outcome", Floats]:
+        """Return the outcome and its values (n,) on the training rows."""
+        expression, raw = expression.learn(columns)
+        values, event = _numbers(as_values(raw, expression.name, n), expression.name)
+        return cls(expression, event), values
+
+    @property
+    def name(self) -> str:
+        """What the formula calls it."""
+        return self.expression.name
+
+    def values(self, columns: Columns, n: int) -> Floats:
+        """Return the values (n,) of other rows."""
+        return _numbers(as_values(self.expression.evaluate(columns), self.name, n), self.name)[0]
+
+
+def read_outcome_column(column: pd.Series, name: str) -> pd.Series:
+    """Clean a column of the outcome. Text with digits has to be numbers, or yes and no."""
+    column = clean(column, name)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        labels = list(column.cat.remove_unused_categories().cat.categories)
+        has_digits = any(str(label).strip()[-1:].isdigit() for label in labels)
+        if yes_or_no(labels) is None and has_digits:
+            return as_numbers(column, name)
+    return column
+
+
+def _numbers(value: Floats | pd.Series, name: str) -> tuple[Floats, str | None]:
+    if not isinstance(value, pd.Series):
+        if value.shape[1] != 1:
+            raise InputError(f"The outcome {name!r} has {value.shape[1]} columns. Use one.")
+        return value[:, 0].copy(), None
+    codes, labels = pd.factorize(value)
+    events = yes_or_no(list(labels))
+    if events is None:
+        raise InputError(
+            f"The outcome {name!r} holds the labels {listed(sorted(map(str, labels)))}, and it is "
+            f"not evident which is the event. Name it in the formula: I({name} == "
+            f"{str(labels[0])!r}) ~ ..., or recode the column as 0 and 1."
+        )
+    event = next((str(label) for label, yes in zip(labels, events, strict=True) if yes), None)
+    return np.array(events, dtype=float)[codes], event

@@ -1,0 +1,65 @@
+"""The code that a saved formula may hold: arithmetic, comparisons and known transforms."""
+
+import ast
+
+import numpy as np
+
+from rcstat.design.expression import Expression, column_of
+from rcstat.design.functions import FUNCTIONS, OPERATORS
+from rcstat.design.stateful import TRANSFORMS
+
+_NUMPY = {name for name in np.__all__ if isinstance(vars(np).get(name), np.ufunc)}
+_NUMPY |= {"clip", "digitize", "e", "inf", "isin", "pi", "round", "where"}
+_METHODS = {"abs", "between", "clip", "isin", "round"}
+_DATE_PARTS = {"day", "dayofweek", "days", "hour", "month", "quarter", "year"}
+_OPERATORS = {*OPERATORS, "BitAnd", "BitOr"}
+
+
+def forbidden_part(expression: Expression) -> str | None:
+    """Return the first piece of an expression that a file may not hold, or None."""
+    if any("object" in state for state in expression.states):
+        return "a stateful transform of your own"
+    if any(not callable(value) for value in expression.externals.values()):
+        return "an object that is not a function or a plain constant"
+    names = {*FUNCTIONS, *TRANSFORMS, *expression.externals}
+    pending: list[ast.AST] = [expression.tree]
+    while pending:
+        node = pending.pop()
+        parts = _allowed_parts(node, names)
+        if parts is None:
+            return ast.unparse(node)
+        pending += parts
+    return None
+
+
+def _allowed_parts(node: ast.AST, names: set[str]) -> list[ast.expr] | None:
+    """Return the parts of an allowed node that are still to be checked, or None."""
+    match node:
+        case ast.Call() if column_of(node) is not None and not node.keywords:
+            return []
+        case ast.Call(ast.Attribute(value, "astype"), [ast.Name("int" | "float")], []):
+            return [value]
+        case ast.Call(ast.Name() | ast.Attribute() as function, args, keywords):
+            if all(keyword.arg is not None for keyword in keywords):
+                return [function, *args, *(keyword.value for keyword in keywords)]
+        case ast.Attribute(ast.Name("np"), attribute):
+            return [] if attribute in _NUMPY and "np" not in names else None
+        case ast.Attribute(ast.Name("pd"), "cut") if "pd" not in names:
+            return []
+        case ast.Attribute(ast.Attribute(value, "dt"), attribute) if attribute in _DATE_PARTS:
+            return [value]
+        case ast.Attribute(value, attribute) if attribute in _METHODS:
+            return [value]
+        case ast.Name(name) if name in names:
+            return []
+        case ast.Constant():
+            return []
+        case ast.List(items) | ast.Tuple(items):
+            return list(items)
+        case ast.UnaryOp(_, operand):
+            return [operand]
+        case ast.BinOp(left, operator, right) if type(operator).__name__ in _OPERATORS:
+            return [left, right]
+        case ast.Compare(left, _, others):
+            return [left, *others]
+    return None

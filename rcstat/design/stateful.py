@@ -1,0 +1,77 @@
+"""Transforms that learn from the training rows. Their state is plain data, so it can be saved."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import patsy
+from scipy.interpolate import BSpline
+
+from rcstat.exceptions import warn
+from rcstat.numerics.arrays import Floats
+
+State = dict[str, Any]
+
+
+class Transform(NamedTuple):
+    """``learn(x, *options)`` gives the state, and ``apply(x, **state)`` the columns."""
+
+    learn: Callable[..., State]
+    apply: Callable[..., Floats]
+
+
+def memorised(function: Any, *args: Any, **kwargs: Any) -> Any:
+    """Show the training rows to one of patsy's stateful transforms, and return its object."""
+    transform = function.__patsy_stateful_transform__()
+    transform.memorize_chunk(*args, **kwargs)
+    transform.memorize_finish()
+    return transform
+
+
+def _learn_scale(x: Floats, center: bool = True, rescale: bool = True, ddof: int = 0) -> State:
+    return {
+        "shift": (x.mean(axis=0) * center).tolist(),
+        "scale": x.std(axis=0, ddof=ddof).tolist() if rescale else 1.0,
+    }
+
+
+def _scale(x: Floats, shift: Any, scale: Any) -> Floats:
+    return (x - np.array(shift)) / np.array(scale)
+
+
+def _learn_bs(x: Floats, *args: Any, **kwargs: Any) -> State:
+    spline = memorised(patsy.bs, x, *args, **kwargs)
+    width = spline.transform(x[:1], *args, **kwargs).shape[1]
+    return {"knots": spline._all_knots.tolist(), "degree": int(spline._degree), "width": width}
+
+
+def _bs(x: Floats, knots: list[float], degree: int, width: int) -> Floats:
+    if n_outside := np.count_nonzero((x < knots[0]) | (x > knots[-1])):
+        warn(
+            f"{n_outside:,} values lie outside {knots[0]:.4g} to {knots[-1]:.4g}, the range on "
+            "which bs() was fitted. Their predictions are extrapolated."
+        )
+    return BSpline(knots, np.eye(len(knots) - degree - 1)[:, -width:], degree)(x)
+
+
+def _cubic(function: Any) -> Transform:
+    def learn(x: Floats, *args: Any, **kwargs: Any) -> State:
+        spline = memorised(function, x, *args, **kwargs)
+        constraints = None if spline._constraints is None else spline._constraints.tolist()
+        return {"knots": spline._all_knots.tolist(), "constraints": constraints}
+
+    def apply(x: Floats, knots: list[float], constraints: Any) -> Floats:
+        low, *inner, high = knots
+        return function(x, knots=inner, lower_bound=low, upper_bound=high, constraints=constraints)
+
+    return Transform(learn, apply)
+
+
+TRANSFORMS = {
+    "center": Transform(lambda x: _learn_scale(x, rescale=False), _scale),
+    "standardize": Transform(_learn_scale, _scale),
+    "scale": Transform(_learn_scale, _scale),
+    "bs": Transform(_learn_bs, _bs),
+    "cr": _cubic(patsy.cr),
+    "cc": _cubic(patsy.cc),
+}

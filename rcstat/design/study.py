@@ -1,0 +1,103 @@
+"""How a study's data frames are read: the same way in training and on new data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.columns import as_numbers, clean
+from rcstat.design.frame import Frame
+from rcstat.design.labels import Arms
+from rcstat.design.outcome import Outcome
+from rcstat.design.roles import Roles
+from rcstat.design.sample import Sample
+from rcstat.design.selection import Selection
+from rcstat.design.terms import Terms
+from rcstat.exceptions import InputError, warn
+from rcstat.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Study:
+    """All that is needed to read a data frame, and none of its rows.
+
+    Attributes
+    ----------
+    numeric
+        The columns of the formulas that were numbers in training. New data must agree.
+    by_position
+        Whether new data may be a bare array of the covariates.
+    """
+
+    outcome: Outcome
+    arms: Arms
+    terms: Terms
+    confounders: Terms
+    roles: Roles
+    numeric: list[str]
+    higher_is_better: bool
+    by_position: bool
+
+    @property
+    def benefit_sign(self) -> float:
+        """What turns a log ratio or a difference into a benefit."""
+        return 1.0 if self.higher_is_better else -1.0
+
+    def frame(self, newdata: Any) -> Frame:
+        """Wrap new data, naming the columns of a bare array."""
+        if isinstance(newdata, Frame):
+            return newdata
+        names = self.terms.columns
+        unnamed = isinstance(getattr(newdata, "columns", None), pd.RangeIndex)
+        if self.by_position and (unnamed or isinstance(newdata, np.ndarray | list | pd.Series)):
+            one_row = np.ndim(newdata) == 1 and len(names) > 1
+            table = pd.DataFrame([np.asarray(newdata)] if one_row else newdata)
+            if table.shape[1] != len(names):
+                raise InputError(
+                    f"newdata has {table.shape[1]} columns, but the model was fitted on "
+                    f"{len(names)}. Pass the same columns in the same order."
+                )
+            newdata = table.set_axis(names, axis=1)
+        return Frame(newdata, "newdata")
+
+    def covariates(self, newdata: Any) -> tuple[Floats, Selection]:
+        """Return the matrix (m, p) of the complete rows of new data, and which rows those are."""
+        frame = self.frame(newdata)
+        columns = self._read(frame, self.terms.columns)
+        selection = Selection.complete(frame, columns)
+        if selection.n_missing:
+            warn(f"In newdata, {selection.describe_holes()}. Their results are missing.")
+        return self.terms.matrix(selection.take(columns), len(selection.rows)), selection
+
+    def sample(self, newdata: Any) -> tuple[Sample, Selection]:
+        """Read new data that has outcomes, treatments and the design's columns."""
+        frame = self.frame(newdata)
+        names = [*self.outcome.expression.columns, *self.terms.columns, *self.confounders.columns]
+        for name in [*names, self.arms.column, *self.roles.columns]:
+            if name.startswith("<") and name not in frame:
+                raise InputError(
+                    f"The model was given {name} as an array, so it cannot be found in newdata. "
+                    f"Fit with a column's name, or add a column named {name!r} to newdata."
+                )
+        columns = self._read(frame, [*names, self.arms.column])
+        values = self.roles.read(frame)
+        selection = Selection.complete(frame, columns, self.roles, values)
+        if selection.n_missing:
+            warn(f"In newdata, {selection.describe_holes()}. They are left out.")
+        columns, n = selection.take(columns), len(selection.rows)
+        if n == 0:
+            raise InputError(
+                "newdata has no complete rows. Pass rows with outcomes and treatments."
+            )
+        sample = self.roles.sample(
+            selection.take(values),
+            self.outcome.values(columns, n),
+            self.arms.is_treated(columns[self.arms.column]),
+            self.terms.matrix(columns, n),
+            self.confounders.matrix(columns, n),
+        )
+        return sample, selection
+
+    def _read(self, frame: Frame, names: list[str]) -> dict[str, pd.Series]:
+        return {k: (as_numbers if k in self.numeric else clean)(frame[k], k) for k in names}

@@ -1,0 +1,139 @@
+"""The columns that a formula's terms make, in a form that can be applied again and saved."""
+
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+import patsy
+from patsy.builtins import C
+
+from rcstat.design.columns import require_finite
+from rcstat.design.expression import Columns, Expression
+from rcstat.design.factor import Factor
+from rcstat.design.limits import require_width
+from rcstat.exceptions import InputError
+from rcstat.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Block:
+    """Adjacent columns of one term: all products of the columns of some factors.
+
+    Attributes
+    ----------
+    factors, contrasts
+        Each factor's place in ``Terms.factors``, and its coding (levels, k) if it is categorical.
+    """
+
+    term: str
+    names: list[str]
+    factors: list[int]
+    contrasts: list[Floats | None]
+
+
+class _Evaluated:
+    """A factor as patsy asks for it. patsy then chooses the contrasts and names the columns."""
+
+    origin = None
+
+    def __init__(self, factor: Factor, value: Any, contrast: Any) -> None:
+        self._name = factor.expression.name
+        levels = factor.levels
+        self._example = value[:1] if levels is None else C([], contrast, levels)
+        self.width = value.shape[1] if levels is None else len(levels) - 1
+
+    def name(self) -> str:
+        return self._name
+
+    def memorize_passes_needed(self, state: Any, scope: Any) -> int:
+        return 0
+
+    def eval(self, state: Any, data: Any) -> Any:
+        return self._example
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The right side of a formula. It is coded as if it had an intercept, which is left out."""
+
+    factors: list[Factor]
+    blocks: list[Block]
+
+    @classmethod
+    def learn(
+        cls, terms: list[list[Expression]], columns: Columns, n: int
+    ) -> tuple["Terms", Floats]:
+        """Return the terms and their matrix (n, p) on the training rows."""
+        distinct = {expression.name: expression for term in terms for expression in term}
+        learned = [Factor.learn(expression, columns, n) for expression in distinct.values()]
+        evaluated = {name: _Evaluated(*each) for name, each in zip(distinct, learned, strict=True)}
+        products = [[evaluated[expression.name] for expression in term] for term in terms]
+        require_width(sum(prod(f.width for f in term) for term in products), "The formula", n)
+        result = cls(
+            [factor for factor, _, _ in learned], _code(products, list(evaluated.values()))
+        )
+        return result, result._build([value for _, value, _ in learned], n)
+
+    @property
+    def names(self) -> list[str]:
+        """The columns' names."""
+        return [name for block in self.blocks for name in block.names]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns of the data that the terms read."""
+        return list(dict.fromkeys(c for factor in self.factors for c in factor.expression.columns))
+
+    @property
+    def places(self) -> dict[str, list[int]]:
+        """Each term's columns."""
+        places: dict[str, list[int]] = {}
+        for place, term in enumerate(block.term for block in self.blocks for _ in block.names):
+            places.setdefault(term, []).append(place)
+        return places
+
+    def matrix(self, columns: Columns, n: int) -> Floats:
+        """Return the matrix (n, p) of other rows, which have no missing values."""
+        if n == 0:
+            return np.empty((0, len(self.names)))
+        return self._build([factor.evaluate(columns, n) for factor in self.factors], n)
+
+    def _build(self, values: list[Any], n: int) -> Floats:
+        require_width(len(self.names), "The formula", n)
+        matrix, first = np.empty((n, len(self.names)), order="F"), 0
+        for block in self.blocks:
+            product, *others = (
+                values[k] if contrast is None else contrast[values[k]]
+                for k, contrast in zip(block.factors, block.contrasts, strict=True)
+            )
+            for part in others:
+                product = require_finite(part[:, :, None] * product[:, None, :], block.term)
+                product = product.reshape(n, -1)
+            matrix[:, first : first + len(block.names)] = product
+            first += len(block.names)
+        return matrix
+
+
+def _code(products: list[list[_Evaluated]], factors: list[_Evaluated]) -> list[Block]:
+    terms = [patsy.INTERCEPT, *map(patsy.Term, products)]
+    try:
+        (info,) = patsy.design_matrix_builders([terms], lambda: [{}], patsy.EvalEnvironment([]))
+    except (patsy.PatsyError, ValueError, TypeError, AssertionError) as error:
+        raise InputError(
+            f"The levels of the formula's terms cannot be coded: {error}. Check the contrasts and "
+            "the reference levels in C(), and that no two columns get the same name."
+        ) from error
+    names, blocks = iter(info.column_names[1:]), []
+    for term, subterms in list(info.term_codings.items())[1:]:
+        for subterm in subterms:
+            codings = [subterm.contrast_matrices.get(factor) for factor in subterm.factors]
+            blocks.append(
+                Block(
+                    term.name(),
+                    [next(names) for _ in range(subterm.num_columns)],
+                    [factors.index(factor) for factor in subterm.factors],
+                    [None if coding is None else coding.matrix * 1.0 for coding in codings],
+                )
+            )
+    return [block for block in blocks if block.names]

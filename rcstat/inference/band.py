@@ -1,0 +1,86 @@
+"""The uncertainty of each person's log ratio, from both the direction and the link."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from rcstat.design.sample import Sample
+from rcstat.estimation.fit import Estimate
+from rcstat.estimation.index import LEVEL_PRECISION, unit
+from rcstat.estimation.loss import Loss
+from rcstat.estimation.sandwich import sandwich
+from rcstat.estimation.slope import MISSED_BEND
+from rcstat.estimation.space import IndexSpace
+from rcstat.estimation.spline import Basis, Link
+from rcstat.numerics.arrays import Floats, blocks, tangent_basis
+from rcstat.numerics.newton import minimise
+
+
+@dataclass(frozen=True)
+class Band:
+    """A model that is linear near the fit, and in which the link is always free to bend:
+
+        f(X) = a + s u + bends(u)'c + g(u) (X Q)'delta,     g = psi' / mean slope.
+
+    The bends have a prior, whose variance counts toward the error. So does the gap between this
+    model and the fit, which is the bias of a link that was kept straight or monotone.
+
+    Attributes
+    ----------
+    centre : (p,)
+    rotation : (p, p)
+        ``(X - centre) @ rotation`` holds the standardised index u, and then XQ.
+    gradient
+        ``gradient.derivative(u)`` is g.
+    """
+
+    centre: Floats
+    rotation: Floats
+    basis: Basis
+    gradient: Link
+    coefs: Floats
+    covariance: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, estimate: Estimate) -> "Band":
+        """Fit the local model on the training rows."""
+        space, (nuisances, weights) = IndexSpace.of(sample.covariates), estimate.rows()
+        loss = Loss.build(sample, nuisances, weights).steadied(len(space.prior) + 1)
+        along = unit(np.linalg.solve(space.whitener, estimate.direction))
+        axes = np.column_stack([along, tangent_basis(along)])
+        index = space.points @ along
+        length = float(np.linalg.norm(space.whitener @ along))
+        old = estimate.link.basis
+        knots = length * (old.knots - space.centre @ estimate.direction)
+        link = Link(Basis(knots, old.degree), estimate.link.coefs)
+        slope = float(np.sqrt(np.cov(link(index), aweights=loss.information)))
+        flat = link.straight or slope < 1e-4
+        gradient = Link.line(0, 1) if flat else Link(link.basis, link.coefs / slope)
+
+        basis = Basis.at_quantiles(index, space.max_bends if len(along) > 1 else len(index))
+        seen = basis.roughness @ link(basis.sites)
+        variance = (MISSED_BEND * slope) ** 2 + (seen @ seen) / max(len(seen), 1) + 1e-8
+        penalty = block_diag(
+            LEVEL_PRECISION, axes.T @ space.prior @ axes, np.eye(len(seen)) / variance
+        )
+        design = _design(space.points @ axes, basis, gradient)
+        coefs = minimise(loss, design, penalty, np.zeros(len(penalty))).coefs
+        covariance = sandwich(loss, design, coefs, penalty, penalty)
+        return cls(space.centre, space.whitener @ axes, basis, gradient, coefs, covariance)
+
+    def standard_errors(self, covariates: Floats, log_ratio: Floats) -> Floats:
+        """Return the root mean squared error (m,) of the fitted ``log_ratio`` at each row."""
+        squares = np.empty(len(covariates))
+        for rows in blocks(len(covariates), len(self.coefs)):
+            points = (covariates[rows] - self.centre) @ self.rotation
+            design = _design(points, self.basis, self.gradient)
+            squares[rows] = np.einsum("ij,ij->i", design @ self.covariance, design)
+            squares[rows] += (design @ self.coefs - log_ratio[rows]) ** 2
+        return np.sqrt(squares)
+
+
+def _design(points: Floats, basis: Basis, gradient: Link) -> Floats:
+    index = points[:, 0]
+    across = gradient.derivative(index)[:, None] * points[:, 1:]
+    return np.column_stack([np.ones(len(index)), index, across, basis.bends(index)])

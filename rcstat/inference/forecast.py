@@ -1,0 +1,81 @@
+"""Predictions on every scale, with their intervals."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.estimation.fit import Estimate
+from rcstat.inference.band import Band
+from rcstat.inference.direction import direction_covariance
+from rcstat.inference.reference import Reference
+from rcstat.inference.scales import relative_scale
+from rcstat.inference.total import TotalMean
+from rcstat.numerics.arrays import Floats
+from rcstat.numerics.threads import one_blas_thread
+
+
+class Forecaster:
+    """An estimate, with the two further models that intervals and differences need.
+
+    Those are fitted on ``sample`` when first used. A saved model brings them ready.
+    """
+
+    def __init__(
+        self, estimate: Estimate, reference: Reference, sample: Sample | None = None
+    ) -> None:
+        self.estimate, self.reference, self._sample = estimate, reference, sample
+
+    @cached_property
+    def band(self) -> Band:
+        """The uncertainty of the log ratio."""
+        assert self._sample is not None
+        with one_blas_thread():
+            return Band.of(self._sample, self.estimate)
+
+    @cached_property
+    def total_mean(self) -> TotalMean:
+        """The model of S."""
+        assert self._sample is not None
+        with one_blas_thread():
+            log_ratio = self.estimate.log_ratio(self._sample.covariates)
+            return TotalMean.of(self._sample, self.estimate.rows()[0], log_ratio)
+
+    def predict(self, covariates: Floats, which: Any) -> Floats:
+        """Return each row's prediction (m,)."""
+        if which == "index":
+            return self.estimate.index(covariates)
+        log_ratio = self.estimate.log_ratio(covariates)
+        if which == "difference":
+            return self.total_mean(covariates, log_ratio) * np.tanh(log_ratio / 2)
+        return relative_scale(which)(log_ratio)
+
+    def along_index(self, alpha: float) -> tuple[Floats, dict[str, Floats]]:
+        """Return a grid of the index, and the ratio's intervals for otherwise average people."""
+        grid, band = np.linspace(self.estimate.span[0], self.estimate.span[1], 200), self.band
+        step = np.linalg.inv(band.rotation)[0]
+        distance = (grid - band.centre @ self.estimate.direction) / (step @ self.estimate.direction)
+        return grid, self.intervals(band.centre + np.outer(distance, step), "ratio", alpha)
+
+    def intervals(self, covariates: Floats, which: Any, alpha: float) -> dict[str, Floats]:
+        """Return each row's ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
+        z, predicted = self.reference.critical(alpha), self.predict(covariates, which)
+        if which == "index":
+            covariance = direction_covariance(self.estimate.slopes)
+            se = np.sqrt(np.einsum("ij,ij->i", covariates @ covariance, covariates).clip(0))
+            lower, upper = predicted - z * se, predicted + z * se
+        else:
+            theta = self.estimate.log_ratio(covariates)
+            error = self.band.standard_errors(covariates, theta)
+            scale = relative_scale("normalized" if which == "difference" else which)
+            lower, upper = scale(theta - z * error), scale(theta + z * error)
+            se = error * (scale(theta + 1e-5) - scale(theta - 1e-5)) / 2e-5
+        if which == "difference":
+            # The two factors' errors are nearly independent, so each side adds them in squares.
+            total = self.total_mean(covariates, theta)
+            other = np.abs(predicted) * self.total_mean.relative_errors(covariates)
+            se = np.hypot(total * se, other)
+            lower = predicted - np.hypot(predicted - total * lower, z * other)
+            upper = predicted + np.hypot(total * upper - predicted, z * other)
+        return {"predicted": predicted, "se": se, "ci_lower": lower, "ci_upper": upper}

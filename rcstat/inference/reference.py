@@ -1,0 +1,55 @@
+"""The distributions that statistics are referred to."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+from scipy import special
+
+from rcstat.design.sample import Sample
+from rcstat.exceptions import InputError
+from rcstat.numerics.arrays import Floats
+
+
+def require_alpha(alpha: float) -> float:
+    """Refuse a significance level that is not one, such as a confidence level of 95."""
+    if not isinstance(alpha, Real) or not 0 < alpha < 1:
+        raise InputError(f"alpha is {alpha!r}. It must lie between 0 and 1: 0.05 gives 95%.")
+    return float(alpha)
+
+
+def percent(alpha: float) -> str:
+    """Write the confidence level."""
+    return f"{100 * (1 - alpha):.6g}%"
+
+
+@dataclass(frozen=True)
+class Reference:
+    """Normal and chi-squared; or, with G clusters, t and Hotelling's on ``df = G - 1``."""
+
+    df: int | None = None
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Reference":
+        """Return the reference for a sample's design."""
+        return cls(None if sample.groups is None else len(np.unique(sample.groups)) - 1)
+
+    def critical(self, alpha: float) -> float:
+        """Return the two-sided quantile."""
+        tail = require_alpha(alpha) / 2
+        return -float(special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail))
+
+    def upper_tail(self, z: Floats | float) -> Floats:
+        """Return the one-sided p-value."""
+        return special.ndtr(-z) if self.df is None else special.stdtr(self.df, -z)
+
+    def two_sided(self, z: Floats | float) -> Floats:
+        """Return the two-sided p-value."""
+        return 2 * self.upper_tail(np.abs(z))
+
+    def joint(self, statistic: float, rank: int) -> float:
+        """Return the p-value of a Wald statistic."""
+        if self.df is None:
+            return float(special.chdtrc(rank, statistic))
+        left = max(self.df - rank + 1, 1)
+        return float(special.fdtrc(rank, left, statistic * left / (rank * self.df)))

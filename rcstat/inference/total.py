@@ -1,0 +1,95 @@
+"""The total mean S given the covariates alone, which turns a ratio into a difference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from rcstat.design.sample import Sample
+from rcstat.nuisance import ridge
+from rcstat.nuisance.crossfit import NuisanceValues
+from rcstat.nuisance.features import Features
+from rcstat.nuisance.glm import bound_predictor
+from rcstat.nuisance.task import outcome_unit
+from rcstat.numerics.arrays import Floats, Ints, blocks, gram, sum_by_cluster, with_intercept
+
+_MAX_ROWS = 200_000
+
+
+@dataclass(frozen=True)
+class TotalMean:
+    """A penalised log-linear model of ``S = mu1 + mu0``, in the outcome's units.
+
+    Attributes
+    ----------
+    columns
+        The kept columns of an intercept followed by ``features``.
+    span : (2,)
+        The range of the linear predictor in training.
+    ceiling
+        The most that either mean can be: 1 for a binary outcome, and otherwise None.
+    """
+
+    features: Features
+    columns: Ints
+    coefs: Floats
+    covariance: Floats
+    span: Floats
+    ceiling: float | None
+
+    @classmethod
+    def of(cls, sample: Sample, nuisances: NuisanceValues, log_ratio: Floats) -> "TotalMean":
+        """Fit ``E[Y | X, T] = S(X) expit(T theta(X))``, with ``log_ratio`` (n,) as theta.
+
+        Where there are confounders, inverse propensities balance the arms on them.
+        """
+        ceiling, unit = sample.event_value, outcome_unit(sample)
+        weights = sample.weights * sample.exposure
+        if sample.confounders.size or sample.propensity is not None:
+            weights = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])
+        if len(sample) > _MAX_ROWS:
+            rows = np.sort(np.random.default_rng(0).choice(len(sample), _MAX_ROWS, replace=False))
+            sample, weights, log_ratio = sample.take(rows), weights[rows], log_ratio[rows]
+        share = expit(np.where(sample.treated, log_ratio, -log_ratio).clip(-10, 10))
+        target, weights = sample.outcome / (unit * share), share * weights / weights.mean()
+
+        features = Features.learn(sample.covariates, target[:, None])
+        terms, kinds = features(sample.covariates)
+        design = with_intercept(terms)
+        tuned = ridge.tune(
+            ridge.POISSON, design, np.r_[0, kinds + 1], target, weights, sample.groups
+        )
+        design = design[:, tuned.columns]
+        coefs = tuned.fit(design, target, weights).coefs
+        at = ridge.POISSON.loss(target, weights, design @ coefs)
+        curvature = gram(design, at.curvature)
+        inverse = np.linalg.inv(curvature + np.diag(tuned.penalties))
+        scores = sum_by_cluster(at.residual[:, None] * design, sample.groups)
+        noise = scores.T @ scores
+        prior = np.diag(tuned.penalties) * np.trace(noise) / np.trace(curvature)
+        coefs[0] += np.log(unit)
+        span = np.array([(design @ coefs).min(), (design @ coefs).max()])
+        return cls(
+            features, tuned.columns, coefs, inverse @ (noise + prior) @ inverse, span, ceiling
+        )
+
+    def __call__(self, covariates: Floats, log_ratio: Floats) -> Floats:
+        """Return S (m,)."""
+        predictor = np.empty(len(covariates))
+        for rows in blocks(len(covariates), len(self.coefs)):
+            predictor[rows] = self._design(covariates[rows]) @ self.coefs
+        total = np.exp(bound_predictor(predictor, self.span))
+        if self.ceiling is None:
+            return total
+        return np.minimum(total, self.ceiling / expit(np.abs(log_ratio)))
+
+    def relative_errors(self, covariates: Floats) -> Floats:
+        """Return the standard error (m,) of log S."""
+        variances = np.empty(len(covariates))
+        for rows in blocks(len(covariates), len(self.coefs)):
+            design = self._design(covariates[rows])
+            variances[rows] = np.einsum("ij,ij->i", design @ self.covariance, design)
+        return np.sqrt(variances)
+
+    def _design(self, covariates: Floats) -> Floats:
+        return with_intercept(self.features(covariates)[0])[:, self.columns]

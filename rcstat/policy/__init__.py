@@ -1,0 +1,1 @@
+"""Who to treat, and what a rule or a ranking is worth."""

@@ -1,0 +1,142 @@
+"""The averaged relative change among the people whom a fit ranks highest."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.exceptions import InputError
+from rcstat.inference.means import Scores
+from rcstat.numerics.arrays import Bools, Floats, Ints
+from rcstat.policy.rule import window
+from rcstat.policy.trial import Trial, instability
+
+QUANTILES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+_N_DRAWS = 20_000
+_TIED = 0.01  # Where more than this share of the rows tie at a cut, sampling does not move it.
+
+
+def require_quantiles(quantiles: Any) -> Floats:
+    """Refuse quantiles outside [0, 1)."""
+    try:
+        levels = np.atleast_1d(np.asarray(quantiles, dtype=float))
+    except (TypeError, ValueError):
+        levels = np.empty(0)
+    if levels.ndim != 1 or not len(levels) or not ((levels >= 0) & (levels < 1)).all():
+        raise InputError(
+            f"quantiles={quantiles!r} cannot be used. Pass numbers from 0 up to, but not "
+            "including, 1: 0.7 stands for the 30% who are ranked highest."
+        )
+    return levels
+
+
+class Ranking:
+    """Who is at or above each weighted quantile of a priority.
+
+    Attributes
+    ----------
+    top, near : (k, n)
+        The rows at or above each cut, and those beside a cut that sampling can move.
+    """
+
+    def __init__(self, priority: Floats, weights: Floats, levels: Floats) -> None:
+        order = np.argsort(priority)
+        below = np.cumsum(weights[order]) / weights.sum()
+        places = np.searchsorted(below, levels + 1e-9, "right").clip(0, len(order) - 1)
+        cuts = priority[order[places]]
+        self.top = priority >= cuts[:, None]
+        self.near = np.zeros_like(self.top)
+        for near, place, cut in zip(self.near, places, cuts, strict=True):
+            if np.count_nonzero(priority == cut) <= max(_TIED * len(order), 1):
+                near[window(order, int(place))] = True
+
+
+def arc_of(top: Bools, scores: Scores, levels: Floats) -> tuple[Floats, Floats]:
+    """Return ``E[mu1 - mu0; top] / E[mu1 + mu0; top]`` at each cut, and the divisors."""
+    control, treated = (scores.arms * scores.shares) @ top.T
+    if (empty := control + treated <= 0).any():
+        raise InputError(
+            f"The rows above the quantile {levels[empty].min():g} have too few events for a "
+            "relative change. Pass lower quantiles, or more rows."
+        )
+    return (treated - control) / (treated + control), treated + control
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The ARC (k,) at some quantiles, its covariance (k, k), and the rows (k,) behind each."""
+
+    levels: Floats
+    values: Floats
+    covariance: Floats
+    counts: Ints
+    scores: Scores
+
+    @classmethod
+    def of(cls, trial: Trial, sign: float, levels: Floats, estimator: str) -> "Curve":
+        """Rank a trial's rows by benefit, and estimate the curve."""
+        sample, scores = trial.sample, trial.scores(estimator)
+        rankings = [
+            Ranking(sign * each.predict(sample.covariates, "log_ratio"), sample.weights, levels)
+            for each in trial.fits
+        ]
+        top = trial.honest([ranking.top for ranking in rankings])
+        values, totals = arc_of(top, scores, levels)
+        control, treated = scores.arms
+        excess = (treated - control - np.outer(values, treated + control)) / totals[:, None]
+
+        def terms(ranking: Ranking) -> Floats:
+            # A row above the cut displaces one at the cut, whose excess is lost.
+            near = ranking.near * sample.weights
+            margin = (near * excess) @ sample.exposure / np.maximum(near.sum(axis=1), 1e-300)
+            share = ranking.top @ sample.weights / sample.weights.sum()
+            displaced = margin[:, None] * (ranking.top - share[:, None]) / sample.exposure
+            return ranking.top * excess - displaced
+
+        by_fit = [terms(ranking) for ranking in rankings]
+        errors = scores.influence(trial.honest(by_fit))
+        covariance = errors.T @ errors + instability(scores, by_fit)
+        return cls(levels, values, covariance, top.sum(axis=1), scores)
+
+    def table(self, alpha: float) -> pd.DataFrame:
+        """Return the curve with its pointwise intervals and its simultaneous band."""
+        se = np.sqrt(np.diag(self.covariance))
+        critical = self.scores.reference.critical(alpha)
+        narrow, wide = critical * se, max(self._simultaneous(alpha, se), critical) * se
+        columns = {
+            "arc": self.values,
+            "se": se,
+            "ci_lower": self.values - narrow,
+            "ci_upper": self.values + narrow,
+            "n": self.counts,
+            "band_lower": self.values - wide,
+            "band_upper": self.values + wide,
+        }
+        return pd.DataFrame(columns, index=pd.Index(self.levels, name="tau"))
+
+    def _simultaneous(self, alpha: float, se: Floats) -> float:
+        """Return the quantile of the largest absolute standardised error, by seeded simulation."""
+        rng, scale = np.random.default_rng(0), np.maximum(se, 1e-150)
+        values, vectors = np.linalg.eigh(self.covariance / np.outer(scale, scale))
+        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+        largest = np.abs(rng.normal(size=(_N_DRAWS, len(se))) @ root).max(axis=1)
+        if (df := self.scores.reference.df) is not None:
+            largest /= np.sqrt(rng.chisquare(df, _N_DRAWS) / df)
+        return float(np.quantile(largest, 1 - alpha))
+
+
+def ranking_test(trial: Trial, sign: float, estimator: str) -> pd.Series:
+    """Test that the benefit rises toward the top of the ranking, against no rise.
+
+    The estimate is the mean over the deciles of ``ARC(tau) - ARC(0)``, weighted by ``1 - tau``
+    because the small groups at the top are the noisiest. A constant ratio makes it zero.
+    """
+    levels = np.array(QUANTILES)
+    curve = Curve.of(trial, sign, levels, estimator)
+    contrast = sign * np.r_[-1, (1 - levels[1:]) / (1 - levels[1:]).sum()]
+    estimate = float(contrast @ curve.values)
+    se = float(np.sqrt(max(contrast @ curve.covariance @ contrast, 0)))
+    statistic = estimate / se if se > 1e-9 else 0.0
+    pvalue = float(curve.scores.reference.upper_tail(statistic))
+    return pd.Series({"estimate": estimate, "se": se, "statistic": statistic, "pvalue": pvalue})

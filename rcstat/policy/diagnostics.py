@@ -1,0 +1,177 @@
+"""Checks of what a fit relies on. Each finding says what to try."""
+
+from dataclasses import dataclass
+from html import escape
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, expit
+
+from rcstat.design.study import Study
+from rcstat.exceptions import listed
+from rcstat.inference.forecast import Forecaster
+from rcstat.numerics.arrays import Floats, correlation, ranks, standardise, sum_by_cluster
+from rcstat.policy.arc import Ranking
+from rcstat.policy.trial import Trial
+
+_EXTREME = 0.05
+_IMBALANCE = 0.1
+_N_GROUPS = 5
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics:
+    """The tables behind a fit's checks, and the findings in words.
+
+    Attributes
+    ----------
+    overlap
+        For each arm, the range of P(treated) and the share of it outside 0.05 to 0.95.
+    balance
+        For each column, the standardised difference between the arms, before and after weighting
+        by the inverse propensity.
+    effective_size
+        For each arm, the rows, and the number of equally weighted rows that they are worth.
+    agreement
+        For each fit that leaves out a fifth of the rows, how well it agrees with the full fit.
+    calibration
+        For each fifth of the held-out predictions, the predicted and the observed ratio.
+    findings
+        What looks wrong, and what to try. It is empty if nothing does.
+    """
+
+    overlap: pd.DataFrame
+    balance: pd.DataFrame
+    effective_size: pd.DataFrame
+    agreement: pd.DataFrame
+    calibration: pd.DataFrame
+    findings: list[str]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {name: table for name, table in vars(self).items() if name != "findings"}
+        return {name.replace("_", " ").capitalize(): t.round(3) for name, t in tables.items()}
+
+    def __repr__(self) -> str:
+        parts = [f"{name}\n{table.to_string()}" for name, table in self._tables().items()]
+        findings = "\n".join(f"- {finding}" for finding in self.findings or ["None."])
+        return "\n\n".join([*parts, f"Findings\n{findings}"])
+
+    def _repr_html_(self) -> str:
+        parts = [f"<h4>{name}</h4>{table.to_html()}" for name, table in self._tables().items()]
+        findings = "".join(f"<li>{escape(finding)}</li>" for finding in self.findings or ["None."])
+        return f"<h4>Findings</h4><ul>{findings}</ul>{''.join(parts)}"
+
+
+def diagnose(study: Study, trial: Trial, full: Forecaster, alpha: float) -> Diagnostics:
+    """Run every check."""
+    sample, findings = trial.sample, list[str]()
+    members = np.array([~sample.treated, sample.treated])
+    weights = members * sample.weights * sample.exposure
+    inverse = weights / trial.nuisances.arm_probabilities
+    arms = pd.Index([study.arms.control, study.arms.treated], name=study.arms.column)
+    return Diagnostics(
+        _overlap(trial, arms, findings),
+        _balance(study, trial, weights, inverse, findings),
+        _effective_size(inverse, arms, findings),
+        _agreement(trial, full, findings),
+        calibration(trial, alpha, findings),
+        findings,
+    )
+
+
+def _overlap(trial: Trial, arms: pd.Index, findings: list[str]) -> pd.DataFrame:
+    propensity, treated = trial.nuisances.propensity, trial.sample.treated
+    extreme = np.abs(propensity - 0.5) > 0.5 - _EXTREME
+    table = pd.DataFrame(
+        [
+            [*np.quantile(propensity[rows], [0, 0.05, 0.5, 0.95, 1]), extreme[rows].mean()]
+            for rows in (~treated, treated)
+        ],
+        index=arms,
+        columns=["min", "5%", "median", "95%", "max", "share_extreme"],
+    )
+    if extreme.mean() > 0.05 and np.ptp(propensity) > 0:
+        findings.append(
+            f"Overlap is poor: {extreme.mean():.0%} of the rows have under a {_EXTREME:.0%} chance "
+            "of one arm, so results for them lean on the models. Try restricting the data to "
+            "people who could have received either."
+        )
+    return table
+
+
+def _balance(
+    study: Study, trial: Trial, weights: Floats, inverse: Floats, findings: list[str]
+) -> pd.DataFrame:
+    standard = standardise(trial.sample.adjusters)
+    before, after = (w[1] / w[1].sum() - w[0] / w[0].sum() for w in (weights, inverse))
+    table = pd.DataFrame(
+        {"before": before @ standard, "after": after @ standard},
+        index=[*study.terms.names, *study.confounders.names],
+    )
+    noise = np.linalg.norm(sum_by_cluster(after[:, None] * standard, trial.sample.groups), axis=0)
+    uneven = table.index[table["after"].abs() > np.maximum(_IMBALANCE, 2.5 * noise)]
+    if len(uneven):
+        findings.append(
+            f"After weighting, the arms still differ by over {_IMBALANCE} standard deviations in "
+            f"{listed(list(uneven))}. Try nuisance='boosting', add transforms of these to "
+            "confounders=, or check a propensity that you supplied."
+        )
+    return table
+
+
+def _effective_size(inverse: Floats, arms: pd.Index, findings: list[str]) -> pd.DataFrame:
+    rows, effective = (inverse > 0).sum(axis=1), inverse.sum(axis=1) ** 2 / (inverse**2).sum(axis=1)
+    for arm, size, worth in zip(arms, rows, effective, strict=True):
+        if worth < max(0.4 * size, 30):
+            findings.append(
+                f"The {size:,} rows of the arm {arm!r} are worth only {worth:,.0f} equally "
+                "weighted ones, so a few rows decide the result. Try more rows, or drop those with "
+                "extreme weights or propensities."
+            )
+    return pd.DataFrame({"rows": rows, "effective": effective}, index=arms)
+
+
+def _agreement(trial: Trial, full: Forecaster, findings: list[str]) -> pd.DataFrame:
+    covariates = trial.sample.covariates
+    whole, *parts = (each.predict(covariates, "log_ratio") for each in [full, *trial.fits])
+    table = pd.DataFrame(
+        {
+            "rank_correlation": [correlation(ranks(whole), ranks(part)) for part in parts],
+            "same_recommendation": [((whole > 0) == (part > 0)).mean() for part in parts],
+        },
+        index=pd.RangeIndex(1, len(parts) + 1, name="split"),
+    )
+    if (mean := table["rank_correlation"].mean()) < 0.9:
+        findings.append(
+            f"The ranking is unstable: leaving out a fifth of the rows gives a rank correlation of "
+            f"{mean:.2f} with the full fit. Try fewer terms, moving the rest to confounders=."
+        )
+    return table
+
+
+def calibration(trial: Trial, alpha: float, findings: list[str]) -> pd.DataFrame:
+    """Set the predicted ratio beside the doubly robust one, in groups from lowest to highest."""
+    sample, scores = trial.sample, trial.scores()
+    by_fit = [each.predict(sample.covariates, "log_ratio") for each in trial.fits]
+    levels = np.arange(_N_GROUPS) / _N_GROUPS
+    group = trial.honest([_groups(Ranking(f, sample.weights, levels)) for f in by_fit])
+    log_ratio = trial.honest(by_fit)
+    means = scores.shares * trial.nuisances.total_mean * expit([-log_ratio, log_ratio])
+    members = [group == k for k in np.unique(group)]
+    predicted = np.array([np.log(means[1] @ rows / (means[0] @ rows)) for rows in members])
+    observed, se = np.array([scores.log_ratio(rows * 1.0) for rows in members]).T
+    margin = np.minimum(scores.reference.critical(alpha) * se, 50)
+    if chdtrc(len(se), (((observed - predicted) / np.maximum(se, 1e-12)) ** 2).sum()) < 0.01:
+        findings.append(
+            "The predicted ratios miss the observed ones by more than chance allows. If they are "
+            "too extreme, try fewer terms; if the pattern bends, try bs() terms or monotone=False."
+        )
+    columns = {"predicted": predicted, "observed": observed}
+    columns |= {"ci_lower": observed - margin, "ci_upper": observed + margin}
+    table = np.exp(pd.DataFrame(columns, index=pd.RangeIndex(1, len(se) + 1, name="group")))
+    return table.assign(n=[rows.sum() for rows in members])
+
+
+def _groups(ranking: Ranking) -> Floats:
+    """Number the groups between cuts. Ties make cuts coincide, and leave fewer groups."""
+    return np.unique(ranking.top.sum(axis=0), return_inverse=True)[1] * 1.0

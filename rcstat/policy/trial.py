@@ -1,0 +1,108 @@
+"""Rows on which rules can be judged, each with a fit that never saw it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.estimation.fit import FitOptions, fit
+from rcstat.inference.forecast import Forecaster
+from rcstat.inference.means import Scores
+from rcstat.inference.reference import Reference
+from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
+from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.nuisance.spec import take_rows
+from rcstat.numerics.arrays import Floats, Ints
+from rcstat.numerics.parallel import run
+from rcstat.numerics.threads import one_blas_thread
+
+N_FOLDS = 5
+_SUBSAMPLE_FACTOR = 3.0  # Subsamples have this many times n / log n rows.
+# For a rule that is all noise, with many covariates, the folds' covariance is 0.7 of half of the
+# summed squared spread between five fits. So half is a little on the safe side.
+_INSTABILITY = 0.5
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A sample with held-out nuisances, and fits that each score the rows of one of ``parts``."""
+
+    sample: Sample
+    nuisances: NuisanceValues
+    fits: list[Forecaster]
+    parts: list[Ints]
+
+    @classmethod
+    def of_new_data(cls, sample: Sample, forecaster: Forecaster, options: FitOptions) -> "Trial":
+        """Judge one fit on other rows, whose nuisances are cross-fitted among themselves."""
+        nuisances = held_out_nuisances(sample, options)
+        return cls(sample, nuisances, [forecaster], [np.arange(len(sample))])
+
+    @classmethod
+    def by_folds(cls, sample: Sample, nuisances: NuisanceValues, options: FitOptions) -> "Trial":
+        """Fit the whole model again without each fold."""
+        pairs = leave_one_out(split(sample, N_FOLDS, np.random.default_rng([options.seed, 1])))
+        tasks = [(sample, train, options) for train, _ in pairs]
+        fits = run(refit, tasks, options.n_jobs, options.label("held-out fits"))
+        return cls(sample, nuisances, list(fits), [test for _, test in pairs])
+
+    def scores(self, estimator: str = "dr") -> Scores:
+        """Return each row's scores under each arm."""
+        return Scores.of(self.sample, self.nuisances, estimator)
+
+    def honest(self, by_fit: list[Any]) -> Any:
+        """From each fit's values (..., n), keep each row's value under the fit that scores it."""
+        values = np.empty_like(by_fit[0])
+        for each, part in zip(by_fit, self.parts, strict=True):
+            values[..., part] = each[..., part]
+        return values
+
+
+def instability(scores: Scores, by_fit: list[Floats]) -> Floats:
+    """Return the further covariance (k, k) that comes of learning a rule from these same rows.
+
+    ``by_fit`` holds each fit's terms (k, n) of some means. A fold is scored by a rule that the
+    other folds chose, and helps to choose theirs, so the folds' errors are correlated. Where the
+    rule is all noise that can double the variance. The spread of the terms between fits measures
+    it, and vanishes as the rule settles.
+    """
+    centre = np.mean(by_fit, axis=0)
+    errors = (scores.influence(terms - centre) for terms in by_fit)
+    return _INSTABILITY * np.sum([error.T @ error for error in errors], axis=0)
+
+
+def held_out_nuisances(sample: Sample, options: FitOptions) -> NuisanceValues:
+    """Cross-fit the nuisances of a sample."""
+    with one_blas_thread():
+        parts = split(sample, N_FOLDS, np.random.default_rng(options.seed))
+        return NuisanceModels(sample, options.nuisance, options.seed).cross_fit(parts, options.seed)
+
+
+def refit(sample: Sample, rows: Ints, options: FitOptions) -> Forecaster:
+    """Fit some of the rows, with one split."""
+    part, nuisance = sample.take(rows), take_rows(options.nuisance, rows)
+    options = replace(options, nuisance=nuisance, n_repeats=1, n_jobs=1, progress=False)
+    return Forecaster(fit(part, options), Reference.of(part), part)
+
+
+def subagged(
+    sample: Sample, options: FitOptions, n_subsamples: int, judge: Callable[[Forecaster], Floats]
+) -> Iterator[tuple[Ints, Floats]]:
+    """Yield small random subsamples, each with ``judge`` of the model fitted on it."""
+    units = len(sample) if sample.groups is None else len(np.unique(sample.groups))
+    n_parts = max(round(np.log(units) / _SUBSAMPLE_FACTOR), 2)
+    rng = np.random.default_rng([options.seed, 2])
+    # Whole partitions, so that every row is left out equally often.
+    n_partitions = -(-n_subsamples // n_parts)
+    subsamples = [part for _ in range(n_partitions) for part in split(sample, n_parts, rng)]
+    tasks = [(judge, sample, rows, options) for rows in subsamples]
+    results = run(_judge_refit, tasks, options.n_jobs, options.label("subsamples"))
+    return zip(subsamples, results, strict=True)
+
+
+def _judge_refit(
+    judge: Callable[[Forecaster], Floats], sample: Sample, rows: Ints, options: FitOptions
+) -> Floats:
+    return judge(refit(sample, rows, options))

@@ -1,0 +1,78 @@
+"""The value of a rule: the mean outcome if everyone were treated as it says."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.sample import Sample
+from rcstat.estimation.fit import FitOptions
+from rcstat.inference.forecast import Forecaster
+from rcstat.inference.means import Scores
+from rcstat.numerics.arrays import Floats
+from rcstat.policy.rule import Rule
+from rcstat.policy.trial import Trial, instability, subagged
+
+
+def rule_terms(sample: Sample, scores: Scores, rule: Rule, forecaster: Forecaster) -> Floats:
+    """Return each row's score (n,) under the rule, less the gain of those whom it displaces.
+
+    Under a limit the cut is estimated too. A row that spends more than its share pushes out people
+    at the margin. That term has mean zero, and matters only to the standard error.
+    """
+    chances, near = rule.chances(rule.candidates(forecaster, sample.covariates), sample.weights)
+    return _terms(sample, scores, rule, chances, near * sample.weights)
+
+
+def _terms(
+    sample: Sample, scores: Scores, rule: Rule, chances: Floats | float, marginal: Floats
+) -> Floats:
+    effect, cost = scores.arms[1] - scores.arms[0], float(marginal @ rule.costs)
+    price = float(marginal @ (sample.exposure * effect)) / cost if cost else 0.0
+    spending = chances * rule.costs
+    displaced = price * (spending - np.average(spending, weights=sample.weights))
+    return scores.arms[0] + chances * effect - displaced / sample.exposure
+
+
+def value_by_folds(trial: Trial, rule: Rule, alpha: float) -> pd.DataFrame:
+    """Judge a rule on a trial."""
+    scores = trial.scores()
+    by_fit = [rule_terms(trial.sample, scores, rule, each) for each in trial.fits]
+    extra = float(instability(scores, [terms[None] for terms in by_fit])[0, 0])
+    return _table(trial.sample, scores, rule, trial.honest(by_fit), extra, alpha)
+
+
+def value_by_subagging(
+    sample: Sample, scores: Scores, rule: Rule, options: FitOptions, n_subsamples: int, alpha: float
+) -> pd.DataFrame:
+    """Average each row's score over the rules of the subsamples that leave it out.
+
+    This is the interval of Shi, Lu and Song (2020). For people with no effect the rules disagree,
+    their average is stable, and the variance is less than that of any one rule.
+    """
+    totals, counts = np.zeros(len(sample)), np.zeros(len(sample))
+    judge = partial(rule_terms, sample, scores, rule)
+    for rows, terms in subagged(sample, options, n_subsamples, judge):
+        unseen = np.ones(len(sample))
+        unseen[rows] = 0
+        totals, counts = totals + unseen * terms, counts + unseen
+    return _table(sample, scores, rule, totals / counts, 0.0, alpha)
+
+
+def _table(
+    sample: Sample, scores: Scores, rule: Rule, terms: Floats, extra_variance: float, alpha: float
+) -> pd.DataFrame:
+    rows = {"rule": terms, "treat_all": scores.arms[1], "treat_none": scores.arms[0]}
+    if rule.limit is not None:
+        full = float(sample.weights @ rule.costs)
+        share = min(rule.limit / full, 1.0) if full else 1.0
+        rows["random"] = _terms(sample, scores, rule, share, sample.weights * (share < 1))
+    for name in list(rows)[1:]:
+        rows[f"gain_over_{name}"] = rule.sign * (rows["rule"] - rows[name])
+    values = np.array(list(rows.values()))
+    learned = np.array([name == "rule" or name.startswith("gain") for name in rows])
+    se = np.sqrt((scores.influence(values) ** 2).sum(axis=0) + learned * extra_variance)
+    estimate, margin = values @ scores.shares, scores.reference.critical(alpha) * se
+    columns = {"estimate": estimate, "se": se}
+    columns |= {"ci_lower": estimate - margin, "ci_upper": estimate + margin}
+    return pd.DataFrame(columns, index=list(rows))

@@ -1,0 +1,160 @@
+"""The summary of one fit, and several fits side by side."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from rcstat.exceptions import InputError, require_count
+from rcstat.inference.reference import percent, require_alpha
+from rcstat.reporting.record import Record
+from rcstat.reporting.table import Report, Table
+
+
+@dataclass(frozen=True)
+class Style:
+    """The options that all tables share."""
+
+    alpha: float
+    digits: int
+    labels: Mapping[str, str]
+
+    @classmethod
+    def checked(cls, alpha: float, digits: int, labels: Mapping[str, str] | None) -> "Style":
+        """Check the user's arguments."""
+        if not isinstance(labels, Mapping | None):
+            raise InputError("labels must be a dict from columns' names to the text to show.")
+        return cls(require_alpha(alpha), require_count("digits", digits, 1), labels or {})
+
+    def label(self, name: str) -> str:
+        """Return what to show for a column."""
+        return str(self.labels.get(name, name))
+
+    def number(self, value: float) -> str:
+        """Round a number. One that would show as zero, or run long, gets an exponent."""
+        if value == 0 or 10.0**-self.digits <= abs(value) < 1e6:
+            return f"{value + 0.0:.{self.digits}f}"
+        return f"{value:.{max(self.digits - 2, 1)}e}"
+
+    def pvalue(self, value: float) -> str:
+        """Round a p-value, but never to zero."""
+        digits = max(self.digits, 2)
+        return f"{value:.{digits}f}" if value >= 10.0**-digits else f"<{10.0**-digits:.{digits}f}"
+
+    def interval(self, lower: float, upper: float) -> str:
+        """Write an interval."""
+        return f"[{self.number(lower)}, {self.number(upper)}]"
+
+
+def summarise(record: Record, style: Style, title: str | None) -> Report:
+    """Lay out one fit."""
+    tables = [_settings(record, style), _coefficients(record, style), _overall(record, style)]
+    notes = [*filter(None, [record.weak_signal]), *record.facts.notes, *_meaning(record, style)]
+    return Report(title or "Relative Contrast Model Results", tables, notes)
+
+
+def _settings(record: Record, style: Style) -> Table:
+    study, estimate, facts = record.study, record.estimate, record.facts
+    outcome = style.label(study.outcome.name)
+    outcome += f", event: {study.outcome.event}" if study.outcome.event else ""
+    splits = f"{estimate.n_repeats} random splits" if estimate.n_repeats > 1 else "1 random split"
+    shape = "straight" if estimate.link.straight else "curved"
+    bounded = f"; {facts.n_bounded:,} bounded near 0 or 1" if facts.n_bounded else ""
+    clusters = record.reference.df and f"{study.roles.groups} ({record.reference.df + 1:,})"
+    others = [style.label(term) for term in study.confounders.places]
+    rows = {
+        "Dep. Variable": f"{outcome} ({'higher' if study.higher_is_better else 'lower'} is better)",
+        "Treatment": style.label(study.arms.column),
+        "Treated arm": f"{study.arms.treated} ({facts.n_treated} rows)",
+        "Control arm": f"{study.arms.control} ({facts.n_control} rows)",
+        "No. Observations": f"{facts.nobs} used, {facts.n_rows - facts.nobs} dropped",
+        "Exposure": study.roles.exposure,
+        "Weights": study.roles.weights,
+        "Clusters": clusters,
+        "Confounders": ", ".join(others) if len(others) <= 12 else f"{len(others)} terms",
+        "Method": f"{facts.method}, {splits}",
+        "Propensity": estimate.propensity_model + bounded,
+        "Outcome model": estimate.outcome_model,
+        "Link": f"{'increasing' if facts.monotone else 'free'}, {shape}",
+        "Converged": "yes" if estimate.converged else "NO",
+    }
+    return Table([[f"{name}:", str(value)] for name, value in rows.items() if value], header=False)
+
+
+def _coefficients(record: Record, style: Style) -> Table:
+    letter = "z" if record.reference.df is None else "t"
+    ends = [f"[{style.alpha / 2:g}", f"{1 - style.alpha / 2:g}]"]
+    rows = [["", "coef", "std err", letter, f"P>|{letter}|", *ends, "slope"]]
+    intervals = record.intervals(style.alpha).to_numpy()
+    for (name, row), interval in zip(record.coefficients.iterrows(), intervals, strict=True):
+        cells = [style.number(row.params), style.number(row.bse), f"{row.tvalues:.{style.digits}f}"]
+        cells += [style.pvalue(row.pvalues), *map(style.number, [*interval, row.slopes])]
+        rows.append([style.label(name), *cells])
+    return Table(rows)
+
+
+def _overall(record: Record, style: Style) -> Table:
+    average, (statistic, df, pvalue) = record.average_effect(style.alpha), record.heterogeneity
+
+    def p(value: float) -> str:
+        text = style.pvalue(value)
+        return f"p < {text[1:]}" if text.startswith("<") else f"p = {text}"
+
+    ratio = f"{style.number(average.estimate)}, {percent(style.alpha)} interval "
+    ratio += f"{style.interval(average.ci_lower, average.ci_upper)}, {p(average.pvalue)}"
+    test = f"chi2({df}) = {statistic:.2f}, {p(pvalue)}"
+    return Table([["Overall ratio:", ratio], ["Heterogeneity:", test]], header=False)
+
+
+def _meaning(record: Record, style: Style) -> list[str]:
+    study, table = record.study, record.coefficients
+    mean = "rate of" if study.roles.exposure else "mean of"
+    ratio = (
+        f"The ratio is the {mean} {style.label(study.outcome.name)} under {study.arms.treated!r} "
+        f"over that under {study.arms.control!r}. The test of heterogeneity asks whether it "
+        "differs between people."
+    )
+    if not record.facts.monotone and not record.estimate.link.straight:
+        return [
+            ratio,
+            "The coefficients, scaled to length 1, weigh the columns in a score on which the ratio "
+            "depends. The link is free, so a sign does not say which way: plot the link to see.",
+        ]
+    name = table["tvalues"].abs().idxmax()
+    factor = np.exp(np.clip(table["slopes"][name], -50, 50))
+    return [
+        ratio,
+        "A positive coef means that the ratio rises with that column. Coefficients are scaled to "
+        "length 1, so only their signs and relative sizes have meaning. The slope is the average "
+        f"change in the log ratio per unit: one more unit of {style.label(name)} multiplies the "
+        f"ratio by about {factor:.{style.digits + 1}g}. Each p-value tests a zero slope.",
+    ]
+
+
+def side_by_side(records: dict[str, Record], style: Style, title: str | None) -> Report:
+    """Lay out several fits, one to a column."""
+    fits = list(records.values())
+    names = dict.fromkeys(name for fit in fits for name in fit.study.terms.names)
+    intervals = [fit.intervals(style.alpha) for fit in fits]
+    rows = [["", *records]]
+    for name in names:
+        estimates = [fit.coefficients["params"].get(name) for fit in fits]
+        rows.append([style.label(name), *("" if e is None else style.number(e) for e in estimates)])
+        ends = (style.interval(*each.loc[name]) if name in each.index else "" for each in intervals)
+        rows.append(["", *ends])
+    averages = [fit.average_effect(style.alpha) for fit in fits]
+    rows += [
+        ["Overall ratio", *(style.number(each.estimate) for each in averages)],
+        ["", *(style.interval(each.ci_lower, each.ci_upper) for each in averages)],
+        ["Heterogeneity p", *(style.pvalue(fit.heterogeneity[2]) for fit in fits)],
+        ["Outcome", *(style.label(fit.study.outcome.name) for fit in fits)],
+        ["Treated arm", *(str(fit.study.arms.treated) for fit in fits)],
+        ["Method", *(fit.facts.method for fit in fits)],
+        ["Rows", *(str(fit.facts.nobs) for fit in fits)],
+    ]
+    level = percent(style.alpha)
+    notes = [f"Coefficients have length 1 within each fit. Brackets hold {level} intervals."]
+    for name, fit in records.items():
+        cautions = [fit.weak_signal, None if fit.estimate.converged else "It did not converge."]
+        notes += [f"{name}: {caution}" for caution in cautions if caution]
+    return Report(title or "Relative Contrast Models", [Table(rows)], notes)

@@ -1,0 +1,144 @@
+"""statsmodels' table and summary, in five formats that keep users' text as text."""
+
+import csv
+import io
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.table import SimpleTable
+
+from rcstat.reporting.escape import for_csv, for_html, for_latex, for_markdown, one_line
+
+_WIDTH = 78
+
+
+class Table(SimpleTable):
+    """Rows of text. With ``header``, the first row heads columns that are aligned right."""
+
+    def __init__(self, rows: Sequence[Sequence[str]], header: bool = True) -> None:
+        self.cells = [[one_line(cell) for cell in row] for row in rows]
+        self.has_header = header
+        super().__init__(self.cells)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table, (self.cells, self.has_header)
+
+    @property
+    def widths(self) -> list[int]:
+        """The least width of each column as text."""
+        return [max(map(len, column)) for column in zip(*self.cells, strict=True)]
+
+    def as_text(self, width: int = _WIDTH, **_: Any) -> str:
+        """Return fixed-width text."""
+        first, *rest = self.widths
+        if not self.has_header:
+            indent = " " * (first + 2)
+            return "\n".join(
+                _wrap(f"{name:<{first}}  {value}", width, indent) for name, value in self.cells
+            )
+        gap = max(2, min(5, (width - sum(self.widths)) // len(rest)))
+        first = max(first, width - sum(rest) - gap * len(rest))
+        lines = [
+            name.ljust(first) + "".join(c.rjust(w + gap) for c, w in zip(cells, rest, strict=True))
+            for name, *cells in self.cells
+        ]
+        return "\n".join([lines[0], "-" * len(lines[0]), *lines[1:]])
+
+    def as_html(self, **_: Any) -> str:
+        """Return an HTML table."""
+        style = f'style="text-align:{"right" if self.has_header else "left"};padding:0 0.5em"'
+        lines = []
+        for k, (name, *cells) in enumerate(self.cells):
+            tag = "th" if self.has_header and k == 0 else "td"
+            inner = "".join(f"<{tag} {style}>{for_html(cell)}</{tag}>" for cell in cells)
+            lines.append(f'<tr><th style="text-align:left">{for_html(name)}</th>{inner}</tr>')
+        return "\n".join(['<table class="simpletable">', *lines, "</table>"])
+
+    def as_latex_tabular(self, *_: Any, **__: Any) -> str:
+        """Return a tabular, which needs the booktabs package."""
+        first, *rest = self.widths
+        stub = "l" if first <= 28 else r"p{0.3\linewidth}"
+        columns = stub + ("r" * len(rest) if self.has_header else r"p{0.62\linewidth}")
+        lines = [" & ".join(map(for_latex, row)) + r" \\" for row in self.cells]
+        if self.has_header:
+            lines.insert(1, r"\midrule")
+        start, end = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"], [r"\end{tabular}"]
+        return "\n".join([*start, *lines, r"\bottomrule", *end])
+
+    def as_markdown(self) -> str:
+        """Return a pipe table."""
+        rows = [[for_markdown(cell) for cell in row] for row in self.cells]
+        head = rows.pop(0) if self.has_header else ["", ""]
+        rule = [":--", *["--:" if self.has_header else ":--"] * (len(head) - 1)]
+        return "\n".join("| " + " | ".join(row) + " |" for row in [head, rule, *rows])
+
+    def as_csv(self, **_: Any) -> str:
+        """Return comma-separated values."""
+        return _csv(self.cells)
+
+
+class Report(Summary):
+    """A title, tables and notes."""
+
+    def __init__(self, title: str, tables: list[Table], notes: list[str]) -> None:
+        super().__init__()
+        self.title, self.tables = one_line(title), tables
+        self.extra_txt = "\n".join(map(one_line, notes))
+
+    @property
+    def _notes(self) -> list[str]:
+        return (self.extra_txt or "").splitlines()
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def as_text(self) -> str:
+        """Return fixed-width text."""
+        needed = (sum(t.widths) + 2 * len(t.widths) - 2 for t in self.tables if t.has_header)
+        width = max([_WIDTH, *needed])
+        lines = [self.title.center(width).rstrip()]
+        for table in self.tables:
+            lines += ["=" * width, table.as_text(width)]
+        notes = [_wrap(f"[{k}] {note}", width, "    ") for k, note in enumerate(self._notes, 1)]
+        return "\n".join([*lines, "=" * width, *notes])
+
+    def as_html(self) -> str:
+        """Return an HTML fragment."""
+        notes = "".join(f"<li>{for_html(note)}</li>" for note in self._notes)
+        tables = "\n<hr>\n".join(table.as_html() for table in self.tables)
+        return f"<div>\n<p><b>{for_html(self.title)}</b></p>\n{tables}\n<ol>{notes}</ol>\n</div>"
+
+    def as_latex(self) -> str:
+        """Return a LaTeX fragment, which needs the booktabs package."""
+        tables = "\n\n\\medskip\n".join(table.as_latex_tabular() for table in self.tables)
+        title = rf"\textbf{{{for_latex(self.title)}}}"
+        notes = [rf"\noindent{{\footnotesize {for_latex(note)}\par}}" for note in self._notes]
+        body = f"\\begin{{center}}\n{title}\\small\n\n\\medskip\n{tables}\n\\end{{center}}"
+        return "\n".join([body, *notes])
+
+    def as_markdown(self) -> str:
+        """Return Markdown with pipe tables."""
+        notes = [f"{k}. {for_markdown(note)}" for k, note in enumerate(self._notes, 1)]
+        tables = [table.as_markdown() for table in self.tables]
+        return "\n\n".join([f"**{for_markdown(self.title)}**", *tables, "\n".join(notes)])
+
+    def as_csv(self) -> str:
+        """Return comma-separated values, with equally many cells on each line."""
+        rows = [[self.title], *(row for table in self.tables for row in [[], *table.cells]), []]
+        rows += [[note] for note in self._notes]
+        width = max(map(len, rows))
+        return _csv([row + [""] * (width - len(row)) for row in rows])
+
+
+def _wrap(text: str, width: int, indent: str) -> str:
+    return textwrap.fill(
+        text, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _csv(rows: list[list[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([map(for_csv, row) for row in rows])
+    return text.getvalue()

@@ -1,0 +1,33 @@
+"""Several fits in one table."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from rcstat.exceptions import InputError
+from rcstat.results import RCResults
+
+if TYPE_CHECKING:
+    from rcstat.reporting.table import Report
+
+
+def summary_table(
+    fits: Mapping[str, RCResults] | Sequence[RCResults],
+    alpha: float = 0.05,
+    *,
+    digits: int = 3,
+    labels: Mapping[str, str] | None = None,
+    title: str | None = None,
+) -> "Report":
+    """Set fits side by side, in the formats and with the options of ``RCResults.summary``.
+
+    ``fits`` is a dict from headings to results, or a list, whose columns are numbered.
+    """
+    from rcstat.reporting.summary import Style, side_by_side
+
+    if isinstance(fits, Sequence):
+        fits = {f"({k})": fit for k, fit in enumerate(fits, 1)}
+    members = list(fits.values()) if isinstance(fits, Mapping) else []
+    if not members or not all(isinstance(fit, RCResults) for fit in members):
+        raise InputError("fits must be a list or a dict of the results of RCModel.fit.")
+    records = {str(name): fit._record for name, fit in fits.items()}
+    return side_by_side(records, Style.checked(alpha, digits, labels), title)

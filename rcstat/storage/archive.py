@@ -1,0 +1,133 @@
+"""The container: a zip file of one JSON document and its arrays."""
+
+import io
+import json
+import os
+import shutil
+import uuid
+import zipfile
+import zlib
+from math import prod
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rcstat.exceptions import InputError
+
+FORMAT, VERSION = "rcstat-model", 1
+MAX_BYTES = 256 * 2**20
+_MAX_DOCUMENT_BYTES = 32 * 2**20
+_DOCUMENT = "model.json"
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, NotImplementedError, RuntimeError)
+
+
+def write(path: Path, document: dict[str, Any]) -> None:
+    """Write beside ``path`` and then rename, so that a failure leaves an old file whole."""
+    members: dict[str, bytes] = {}
+
+    def store(array: Any) -> Any:
+        if isinstance(array, np.generic):
+            return array.item()
+        name, buffer = f"arrays/{len(members)}.npy", io.BytesIO()
+        np.save(buffer, np.ascontiguousarray(array, dtype="<f8"), allow_pickle=False)
+        members[name] = buffer.getvalue()
+        return {"$array": name}
+
+    marked = {"format": FORMAT, "version": VERSION, **document}
+    text = json.dumps(marked, default=store, indent=1).encode()
+    if len(text) > _MAX_DOCUMENT_BYTES or len(text) + sum(map(len, members.values())) > MAX_BYTES:
+        raise InputError(f"The model is over the {MAX_BYTES >> 20} MB limit. Use fewer terms.")
+    path = path.expanduser().resolve()
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"There is no folder {str(path.parent)!r}. Make it first.")
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                for name, content in {_DOCUMENT: text, **members}.items():
+                    archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.is_file():
+            shutil.copymode(path, draft)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def read(path: Path) -> dict[str, Any]:
+    """Return the document, with its arrays in place."""
+    name = repr(str(path))
+    with path.expanduser().open("rb") as file:
+        if file.read(2) != b"PK":
+            raise InputError(f"{name} is not a saved rcstat model. Pass a file that save() wrote.")
+        try:
+            _require_size(os.fstat(file.fileno()).st_size, MAX_BYTES, name)
+            with zipfile.ZipFile(file) as archive:
+                return _read_members(archive, name)
+        except InputError:
+            raise
+        except (*_DAMAGE, OSError, TypeError, ValueError) as error:
+            raise damaged(str(path), error) from error
+
+
+def damaged(path: str, cause: Exception) -> InputError:
+    """Explain that a file cannot be trusted."""
+    return InputError(
+        f"{path!r} is cut short or damaged ({type(cause).__name__}: {cause}). Copy the file again, "
+        "or fit and save the model again."
+    )
+
+
+def _require_size(size: int, limit: int, name: str) -> None:
+    if size > limit:
+        raise InputError(
+            f"{name} holds {size >> 20:,} MB, over the limit of {limit >> 20} MB, so save() did "
+            "not write it. Pass a saved rcstat model."
+        )
+
+
+def _read_members(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
+    _require_size(sum(member.file_size for member in archive.infolist()), MAX_BYTES, name)
+    header = None
+    if _DOCUMENT in archive.namelist():
+        _require_size(archive.getinfo(_DOCUMENT).file_size, _MAX_DOCUMENT_BYTES, name)
+        header = json.loads(text := _member(archive, _DOCUMENT))
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise InputError(f"{name} is not a saved rcstat model. Pass a file that save() wrote.")
+    if header["version"] > VERSION:
+        raise InputError(
+            f"{name} has format version {header['version']}, from a newer rcstat; this one reads "
+            f"up to version {VERSION}. Upgrade rcstat."
+        )
+    if header["version"] != VERSION:
+        raise ValueError(f"there is no format version {header['version']}")
+    arrays: dict[str, Any] = {}
+
+    def fetch(entry: dict[str, Any]) -> Any:
+        if entry.keys() != {"$array"}:
+            return entry
+        if (member := entry["$array"]) not in arrays:
+            arrays[member] = _array(_member(archive, member))
+        return arrays[member]
+
+    return json.loads(text, object_hook=fetch)
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    # Reading no more than the declared size bounds the memory, whatever the member unpacks to.
+    with archive.open(name) as member:
+        return member.read(archive.getinfo(name).file_size + 1)
+
+
+def _array(content: bytes) -> Any:
+    buffer = io.BytesIO(content)
+    np.lib.format.read_magic(buffer)
+    shape, fortran, dtype = np.lib.format.read_array_header_1_0(buffer)
+    if dtype != np.dtype("<f8") or fortran or 8 * prod(shape) != len(content) - buffer.tell():
+        raise ValueError("an array is not plain numbers of its declared shape")
+    array = np.frombuffer(content, dtype, offset=buffer.tell()).reshape(shape).astype(float)
+    if not np.isfinite(array).all():
+        raise ValueError("an array is not finite")
+    return array
