@@ -15,7 +15,7 @@ from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference, require_alpha
 from rcstat.model import RCModel
 from rcstat.nuisance.folds import leave_one_out, split
-from rcstat.nuisance.spec import Nuisance, take_rows
+from rcstat.nuisance.spec import Nuisance, for_rows
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.parallel import run
 from rcstat.policy.arc import Ranking, arc_of, require_quantiles
@@ -136,7 +136,7 @@ def _one_split(
     options: FitOptions,
 ) -> tuple[list[float], Floats]:
     train, test = pair
-    fit = fitter(sample.take(train), replace(options, nuisance=take_rows(options.nuisance, train)))
+    fit = fitter(sample.take(train), replace(options, nuisance=for_rows(options.nuisance, train)))
     held_out, shares = sample.take(test), scores.shares[test] / scores.shares[test].sum()
     scores = replace(scores, arms=scores.arms[:, test], shares=shares)
     limit = None if rule.limit is None else rule.limit / len(sample) * held_out.weights.sum()

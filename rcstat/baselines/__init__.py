@@ -18,7 +18,7 @@ from rcstat.baselines.estimators import ESTIMATORS, Fitted
 from rcstat.exceptions import InputError
 from rcstat.inference.scales import relative_scale, scale_name
 from rcstat.nuisance.spec import Nuisance
-from rcstat.numerics.threads import one_blas_thread
+from rcstat.numerics.threads import one_thread
 from rcstat.policy.rule import Candidates, make_rule
 from rcstat.policy.trial import held_out_nuisances
 from rcstat.results.options import check_options
@@ -70,7 +70,7 @@ class _Baseline(Specification):
             training.sample,
             check_options(training, "pooled", nuisance, True, 1, random_state),
         )
-        with one_blas_thread():
+        with one_thread():
             fitted = ESTIMATORS[self._key](sample, lambda: held_out_nuisances(sample, options))
         return BaselineResults(self, fitted)
 

@@ -97,10 +97,13 @@ def request_from_formula(
     if not isinstance(confounders, str | None):
         raise InputError("confounders takes terms as text, such as 'z1 + z2', or a list of names.")
     adjusted = (confounders or "1").strip().removeprefix("~")
-    named_terms, roles = _take_offset(parse(right, frame.names), roles)
+    # A dot stands for the columns that nothing else names, so those are found first, without it.
+    terms, roles = _take_offset(parse(right, frame.names), roles)
     taken = [*outcomes[0][0].columns, treatment, *roles.columns]
-    terms = _take_offset(parse(right, taken + _columns(parse(adjusted, frame.names))), Roles())[0]
-    others = parse(adjusted, taken + _columns(terms + named_terms))
+    if "." in right:
+        taken_here = taken + _columns(parse(adjusted, frame.names))
+        terms = _take_offset(parse(right, taken_here), Roles())[0]
+    others = parse(adjusted, taken + _columns(terms)) if confounders else []
     if _take_offset(others, Roles())[1].exposure is not None:
         raise InputError("confounders holds an offset. Pass its column as exposure= instead.")
     return Request(frame, outcomes[0][0], terms, others, treatment, roles)

@@ -49,7 +49,9 @@ class Sample:
     @property
     def adjusters(self) -> Floats:
         """All that the nuisance models adjust for: covariates, then confounders."""
-        return np.column_stack([self.covariates, self.confounders])
+        if not self.confounders.size:
+            return self.covariates
+        return np.concatenate([self.covariates.T, self.confounders.T]).T
 
     @property
     def event_value(self) -> float | None:
@@ -60,4 +62,4 @@ class Sample:
     def take(self, rows: Ints) -> "Sample":
         """Return the sample of the given rows."""
         arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Sample(**{name: a[rows] for name, a in arrays.items() if a is not None})
+        return Sample(**{k: a.T.take(rows, axis=-1).T for k, a in arrays.items() if a is not None})

@@ -15,7 +15,7 @@ from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.arrays import Floats, combine
 from rcstat.numerics.parallel import run
-from rcstat.numerics.threads import one_blas_thread
+from rcstat.numerics.threads import one_thread
 
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
 _TILT = 1e-7
@@ -86,7 +86,7 @@ def fit(sample: Sample, options: FitOptions) -> Estimate:
     tuning_seed, *seeds = map(
         int, np.random.SeedSequence(options.seed).generate_state(n_repeats + 1)
     )
-    with one_blas_thread():
+    with one_thread():
         models = NuisanceModels(sample, options.nuisance, tuning_seed)
         space = IndexSpace.of(sample.covariates)
         tasks = [(models, space, options.link, seed) for seed in seeds]

@@ -3,28 +3,31 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from rcstat.estimation.link_step import SOLVERS, LinkProblem
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.smoothing import Smoothing, choose_smoothing
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
-from rcstat.numerics.arrays import Floats, gram, tangent_basis, with_intercept
+from rcstat.numerics.arrays import Floats, diagonal, tangent_basis, with_intercept
+from rcstat.numerics.blocked import gram
 from rcstat.numerics.newton import minimise
 
 MAX_ALTERNATIONS = 100
 LEVEL_PRECISION = 1e-2  # A prior standard deviation of 10, which only keeps the level finite.
 _BOUND_PER_COEFFICIENT = 20.0
-_TOLERANCE = 1e-3  # In log-likelihood units: the direction is within 0.03 standard errors.
 
 
 @dataclass(frozen=True)
 class LinkOptions:
-    """The link's constraint, and the solver of its convex step."""
+    """The link's constraint, the solver of its convex step, and how exactly the index is fitted.
+
+    The tolerance is in log-likelihood units: 1e-4 puts the direction within 0.01 standard errors.
+    """
 
     monotone: bool = True
     solver: str = "newton"
+    tolerance: float = 1e-4
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ def fit_index(loss: Loss, space: IndexSpace, options: LinkOptions) -> IndexFit:
         index, p = space.points @ fit.direction, len(fit.direction)
         return choose_smoothing(loss, index, fit.link, p, space.max_bends, options.monotone)
 
-    straight = fit_straight(loss, space)
+    straight = fit_straight(loss, space, options.tolerance)
     starts = [straight] if options.monotone else [straight, *_curved_starts(loss, space, straight)]
     smoothings = [smoothing_at(start) for start in starts]
     # A curved start was picked to look bent, out of p directions, and must make up for that.
@@ -69,11 +72,11 @@ def fit_index(loss: Loss, space: IndexSpace, options: LinkOptions) -> IndexFit:
     return fit.mirrored() if falling and not options.monotone else fit
 
 
-def fit_straight(loss: Loss, space: IndexSpace) -> IndexFit:
+def fit_straight(loss: Loss, space: IndexSpace, tolerance: float = 1e-10) -> IndexFit:
     """Step 1: minimise the loss of ``f = a + X'gamma``, and normalise gamma."""
     design = with_intercept(space.points)
-    penalty = block_diag(LEVEL_PRECISION, space.prior)
-    found = minimise(loss, design, penalty, np.zeros(design.shape[1]))
+    penalty = diagonal(LEVEL_PRECISION, space.prior)
+    found = minimise(loss, design, penalty, np.zeros(design.shape[1]), tolerance)
     level, slopes = found.coefs[0], found.coefs[1:]
     return IndexFit(unit(slopes), Link.line(level, float(np.linalg.norm(slopes))), found.converged)
 
@@ -126,7 +129,9 @@ def _link_problem(
     loss: Loss, index: Floats, basis: Basis, root: Floats, options: LinkOptions
 ) -> LinkProblem:
     bound = _BOUND_PER_COEFFICIENT * basis.size
-    return LinkProblem(loss, basis.matrix(index), root, options.monotone, bound)
+    return LinkProblem(
+        loss, basis.matrix(index), root, options.monotone, bound, options.tolerance**2 / 100
+    )
 
 
 def _refit_link(
@@ -155,7 +160,7 @@ def _alternate(
     value, fit, problem = profile(start.direction, start.link(basis.sites))
     for _ in range(MAX_ALTERNATIONS):
         move, promised = _direction_step(problem, space.points, fit, prior)
-        if promised < _TOLERANCE:
+        if promised < options.tolerance:
             return fit
         for length in 0.5 ** np.arange(20):
             trial = profile(unit(fit.direction + length * move), fit.link.coefs)
@@ -178,7 +183,7 @@ def _direction_step(
     jacobian = fit.link.derivative(points @ fit.direction)[:, None] * (points @ tangent)
     at = problem.loss(problem.design @ fit.link.coefs)
     descent = jacobian.T @ at.residual - tangent.T @ prior @ fit.direction
-    penalty = block_diag(
+    penalty = diagonal(
         tangent.T @ prior @ tangent + 1e-8 * np.eye(len(descent)),
         problem.penalty_root.T @ problem.penalty_root,
     )

@@ -28,6 +28,7 @@ class LinkProblem:
     penalty_root: Floats
     monotone: bool
     bound: float
+    tolerance: float = 1e-10
 
     def value(self, coefs: Floats) -> float:
         """Return the objective."""
@@ -61,7 +62,7 @@ def solve_by_newton(problem: LinkProblem, start: Floats) -> Minimum:
 
     penalty = problem.penalty_root.T @ problem.penalty_root
     found = minimise(
-        problem.loss, problem.design, penalty, problem.feasible(start), 1e-9, step_rule
+        problem.loss, problem.design, penalty, problem.feasible(start), problem.tolerance, step_rule
     )
     return Minimum(problem.feasible(found.coefs), found.value, found.converged)
 

@@ -74,13 +74,18 @@ class Loss:
 
     def take(self, rows: Ints) -> "Loss":
         """Return the loss of the given rows."""
-        parts: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Loss(**{k: part[rows] if np.ndim(part) else part for k, part in parts.items()})
+        parts: list[Any] = [getattr(self, field.name) for field in fields(self)]
+        parts = [part[rows] if isinstance(part, np.ndarray) else part for part in parts]
+        return Loss(*parts)
 
     @cached_property
     def quadratic(self) -> Floats:
         """The coefficient of ``f^2 / 2``."""
         return (1 - self.trust) * self.modelled
+
+    @cached_property
+    def _lowest_limit(self) -> float:
+        return _MAX_NEGATIVE_EXPONENT if self.exponential.min() < 0 else _MAX_EXPONENT
 
     def steadied(self, n_parameters: int) -> "Loss":
         """Replace a share rho of the loss by its quadratic model at the anchor.
@@ -97,19 +102,23 @@ class Loss:
 
     def exact(self, log_ratio: Floats) -> Evaluation:
         """Return l, the residual ``r = -dl/df`` and the curvature ``w Y exp(-T f) / pi_T``."""
-        exponent = -self.sign * log_ratio
+        exponent, pull = -self.sign * log_ratio, self.quadratic * log_ratio
+        value = float(self.linear @ log_ratio + pull @ log_ratio / 2)
+        if exponent.max() <= self._lowest_limit:
+            term = self.exponential * np.exp(exponent)
+            residual = self.sign * term - self.linear - pull
+            return Evaluation(value + float(term.sum()), residual, term + self.quadratic)
         limit = np.where(self.exponential < 0, _MAX_NEGATIVE_EXPONENT, _MAX_EXPONENT)
         excess = np.maximum(exponent - limit, 0)
         term = self.exponential * np.exp(exponent - excess)
-        pull = self.quadratic * log_ratio
-        value = float(term @ (1 + excess) + (self.linear + pull / 2) @ log_ratio)
+        value += float(term @ (1 + excess))
         residual = self.sign * term - self.linear - pull
         return Evaluation(value, residual, term * (excess == 0) + self.quadratic)
 
     def __call__(self, log_ratio: Floats) -> Evaluation:
         """As ``exact``, with a curvature that is safe for Newton steps at any outcome."""
         value, residual, curvature = self.exact(log_ratio)
-        return Evaluation(value, residual, curvature.clip(0) + _DAMPING * self.information)
+        return Evaluation(value, residual, np.maximum(curvature, 0) + _DAMPING * self.information)
 
 
 def efficient_weights(nuisances: NuisanceValues, log_ratio: Floats | None = None) -> Floats:

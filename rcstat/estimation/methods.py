@@ -12,9 +12,11 @@ from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.slope import Slopes, align, estimate_slopes, linearise, mean_slope
 from rcstat.estimation.space import IndexSpace
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
-from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.nuisance.folds import enough_rows, leave_one_out, split, thin
 from rcstat.numerics.arrays import Floats, Ints, with_intercept
 from rcstat.numerics.newton import minimise
+
+_PILOT_TOLERANCE = 0.2  # A pilot gives only a shape, and need not be closer than its own error.
 
 
 @dataclass(frozen=True)
@@ -40,8 +42,9 @@ def three_split(
     parts = split(models.sample, 3, np.random.default_rng(seed))
     nuisances, weights = _cross_fit(models, parts, seed)
     loss = Loss.build(models.sample, nuisances, weights)
-    size = len(space.prior) + 1
-    pilots = [fit_index(loss.take(r).steadied(size), space.take(r), options) for r in parts]
+    size, rough = len(space.prior) + 1, replace(options, tolerance=_PILOT_TOLERANCE)
+    seen = [thin(part, enough_rows(models.sample), seed) for part in parts]
+    pilots = [fit_index(loss.take(rows).steadied(size), space.take(rows), rough) for rows in seen]
     pilots = align(pilots, options.monotone)
     rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))
     slopes = estimate_slopes(loss.steadied(size), space, rotations, options.monotone)

@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from rcstat.estimation.index import LEVEL_PRECISION, IndexFit
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis
-from rcstat.numerics.arrays import Floats, Ints, detrend
+from rcstat.numerics.arrays import Floats, Ints, detrend, diagonal, weighted_mean, with_intercept
+from rcstat.numerics.blocked import Stacked
 from rcstat.numerics.newton import minimise
 
 # The prior standard deviation of each change of slope that a pilot missed, over its mean slope.
@@ -58,9 +58,9 @@ def linearise(fit: IndexFit, points: Floats, weights: Floats, monotone: bool) ->
     if fit.link.straight or slope < _FLAT:
         return points
     height = fit.link(index) / slope
-    height += np.average(index - height, weights=weights)
+    height += weighted_mean(index - height, weights)
     gradient = fit.link.derivative(index) / slope
-    return np.outer(height - gradient * index, fit.direction) + gradient[:, None] * points
+    return (np.outer(fit.direction, height - gradient * index) + gradient * points.T).T
 
 
 def estimate_slopes(
@@ -72,21 +72,27 @@ def estimate_slopes(
     The bends are penalised splines in the pilot's index. Profiling them out centres X at E[X | u],
     as the efficient score does, so that an error in the pilot's link does not bias gamma.
     """
-    columns, bends = [], []
-    for fit, rows in pilots:
-        points, weights = space.points[rows], loss.information[rows]
-        index = points @ fit.direction
-        columns.append(linearise(fit, points, weights, monotone))
-        shapes = Basis.at_quantiles(index, space.max_bends).bends(index)
-        scale = MISSED_BEND * mean_slope(fit, index, weights, monotone)
-        bends.append(scale * detrend(shapes, index, weights))
-    loss = loss.take(np.concatenate([rows for _, rows in pilots]))
-    design = np.column_stack([np.ones(len(loss.sign)), np.vstack(columns), block_diag(*bends)])
     gamma = slice(1, 1 + len(space.prior))
-    penalty = block_diag(LEVEL_PRECISION, space.prior, np.eye(design.shape[1] - gamma.stop))
+    matrices, places, start, width = [], [], np.zeros(gamma.stop), gamma.stop
+    for fit, rows in pilots:
+        points, weights = space.take(rows).points, loss.information[rows]
+        index = points @ fit.direction
+        slope = mean_slope(fit, index, weights, monotone)
+        shapes = Basis.at_quantiles(index, space.max_bends).bends(index)
+        bends = MISSED_BEND * slope * detrend(shapes, index, weights)
+        matrices.append(with_intercept(linearise(fit, points, weights, monotone), bends))
+        places.append(np.r_[: gamma.stop, width : width + bends.shape[1]])
+        width += bends.shape[1]
+        start[0] += weighted_mean(fit.link(index) - slope * index, weights) / len(pilots)
+        start[gamma] += slope * fit.direction / len(pilots)
+    loss = loss.take(np.concatenate([rows for _, rows in pilots]))
+    design = Stacked(matrices, places, width).compact()
+    penalty = diagonal(LEVEL_PRECISION, space.prior, np.eye(width - gamma.stop))
     prior = np.zeros_like(penalty)
     prior[gamma, gamma] = space.prior
-    found = minimise(loss, design, penalty, np.zeros(design.shape[1]))
+    found = minimise(
+        loss, design, penalty, np.concatenate([start, np.zeros(width - gamma.stop)]), 1e-8
+    )
     covariance = sandwich(loss, design, found.coefs, penalty, prior)
     converged = found.converged and all(fit.converged for fit, _ in pilots)
     return Slopes(found.coefs[gamma], covariance[gamma, gamma], converged)

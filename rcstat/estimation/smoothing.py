@@ -6,7 +6,8 @@ import numpy as np
 
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.spline import Basis, Link
-from rcstat.numerics.arrays import Floats, detrend, gram, sum_by_cluster
+from rcstat.numerics.arrays import Floats, detrend, sum_by_cluster, weighted_mean
+from rcstat.numerics.blocked import gram
 
 # The link bends only if that raises the log marginal likelihood by this much.
 MIN_EVIDENCE = 1.0
@@ -55,12 +56,12 @@ def choose_smoothing(
     squared_z = (bends.T @ (residual + loss.information * fitted)) ** 2 / (curvatures * dispersion)
     variances = _SIGNAL_TO_NOISE * dispersion / curvatures[-1]
     if monotone:
-        slope = np.average(link.derivative(index), weights=loss.information)
+        slope = weighted_mean(link.derivative(index), loss.information)
         variances = np.minimum(variances, (_MAX_RELATIVE_BEND * slope) ** 2)
     k = np.outer(variances, curvatures) / dispersion
     evidence = (squared_z * k / (1 + k) - np.log1p(k)).sum(axis=1) / 2
     best = int(np.argmax(evidence))
-    signal = loss.information @ (fitted - np.average(fitted, weights=loss.information)) ** 2
+    signal = loss.information @ (fitted - weighted_mean(fitted, loss.information)) ** 2
     noise_share = n_covariates / max(float(signal / dispersion), n_covariates)
     if evidence[best] < MIN_EVIDENCE + (n_covariates - 1) * noise_share:
         return line

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcstat.numerics.arrays import Floats, Ints, count_distinct, spread, two_valued
+from rcstat.numerics.arrays import Floats, Ints, count_distinct, spread, take_rows, two_valued
 
 # Prior standard deviations of the log ratio: along any whitened direction, and between the two
 # values of a binary column. They are far wider than real effects.
@@ -39,7 +39,8 @@ class IndexSpace:
         """Whiten ``covariates`` (n, p)."""
         n, p = covariates.shape
         centre, scale = covariates.mean(axis=0), spread(covariates)
-        standard = (covariates - centre) / scale
+        standard = covariates - centre
+        standard /= scale
         # A subsample can lose a rare level. The floor leaves that direction to the prior.
         values, vectors = np.linalg.eigh(standard.T @ standard / n)
         root = (vectors / np.sqrt(values.clip(1e-12))) @ vectors.T
@@ -48,9 +49,9 @@ class IndexSpace:
         contrasts = contrast[:, None] * whitener
         prior = np.eye(p) / _PRIOR_SD**2 + contrasts.T @ contrasts
         # Irrational multipliers give distinct rows distinct sums.
-        spare = count_distinct(standard @ np.exp(np.sin(np.arange(1, p + 1)))) - p - 1
-        return cls(standard @ root, centre, whitener, prior, max(spare, 0) // 2)
+        spare = count_distinct(np.sort(standard @ np.exp(np.sin(np.arange(1, p + 1))))) - p - 1
+        return cls((root @ standard.T).T, centre, whitener, prior, max(spare, 0) // 2)
 
     def take(self, rows: Ints) -> "IndexSpace":
         """Return the same space with only the given rows."""
-        return replace(self, points=self.points[rows])
+        return replace(self, points=take_rows(self.points, rows))

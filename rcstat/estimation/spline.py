@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import BSpline
 
-from rcstat.numerics.arrays import Floats, count_distinct
+from rcstat.numerics.arrays import Floats, blocks, count_distinct, quantiles
 
 _TAIL = 0.005
 _MIN_GAP = 0.05  # Knots closer than this many standard deviations are merged.
@@ -30,20 +30,23 @@ class Basis:
 
         Tied knots are merged. With few distinct values the degree falls, down to a line.
         """
-        wanted = 2 + int(np.clip(round(len(index) ** 0.2), 2, 10))
-        bends = min(wanted, max_bends, count_distinct(index) - 2)
+        ordered, wanted = np.sort(index), 2 + min(max(round(len(index) ** 0.2), 2), 10)
+        bends = min(wanted, max_bends, count_distinct(ordered) - 2)
         if bends < 1:
             return cls.line()
-        degree = min(bends + 1, 3)
-        levels = np.linspace(0, 1, max(bends, 2)).clip(_TAIL, 1 - _TAIL)
-        low, *inner, high = np.quantile(index, levels)
-        gap = _MIN_GAP * index.std()
+        degree, n_knots = min(bends + 1, 3), max(bends, 2)
+        levels = [_TAIL, *(k / (n_knots - 1) for k in range(1, n_knots - 1)), 1 - _TAIL]
+        low, *inner, high = quantiles(ordered, np.array(levels)).tolist()
+        gap = _MIN_GAP * float(index.std())
         if high - low < gap:
-            low, high = index.min(), index.max()
-        knots = np.array([knot for knot in inner if low + gap < knot < high - gap])
-        run = np.cumsum(np.diff(knots, prepend=knots[:1]) > gap)
-        merged = np.bincount(run, knots) / np.bincount(run)
-        return cls(np.r_[[low] * (degree + 1), merged, [high] * (degree + 1)], degree)
+            low, high = ordered[0], ordered[-1]
+        runs: list[list[float]] = []
+        for knot in (knot for knot in inner if low + gap < knot < high - gap):
+            if not runs or knot - runs[-1][-1] > gap:
+                runs.append([])
+            runs[-1].append(knot)
+        merged = [sum(run) / len(run) for run in runs]
+        return cls(np.array([low] * (degree + 1) + merged + [high] * (degree + 1)), degree)
 
     @property
     def size(self) -> int:
@@ -63,22 +66,35 @@ class Basis:
 
     def evaluate(self, coefs: Floats, index: Floats, derivative: bool = False) -> Floats:
         """Return ``sum_j coefs_j N_j(index)`` or its derivative, for ``coefs`` (d,) or (d, k)."""
+        low, high = self.knots[0], self.knots[-1]
+        if self.size == 2:
+            slope = (coefs[1] - coefs[0]) / (high - low)
+            if derivative:
+                return np.multiply.outer(np.ones(len(index)), slope)
+            return (coefs[0] + coefs[1]) / 2 + np.multiply.outer(index - (low + high) / 2, slope)
         spline = BSpline.construct_fast(self.knots, np.ascontiguousarray(coefs), self.degree)
-        inside = np.clip(index, self.knots[0], self.knots[-1])
+        inside = np.minimum(np.maximum(index, low), high)
         if derivative:
             return spline(inside, 1)
-        values = spline(inside)
-        beyond = np.flatnonzero(index != inside)
-        values[beyond] += (spline(inside[beyond], 1).T * (index - inside)[beyond]).T
+        values, beyond = spline(inside), np.flatnonzero(index != inside)
+        values[beyond] += (spline(inside[beyond], 1).T * (index[beyond] - inside[beyond])).T
         return values
 
     def matrix(self, index: Floats) -> Floats:
         """Return every basis function at ``index``, as (n, d)."""
-        return self.evaluate(np.eye(self.size), index)
+        return self._columns(np.eye(self.size), index)
 
     def bends(self, index: Floats) -> Floats:
         """Return functions (n, d - 2) of which each has one unit change of slope."""
-        return self.evaluate(np.linalg.pinv(self.roughness), index)
+        kinks = np.abs(self.sites[:, None] - self.sites[1:-1]) / 2
+        return self._columns(kinks, index)
+
+    def _columns(self, coefs: Floats, index: Floats) -> Floats:
+        """As ``evaluate``, with each column contiguous."""
+        values = np.empty((coefs.shape[1], len(index)))
+        for rows in blocks(len(index), self.size):
+            values[:, rows] = self.evaluate(coefs, index[rows]).T
+        return values.T
 
 
 @dataclass(frozen=True)

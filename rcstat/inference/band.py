@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import Estimate
@@ -13,7 +12,7 @@ from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.slope import MISSED_BEND
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
-from rcstat.numerics.arrays import Floats, blocks, tangent_basis
+from rcstat.numerics.arrays import Floats, blocks, diagonal, tangent_basis
 from rcstat.numerics.newton import minimise
 
 
@@ -61,7 +60,7 @@ class Band:
         basis = Basis.at_quantiles(index, space.max_bends if len(along) > 1 else len(index))
         seen = basis.roughness @ link(basis.sites)
         variance = (MISSED_BEND * slope) ** 2 + (seen @ seen) / max(len(seen), 1) + 1e-8
-        penalty = block_diag(
+        penalty = diagonal(
             LEVEL_PRECISION, axes.T @ space.prior @ axes, np.eye(len(seen)) / variance
         )
         design = _design(space.points @ axes, basis, gradient)

@@ -13,7 +13,7 @@ from rcstat.inference.reference import Reference
 from rcstat.inference.scales import relative_scale
 from rcstat.inference.total import TotalMean
 from rcstat.numerics.arrays import Floats
-from rcstat.numerics.threads import one_blas_thread
+from rcstat.numerics.threads import one_thread
 
 
 class Forecaster:
@@ -31,14 +31,14 @@ class Forecaster:
     def band(self) -> Band:
         """The uncertainty of the log ratio."""
         assert self._sample is not None
-        with one_blas_thread():
+        with one_thread():
             return Band.of(self._sample, self.estimate)
 
     @cached_property
     def total_mean(self) -> TotalMean:
         """The model of S."""
         assert self._sample is not None
-        with one_blas_thread():
+        with one_thread():
             log_ratio = self.estimate.log_ratio(self._sample.covariates)
             return TotalMean.of(self._sample, self.estimate.rows()[0], log_ratio)
 

@@ -9,11 +9,11 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance import ridge
 from rcstat.nuisance.crossfit import NuisanceValues
 from rcstat.nuisance.features import Features
+from rcstat.nuisance.folds import enough_rows, thin
 from rcstat.nuisance.glm import bound_predictor
 from rcstat.nuisance.task import outcome_unit
-from rcstat.numerics.arrays import Floats, Ints, blocks, gram, sum_by_cluster, with_intercept
-
-_MAX_ROWS = 200_000
+from rcstat.numerics.arrays import Floats, Ints, blocks, sum_by_cluster
+from rcstat.numerics.blocked import gram
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class TotalMean:
     Attributes
     ----------
     columns
-        The kept columns of an intercept followed by ``features``.
+        The terms of ``features`` that were kept.
     span : (2,)
         The range of the linear predictor in training.
     ceiling
@@ -47,20 +47,16 @@ class TotalMean:
         weights = sample.weights * sample.exposure
         if sample.confounders.size or sample.propensity is not None:
             weights = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])
-        if len(sample) > _MAX_ROWS:
-            rows = np.sort(np.random.default_rng(0).choice(len(sample), _MAX_ROWS, replace=False))
-            sample, weights, log_ratio = sample.take(rows), weights[rows], log_ratio[rows]
+        rows = thin(np.arange(len(sample)), enough_rows(sample), 0)
+        sample, weights, log_ratio = sample.take(rows), weights[rows], log_ratio[rows]
         share = expit(np.where(sample.treated, log_ratio, -log_ratio).clip(-10, 10))
         target, weights = sample.outcome / (unit * share), share * weights / weights.mean()
 
         features = Features.learn(sample.covariates, target[:, None])
-        terms, kinds = features(sample.covariates)
-        design = with_intercept(terms)
-        tuned = ridge.tune(
-            ridge.POISSON, design, np.r_[0, kinds + 1], target, weights, sample.groups
-        )
+        design = features(sample.covariates)
+        tuned = ridge.tune(ridge.POISSON, design, features.kinds, target, weights, sample.groups)
         design = design[:, tuned.columns]
-        coefs = tuned.fit(design, target, weights).coefs
+        coefs = tuned.fit(design, target, weights, 1e-4).coefs
         at = ridge.POISSON.loss(target, weights, design @ coefs)
         curvature = gram(design, at.curvature)
         inverse = np.linalg.inv(curvature + np.diag(tuned.penalties))
@@ -75,9 +71,8 @@ class TotalMean:
 
     def __call__(self, covariates: Floats, log_ratio: Floats) -> Floats:
         """Return S (m,)."""
-        predictor = np.empty(len(covariates))
-        for rows in blocks(len(covariates), len(self.coefs)):
-            predictor[rows] = self._design(covariates[rows]) @ self.coefs
+        coefs = np.bincount(self.columns, self.coefs, len(self.features.kinds)) * 1.0
+        predictor = self.features.combine(covariates, coefs[None])[0]
         total = np.exp(bound_predictor(predictor, self.span))
         if self.ceiling is None:
             return total
@@ -87,9 +82,6 @@ class TotalMean:
         """Return the standard error (m,) of log S."""
         variances = np.empty(len(covariates))
         for rows in blocks(len(covariates), len(self.coefs)):
-            design = self._design(covariates[rows])
+            design = self.features(covariates[rows])[:, self.columns]
             variances[rows] = np.einsum("ij,ij->i", design @ self.covariance, design)
         return np.sqrt(variances)
-
-    def _design(self, covariates: Floats) -> Floats:
-        return with_intercept(self.features(covariates)[0])[:, self.columns]

@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from rcstat.nuisance.folds import thin
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.task import Prediction, Task
-from rcstat.numerics.arrays import Floats, Ints, standardise, sum_by_cluster
+from rcstat.numerics.arrays import Floats, Ints, quantile_bins, sum_by_cluster
+from rcstat.numerics.threads import one_thread
 
 _MIN_ROWS = 60
-_MAX_TREES = 300
+_MAX_TREES = 200
+_N_BINS = 128
 
 
 class BoostingLearner:
@@ -21,42 +24,51 @@ class BoostingLearner:
 
     def __init__(self, task: Task, start: GLMLearner) -> None:
         self._task, self._start = task, start
-        # Single precision hides the rounding that a change of units brings, which could move a cut.
-        self._columns = standardise(task.columns).astype(np.float32)
 
     def _variance(self, means: Floats) -> Floats:
         return np.maximum(means * (1 - means) if self._task.binary else means, 1e-6)
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
-        start = self._start.predict(train, np.arange(len(self._columns)), seed)
-        means = [
-            self._boost(glm_mean, rows, test, seed)
-            for glm_mean, rows in zip(start.means, self._task.by_arm(train), strict=True)
-        ]
-        return Prediction(np.array(means), start.converged)
+        task, train = self._task, thin(train, self._task.enough_rows, seed)
+        rows = np.concatenate([train, test])
+        start = self._start.predict(train, rows, seed)
+        # scikit-learn bins weighted rows slowly. It takes columns with few values as they are.
+        bins = quantile_bins(task.columns[rows], _N_BINS)
+        places = np.zeros(len(task.target), dtype=int)
+        places[train] = np.arange(len(train))
+        means = start.means[:, len(train) :].copy()
+        for glm_mean, mean, arm in zip(start.means, means, task.by_arm(train), strict=True):
+            if len(arm) >= _MIN_ROWS:
+                seen = places[arm]
+                mean[:] = self._boost(
+                    arm, bins[seen], glm_mean[seen], bins[len(train) :], mean, seed
+                )
+        return Prediction(means, start.converged)
 
-    def _boost(self, glm_mean: Floats, train: Ints, test: Ints, seed: int) -> Floats:
+    def _boost(
+        self, rows: Ints, bins: Ints, fitted: Floats, new_bins: Ints, mean: Floats, seed: int
+    ) -> Floats:
+        """Fit trees to the working residuals of ``rows``, and add them to the new rows' mean."""
         from sklearn.ensemble import HistGradientBoostingRegressor
 
-        task, mean = self._task, glm_mean[test]
-        if len(train) < _MIN_ROWS:
-            return mean
-        variance = self._variance(glm_mean)
-        residual = (task.target - glm_mean) / variance
-        weights = task.weights * variance
+        task, variance = self._task, self._variance(fitted)
+        residual, weights = (task.target[rows] - fitted) / variance, task.weights[rows] * variance
         trees = HistGradientBoostingRegressor(
+            learning_rate=0.15,
             max_iter=_MAX_TREES,
             max_leaf_nodes=8,
             l2_regularization=5.0,
             early_stopping=True,
             validation_fraction=0.2,
+            n_iter_no_change=6,
             random_state=seed,
-        ).fit(
-            self._columns[train],
-            residual[train].astype(np.float32),
-            sample_weight=(weights[train] / weights[train].mean()).astype(np.float32),
         )
-        boosted = mean + variance[test] * trees.predict(self._columns[test])
+        with one_thread():
+            # Single precision hides the rounding that a change of units brings.
+            trees.fit(
+                bins, residual.astype(np.float32), (weights / weights.mean()).astype(np.float32)
+            )
+            boosted = mean + self._variance(mean) * trees.predict(new_bins)
         return np.clip(boosted, mean / 10, 1 - (1 - mean) / 10 if task.binary else np.inf)
 
     def beats_its_start(self, train: Ints, test: Ints, seed: int) -> bool:

@@ -1,4 +1,4 @@
-"""From the user's choice to a learner."""
+"""From the user's choice to the two learners."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,15 +9,18 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance.boosting import BoostingLearner
 from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.features import Features
-from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.nuisance.folds import leave_one_out, split, thin
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.kernel import KernelLearner
-from rcstat.nuisance.task import Learner, Prediction, Task
-from rcstat.numerics.arrays import Floats, Ints
+from rcstat.nuisance.misfit import misfit
+from rcstat.nuisance.spec import Nuisance, is_learner
+from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
+from rcstat.numerics.arrays import Floats, Ints, take_rows
 
 # With fewer rows the trial seldom has the power to pick boosting, and it would dominate the time.
 _MIN_TRIAL_ROWS = 2000
-_MAX_TRIAL_ROWS = 20_000
+_MAX_TRIAL_ROWS = 30_000
+_SLIGHT = 0.005  # As a share of the residuals' variance.
 
 
 @dataclass(frozen=True)
@@ -31,21 +34,58 @@ class Given:
         return Prediction(self.means[:, test])
 
 
-def choose_learner(choice: Any, task: Task, sample: Sample, seed: int) -> Learner:
-    """Build the learner that ``choice``, a name or an estimator, asks for."""
-    if not isinstance(choice, str):
-        return EstimatorLearner(task, choice)
-    if choice == "kernel":
-        return KernelLearner(task)
-    # A confounder matters to both models, so terms are ranked by the outcome and by the arm.
-    targets = np.column_stack([sample.outcome, sample.treated])
-    glm = GLMLearner(task, Features.learn(task.columns, targets))
-    if choice == "glm" or (choice == "auto" and len(sample) < _MIN_TRIAL_ROWS):
-        return glm
-    boosting = BoostingLearner(task, glm)
-    if choice == "boosting":
-        return boosting
-    rng = np.random.default_rng(seed)
-    rows = leave_one_out(split(sample, 3, rng))[0]
-    train, test = (rng.permutation(part)[:_MAX_TRIAL_ROWS] for part in rows)
-    return boosting if boosting.beats_its_start(train, test, seed) else glm
+def choose_learners(sample: Sample, spec: Nuisance, outcome: Task, seed: int) -> list[Learner]:
+    """Build the propensity's learner and the outcome's."""
+    rows = thin(np.arange(len(sample)), outcome.enough_rows, seed)
+    features: dict[int, Features] = {}
+
+    def build(choice: Any, task: Task) -> Learner:
+        if not isinstance(choice, str):
+            return EstimatorLearner(task, choice)
+        if choice == "kernel":
+            return KernelLearner(task)
+        if (width := task.columns.shape[1]) not in features:
+            # A confounder matters to both models, so terms are ranked by outcome and by arm.
+            targets = np.column_stack([sample.outcome[rows], sample.treated[rows]])
+            features[width] = Features.learn(take_rows(task.columns, rows), targets)
+        glm = GLMLearner(task, features[width], rows)
+        return BoostingLearner(task, glm) if choice == "boosting" else glm
+
+    learners: list[Learner] = []
+    if sample.propensity is not None:
+        learners.append(Given(sample.propensity[None], "known"))
+    elif is_learner(spec.propensity):
+        learners.append(build(spec.propensity, Task.propensity(sample)))
+    else:
+        learners.append(Given(spec.propensity[None], "supplied"))
+    if spec.mu1 is None:
+        learners.append(build(spec.outcome, outcome))
+    else:
+        learners.append(Given(np.array([spec.mu0, spec.mu1]) / outcome_unit(sample), "supplied"))
+    if len(sample) < _MIN_TRIAL_ROWS:
+        return learners
+    return _try_boosting(sample, learners, [spec.propensity, spec.outcome], rows, seed)
+
+
+def _try_boosting(
+    sample: Sample, learners: list[Learner], choices: list[Any], rows: Ints, seed: int
+) -> list[Learner]:
+    """Where ``"auto"`` chose a GLM that misses something, boost it if that proves better.
+
+    Bias needs both models to be wrong. So a slight misfit counts only if the other has one too.
+    """
+    rows = thin(rows, _MAX_TRIAL_ROWS, seed)
+    glms = {
+        k: learner
+        for k, learner in enumerate(learners)
+        if isinstance(learner, GLMLearner) and choices[k] == "auto"
+    }
+    misfits = {k: misfit(glm.task, rows, glm.tuned_means(rows)) for k, glm in glms.items()}
+    for k, size in misfits.items():
+        if size > (0 if misfits.get(1 - k) else _SLIGHT):
+            boosting = BoostingLearner(glms[k].task, glms[k])
+            pair = leave_one_out(split(sample, 3, np.random.default_rng(seed)))[0]
+            train, test = (thin(part, _MAX_TRIAL_ROWS, seed) for part in pair)
+            if boosting.beats_its_start(train, test, seed):
+                learners[k] = boosting
+    return learners

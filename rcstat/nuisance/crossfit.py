@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.nuisance.choice import Given, choose_learner
+from rcstat.nuisance.choice import Given, choose_learners
 from rcstat.nuisance.folds import leave_one_out
 from rcstat.nuisance.kernel import KernelLearner
-from rcstat.nuisance.spec import Nuisance, is_learner
-from rcstat.nuisance.task import Learner, Task, outcome_unit
+from rcstat.nuisance.spec import Nuisance
+from rcstat.nuisance.task import Task, outcome_unit
 from rcstat.nuisance.variance import estimate_variances
-from rcstat.numerics.arrays import Bools, Floats, Ints
+from rcstat.numerics.arrays import Bools, Floats, Ints, weighted_mean
 
 _MEAN_FLOOR = 0.01  # As a share of the arm's overall mean.
 
@@ -70,18 +70,9 @@ class NuisanceModels:
         self.sample = sample
         self._unit = outcome_unit(sample)
         self._outcome_task = Task.outcome(sample)
-        self.propensity: Learner
-        self.outcome: Learner
-        if sample.propensity is not None:
-            self.propensity = Given(sample.propensity[None], "known")
-        elif is_learner(spec.propensity):
-            self.propensity = choose_learner(spec.propensity, Task.propensity(sample), sample, seed)
-        else:
-            self.propensity = Given(spec.propensity[None], "supplied")
-        if spec.mu1 is None:
-            self.outcome = choose_learner(spec.outcome, self._outcome_task, sample, seed)
-        else:
-            self.outcome = Given(np.array([spec.mu0, spec.mu1]) / self._unit, "supplied")
+        arms = [[self._outcome_task.target[sample.treated == arm].mean()] for arm in (False, True)]
+        self._floor = _MEAN_FLOOR * np.maximum(arms, 1e-6)
+        self.propensity, self.outcome = choose_learners(sample, spec, self._outcome_task, seed)
 
     @property
     def all_given(self) -> bool:
@@ -90,7 +81,7 @@ class NuisanceModels:
 
     def predict(self, pairs: list[tuple[Ints, Ints]], seed: int) -> NuisanceValues:
         """Fit and predict each ``(train, test)`` pair. The test sets must cover the sample."""
-        sample, task = self.sample, self._outcome_task
+        sample = self.sample
         propensity, means = np.empty(len(sample)), np.empty((2, len(sample)))
         converged = True
         for train, test in pairs:
@@ -98,8 +89,7 @@ class NuisanceModels:
             outcomes = self.outcome.predict(train, test, seed)
             propensity[test], means[:, test] = arms.means[0], outcomes.means
             converged = converged and arms.converged and outcomes.converged
-        arm_means = [[task.target[rows].mean()] for rows in task.by_arm(np.arange(len(sample)))]
-        means = np.maximum(means, _MEAN_FLOOR * np.maximum(arm_means, 1e-6))
+        means = np.maximum(means, self._floor)
         inside = propensity
         if not isinstance(self.propensity, Given):
             inside = np.clip(propensity, *propensity_bounds(sample))
@@ -122,5 +112,5 @@ class NuisanceModels:
 
 def propensity_bounds(sample: Sample) -> tuple[float, float]:
     """Return the range allowed to an estimated propensity: 1% to 99%, wider for a small arm."""
-    share = float(np.average(sample.treated, weights=sample.weights))
+    share = weighted_mean(sample.treated * 1.0, sample.weights)
     return min(0.01, share / 10), 1 - min(0.01, (1 - share) / 10)

@@ -1,54 +1,84 @@
 """The terms that the penalised GLMs choose among."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from rcstat.numerics.arrays import Floats, Ints, spread, standardise, two_valued, with_intercept
+from rcstat.numerics.arrays import Floats, Ints, blocks, quantiles, spread, standardise, two_valued
 
-BLOCK_NAMES = ("linear", "square", "product", "curve")
+BLOCK_NAMES = ("level", "linear", "square", "product", "curve")
 _MAX_MULTIPLIED = 12
 _MAX_CURVED = 20
+_GRID = 2048
 _LEVELS = np.linspace(0.005, 0.995, 23)
 
 
 @dataclass(frozen=True)
 class Curve:
-    """Smooth, bounded functions of one column: its square, then cosines of rising frequency."""
+    """Smooth, bounded functions of one column: its square, then cosines of rising frequency.
+
+    Attributes
+    ----------
+    quantiles, positions
+        A piecewise linear map from the column to the cosines' argument, between 0 and 1.
+    mixing : (3 + k, 1 + k)
+        From the constant, the column, its square and k cosines to the terms.
+    """
 
     quantiles: Floats
     positions: Floats
     mixing: Floats
 
-    @staticmethod
-    def _raw(column: Floats, quantiles: Floats, positions: Floats, n_waves: int) -> Floats:
-        angle = np.pi * np.interp(column, quantiles, positions)
-        waves = np.cos(np.multiply.outer(angle, np.arange(1, n_waves + 1)))
-        return with_intercept(column, np.clip(column, -4, 4) ** 2, waves)
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats]:
+        """The first cosine on an even grid. Looking it up is ten times as fast as computing it."""
+        grid = np.linspace(self.quantiles[0], self.quantiles[-1], _GRID + 1)
+        values = np.cos(np.pi * np.interp(grid, self.quantiles, self.positions))
+        return values, np.append(np.diff(values), 0.0)
+
+    def _raw(self, column: Floats, size: int) -> Floats:
+        raw = np.empty((size, len(column)))
+        raw[0], raw[1], raw[2] = 1, column, np.minimum(column**2, 16)
+        if size > 3:
+            low, high, (values, steps) = self.quantiles[0], self.quantiles[-1], self._table
+            place = (np.clip(column, low, high) - low) * (_GRID / ((high - low) or 1.0))
+            cell = place.astype(np.intp)
+            raw[3] = values.take(cell) + (place - cell) * steps.take(cell)
+            doubled = 2 * raw[3]
+            for k in range(4, size):  # cos(k a) = 2 cos(a) cos((k - 1) a) - cos((k - 2) a)
+                np.multiply(doubled, raw[k - 1], out=raw[k])
+                raw[k] -= raw[k - 2 if k > 4 else 0]
+        return raw
 
     @classmethod
     def learn(cls, column: Floats, n_waves: int) -> "Curve":
-        every = np.quantile(column, _LEVELS)
-        quantiles, tie = np.unique(every.round(9), return_inverse=True)
+        """Lay out the functions for a standardised column."""
+        every = quantiles(np.sort(column), _LEVELS).round(9)
+        new = np.diff(every, prepend=-np.inf) > 0
+        knots, tie = every[new], np.cumsum(new) - 1
         ranks = np.bincount(tie, _LEVELS) / np.bincount(tie)
         # Half rank, half value: detail goes where the rows are, and the tails are not starved.
-        positions = (ranks + (quantiles - quantiles[0]) / (np.ptp(quantiles) or 1.0)) / 2
-        raw = cls._raw(column, quantiles, positions, n_waves)
+        positions = (ranks + (knots - knots[0]) / ((knots[-1] - knots[0]) or 1.0)) / 2
+        curve = cls(knots, positions, np.eye(3 + n_waves)[:, 2:])
+        raw, mixing = curve._raw(column, 3 + n_waves), curve.mixing
+        moments = raw[:3] @ raw.T / len(column) + 1e-9 * np.eye(3, len(raw))
         # Each block keeps only what the simpler ones cannot express, so that tuning can drop it.
-        mixing = np.eye(raw.shape[1])[:, 2:]
-        mixing[:2, 0] = -np.linalg.lstsq(raw[:, :2], raw[:, 2], rcond=1e-8)[0]
-        mixing[:3, 1:] = -np.linalg.lstsq(raw[:, :3], raw[:, 3:], rcond=1e-8)[0]
-        mixing[:, 1:] *= 3 / np.arange(1, n_waves + 1).clip(3)
-        return cls(quantiles, positions, mixing)
+        mixing[:2, 0] = -np.linalg.solve(moments[:2, :2], moments[:2, 2])
+        mixing[:3, 1:] = -np.linalg.solve(moments[:, :3], moments[:, 3:])
+        mixing[:, 1:] *= 3 / np.maximum(np.arange(1, n_waves + 1), 3)
+        return curve
 
-    def __call__(self, column: Floats) -> Floats:
-        n_waves = len(self.mixing) - 3
-        return self._raw(column, self.quantiles, self.positions, n_waves) @ self.mixing
+    def __call__(self, column: Floats, coefs: Floats | None = None) -> Floats:
+        """Return the terms as rows (1 + k, n), or their sums (m, n) with ``coefs`` (m, 1 + k)."""
+        mixing = self.mixing.T if coefs is None else coefs @ self.mixing.T
+        size = len(self.mixing) if mixing[:, 3:].any() else 3
+        return mixing[:, :size] @ self._raw(column, size)
 
 
 @dataclass(frozen=True)
 class Features:
-    """Linear terms, squares, products and curves of the columns, free of the columns' units."""
+    """A constant, and linear terms, squares, products and curves, free of the columns' units."""
 
     centre: Floats
     scale: Floats
@@ -66,9 +96,10 @@ class Features:
         # By its standard deviation, a rare level would be allowed a huge effect.
         half_range = np.ptp(columns, axis=0) / 2
         scale = np.where(binary & (half_range > 0), half_range, spread(columns))
-        centre = columns.mean(axis=0)
-        relevance = ((standardise(columns).T @ standardise(targets)) ** 2).sum(axis=1)
-        ranked = np.argsort(-(relevance / len(columns) ** 2).round(12), kind="stable")
+        centre, ranked = columns.mean(axis=0), np.arange(len(scale))
+        if len(ranked) > _MAX_MULTIPLIED:
+            relevance = ((standardise(columns).T @ standardise(targets)) ** 2).sum(axis=1)
+            ranked = np.argsort(-(relevance / len(columns) ** 2).round(12), kind="stable")
         multiplied = np.sort(ranked[:_MAX_MULTIPLIED])
         pairs = multiplied[np.array(np.triu_indices(len(multiplied), 1))]
         n_waves = 4 if len(columns) < 2000 else 6
@@ -76,18 +107,50 @@ class Features:
             int(j): Curve.learn((columns[:, j] - centre[j]) / scale[j], n_waves)
             for j in np.sort(ranked[~binary[ranked]][:_MAX_CURVED])
         }
-        return cls(centre, scale, pairs, curves)
+        useful = [not (binary[j] and binary[k]) or _crossed(columns, j, k) for j, k in pairs.T]
+        return cls(centre, scale, pairs[:, np.array(useful, dtype=bool)], curves)
 
-    def __call__(self, columns: Floats) -> tuple[Floats, Ints]:
-        """Return the terms (n, d), and each one's place (d,) in ``BLOCK_NAMES``."""
-        linear = (columns - self.centre) / self.scale
-        bounded = np.clip(linear, -4, 4)
-        curves = [curve(linear[:, j]) for j, curve in self.curves.items()]
-        parts = [
-            (0, linear),
-            *((1, curve[:, :1]) for curve in curves),
-            (2, bounded[:, self.pairs[0]] * bounded[:, self.pairs[1]]),
-            *((3, curve[:, 1:]) for curve in curves),
-        ]
-        blocks = np.concatenate([np.full(part.shape[1], block) for block, part in parts])
-        return np.column_stack([part for _, part in parts]), blocks
+    @property
+    def kinds(self) -> Ints:
+        """Each term's place (d,) in ``BLOCK_NAMES``."""
+        n_waves = sum(curve.mixing.shape[1] - 1 for curve in self.curves.values())
+        counts = [1, len(self.centre), len(self.curves), self.pairs.shape[1], n_waves]
+        return np.repeat(np.arange(len(counts)), counts)
+
+    def _linear(self, columns: Floats) -> Floats:
+        linear = np.array(columns.T, order="C")
+        linear -= self.centre[:, None]
+        linear /= self.scale[:, None]
+        return linear
+
+    def __call__(self, columns: Floats) -> Floats:
+        """Return the terms (n, d)."""
+        linear = self._linear(columns)
+        curves, bounded = [c(linear[j]) for j, c in self.curves.items()], np.clip(linear, -4, 4)
+        parts = [np.ones_like(linear[:1]), linear, *(curve[:1] for curve in curves)]
+        parts += [bounded[self.pairs[0]] * bounded[self.pairs[1]], *(curve[1:] for curve in curves)]
+        return np.concatenate(parts).T
+
+    def combine(self, columns: Floats, coefs: Floats) -> Floats:
+        """Return ``coefs @ self(columns).T`` for ``coefs`` (m, d), without making the terms."""
+        level, slopes, squares, products, waves = (coefs[:, self.kinds == k] for k in range(5))
+        multiplied, (first, second) = np.unique(self.pairs), self.pairs
+        forms = np.zeros((len(coefs), len(multiplied), len(multiplied)))
+        forms[:, multiplied.searchsorted(first), multiplied.searchsorted(second)] = products
+        waves = waves.reshape(len(coefs), len(self.curves), -1 if self.curves else 0)
+        sums = np.empty((len(coefs), len(columns)))
+        for rows in blocks(len(columns), 8):
+            linear = self._linear(columns[rows])
+            bounded = np.clip(linear[multiplied], -4, 4)
+            total = level + slopes @ linear + np.einsum("mjn,jn->mn", forms @ bounded, bounded)
+            for k, (j, curve) in enumerate(self.curves.items()):
+                if (own := np.column_stack([squares[:, k], waves[:, k]])).any():
+                    total += curve(linear[j], own)
+            sums[:, rows] = total
+        return sums
+
+
+def _crossed(columns: Floats, j: int, k: int) -> bool:
+    """Say whether two binary columns have all four pairs of values. If not, a line fits them."""
+    cells = 2 * (columns[:, j] == columns[0, j]) + (columns[:, k] == columns[0, k])
+    return bool(np.bincount(cells, minlength=4).all())

@@ -6,16 +6,19 @@ from rcstat.design.sample import Sample
 from rcstat.numerics.arrays import Ints
 
 _RARE = 0.2
+_ENOUGH = 40_000
+_MOST = 400_000
 
 
 def split(sample: Sample, n_parts: int, rng: np.random.Generator) -> list[Ints]:
     """Return the row numbers of each of ``n_parts`` parts."""
-    unit = np.arange(len(sample)) if sample.groups is None else sample.groups
-    unit = np.unique(unit, return_inverse=True)[1]
+    unit = np.arange(len(sample))
+    if sample.groups is not None:
+        unit = np.unique(sample.groups, return_inverse=True)[1]
     # Naming arms by the first row gives the same parts whichever arm is called treated.
     other_arm = sample.treated != sample.treated[0]
     share = np.bincount(unit, other_arm) / np.bincount(unit)
-    stratum = 2 * (np.sign(share) + (share == 1))
+    stratum = 2 * ((share > 0).astype(np.int8) + (share == 1))
     event = sample.outcome > 0
     if min(event[other_arm].mean(), event[~other_arm].mean()) < _RARE:
         stratum += np.bincount(unit, event) > 0
@@ -23,9 +26,31 @@ def split(sample: Sample, n_parts: int, rng: np.random.Generator) -> list[Ints]:
     order = order[np.argsort(stratum[order], kind="stable")]
     part = np.empty(len(order), dtype=int)
     part[order] = np.arange(len(order)) % n_parts
-    return [np.flatnonzero(part[unit] == k) for k in range(n_parts)]
+    part = part[unit]
+    return [np.flatnonzero(part == k) for k in range(n_parts)]
 
 
 def leave_one_out(parts: list[Ints]) -> list[tuple[Ints, Ints]]:
     """Pair each part with the rows of all the others: ``(train, test)``."""
     return [(np.concatenate(parts[:k] + parts[k + 1 :]), part) for k, part in enumerate(parts)]
+
+
+def enough_rows(sample: Sample) -> int:
+    """Return how many rows a nuisance model or a pilot needs. Past that, more only take time.
+
+    Their errors reach the estimate in products, of order 1 / rows, which must stay small beside
+    its own error of order 1 / sqrt(n). Rare events and small arms need proportionally more.
+    """
+    event = sample.outcome > 0
+    rarest = min(
+        np.count_nonzero(event & sample.treated), np.count_nonzero(event & ~sample.treated)
+    )
+    sparsity = max(0.05 * len(sample) / max(int(rarest), 1), 1.0)
+    return int(min(max(_ENOUGH, 50 * np.sqrt(len(sample))) * sparsity, _MOST))
+
+
+def thin(rows: Ints, most: int, seed: int) -> Ints:
+    """Return ``rows``, or a random ``most`` of them if there are more."""
+    if len(rows) <= most:
+        return rows
+    return rows[np.sort(np.random.default_rng(seed).choice(len(rows), most, replace=False))]

@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from rcstat.nuisance.folds import thin
 from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import Floats, Ints, standardise
 from rcstat.numerics.kernel import kernel_regression
 
 _BANDWIDTHS = np.geomspace(0.1, 6.4, 13)
 _TUNING_ROWS = 1500
+_MAX_ROWS = 20_000  # In each arm. Time grows as the product of the training and the test rows.
 
 
 class KernelLearner:
@@ -24,7 +26,7 @@ class KernelLearner:
         self._columns = standardise(task.columns)
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
-        arms = self._task.by_arm(train)
+        arms = [thin(arm, _MAX_ROWS, seed) for arm in self._task.by_arm(train)]
         return Prediction(np.array([self._smooth(a, test, self._bandwidth(a, seed)) for a in arms]))
 
     def _smooth(self, train: Ints, test: Ints, bandwidth: float) -> Floats:

@@ -7,16 +7,19 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit
 
-from rcstat.numerics.arrays import Floats, Ints, gram, sum_by_cluster
+from rcstat.numerics.arrays import Floats, Ints, weighted_mean
+from rcstat.numerics.blocked import cluster_sums, gram
 from rcstat.numerics.newton import Evaluation, Minimum, Point, minimise
 
 _TUNING_ROUNDS = 12
+_TOLERANCE = 0.3  # In log-likelihood units. One more Newton step follows.
+_STALE = 0.1  # The curvature is computed again once the predictor has moved this far.
 _IDLE = 0.05  # A block of columns with fewer effective parameters than this is dropped.
 _LEVEL_PENALTY = 1e-3  # Keeps an unpenalised level finite when a training set has no events.
 
 
 def _exp(predictor: Floats) -> Floats:
-    return np.exp(np.clip(predictor, -50, 50))
+    return np.exp(np.minimum(predictor, 50))
 
 
 def _poisson(target: Floats, weights: Floats, predictor: Floats) -> Evaluation:
@@ -26,8 +29,9 @@ def _poisson(target: Floats, weights: Floats, predictor: Floats) -> Evaluation:
 
 
 def _binomial(target: Floats, weights: Floats, predictor: Floats) -> Evaluation:
-    mean = expit(predictor)
-    value = float(weights @ (np.logaddexp(0, predictor) - target * predictor))
+    mean = 1 / (1 + _exp(-predictor))
+    softplus = np.maximum(predictor, 0) - np.log(np.maximum(mean, 1 - mean))
+    value = float(weights @ (softplus - target * predictor))
     return Evaluation(value, weights * (target - mean), weights * mean * (1 - mean))
 
 
@@ -62,6 +66,8 @@ class Ridge:
         Their penalties, and their coefficients on the rows used for tuning.
     sizes
         The effective number of parameters in each block of columns.
+    curvature
+        The loss's Hessian on those rows, per unit of weight.
     """
 
     family: Family
@@ -69,13 +75,15 @@ class Ridge:
     penalties: Floats
     coefs: Floats
     sizes: Floats
+    curvature: Floats | None = None
 
     def fit(
-        self, design: Floats, target: Floats, weights: Floats, tolerance: float = 1e-3
+        self, design: Floats, target: Floats, weights: Floats, tolerance: float = _TOLERANCE
     ) -> Minimum:
         """Fit the kept columns, ``design``, with the tuned penalties."""
         loss = partial(self.family.loss, target, weights)
-        return minimise(loss, design, np.diag(self.penalties), self.coefs, tolerance)
+        guess = None if self.curvature is None else self.curvature * weights.sum()
+        return minimise(loss, design, np.diag(self.penalties), self.coefs, tolerance, guess=guess)
 
 
 def tune(
@@ -100,35 +108,42 @@ def tune(
     n_blocks = int(blocks.max()) + 1
     columns = np.arange(len(blocks))
     coefs: Floats = np.zeros(len(blocks))
-    coefs[0] = family.link(max(float(np.average(target, weights=weights)), 1e-6))
+    coefs[0] = family.link(max(weighted_mean(target, weights), 1e-6))
 
     def by_block(values: Floats) -> Floats:
         return np.bincount(blocks[columns], values, n_blocks) * 1.0
 
-    def dispersion(at: Evaluation) -> Floats:
-        curvature, variance = np.array([at.curvature, at.residual**2]) @ design**2
-        if groups is not None:
-            variance = (sum_by_cluster(at.residual[:, None] * design, groups) ** 2).sum(axis=0)
-        return (by_block(variance) + 1e-6) / (by_block(curvature) + 1e-6)
+    def moments(at: Evaluation) -> tuple[Floats, Floats]:
+        curvature = gram(design, at.curvature)
+        if groups is None:
+            variance = np.einsum("ij,ij,i->j", design, design, at.residual**2)
+        else:
+            variance = (cluster_sums(design, at.residual, groups) ** 2).sum(axis=0)
+        return curvature, (by_block(variance) + 1e-6) / (by_block(curvature.diagonal()) + 1e-6)
 
+    at, measured_at = loss(design @ coefs), coefs
+    curvature, dispersion = moments(at)
     # The first guess lets each block move the predictor by about 0.3.
-    at = loss(design @ coefs)
-    penalty = dispersion(at) * by_block(np.ones(len(blocks))) / 0.1
+    penalty = dispersion * by_block(np.ones(len(blocks))) / 0.1
     sizes: Floats = np.zeros(n_blocks)
     for _ in range(_TUNING_ROUNDS):
         penalty[0] = _LEVEL_PENALTY
         ridge = np.diag(penalty[blocks[columns]])
-        inverse = np.linalg.inv(gram(design, at.curvature) + ridge)
+        inverse = np.linalg.inv(curvature + ridge)
         here = Point(loss, design, ridge, coefs, at)
         moved = here.along(inverse @ here.descent) or here
         coefs, at = moved.coefs, moved.evaluation
-        before, sizes = sizes, by_block(1 - np.diag(ridge) * np.diag(inverse))
-        penalty = np.clip(dispersion(at) * sizes / (by_block(coefs**2) + 1e-12), 1e-3, 1e12)
+        drift = coefs - measured_at
+        if drift @ curvature @ drift > _STALE**2 * curvature[0, 0]:
+            (curvature, dispersion), measured_at = moments(at), coefs
+        before, sizes = sizes, by_block(1 - ridge.diagonal() * inverse.diagonal())
+        penalty = np.clip(dispersion * sizes / (by_block(coefs**2) + 1e-12), 1e-3, 1e12)
         keep = (sizes[blocks[columns]] > _IDLE) | (blocks[columns] == 0)
         if not keep.all():
-            columns, design, coefs = columns[keep], design[:, keep], coefs[keep]
+            columns, design, coefs = columns[keep], design.T[keep].T, coefs[keep]
+            curvature, measured_at = curvature[np.ix_(keep, keep)], measured_at[keep]
             at = loss(design @ coefs)
-        if np.abs(sizes - before).max() < 0.1:
+        if (np.abs(sizes - before) < 0.15 + 0.02 * sizes).all():
             break
     penalty[0] = _LEVEL_PENALTY
-    return Ridge(family, columns, penalty[blocks[columns]], coefs, sizes)
+    return Ridge(family, columns, penalty[blocks[columns]], coefs, sizes, curvature / weights.sum())

@@ -80,6 +80,6 @@ def without_predictions(spec: Nuisance) -> Nuisance:
     return Nuisance(propensity=propensity, outcome=spec.outcome)
 
 
-def take_rows(spec: Nuisance, rows: Ints) -> Nuisance:
+def for_rows(spec: Nuisance, rows: Ints) -> Nuisance:
     """Return the choice for some of the rows."""
     return replace(spec, **{name: array[rows] for name, array in ready_predictions(spec).items()})

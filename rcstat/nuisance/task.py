@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rcstat.design.sample import Sample
+from rcstat.nuisance.folds import enough_rows
 from rcstat.numerics.arrays import Bools, Floats, Ints
 
 
@@ -20,6 +21,8 @@ class Task:
         A binary target is 0 or 1. Any other has a mean near 1.
     treated : (n,) or None
         Where given, the mean is wanted under each arm.
+    enough_rows
+        The most training rows that our own learners use.
     """
 
     columns: Floats
@@ -28,6 +31,7 @@ class Task:
     groups: Ints | None
     binary: bool
     treated: Bools | None
+    enough_rows: int
 
     @classmethod
     def propensity(cls, sample: Sample) -> "Task":
@@ -35,7 +39,8 @@ class Task:
         columns = sample.adjusters
         if np.ptp(sample.exposure) > 0:
             columns = np.column_stack([columns, np.log(sample.exposure)])
-        return cls(columns, sample.treated * 1.0, sample.weights, sample.groups, True, None)
+        target = sample.treated * 1.0
+        return cls(columns, target, sample.weights, sample.groups, True, None, enough_rows(sample))
 
     @classmethod
     def outcome(cls, sample: Sample) -> "Task":
@@ -43,7 +48,8 @@ class Task:
         target = sample.outcome / outcome_unit(sample)
         weights = sample.weights * sample.exposure
         binary = sample.event_value is not None
-        return cls(sample.adjusters, target, weights, sample.groups, binary, sample.treated)
+        arms, enough = sample.treated, enough_rows(sample)
+        return cls(sample.adjusters, target, weights, sample.groups, binary, arms, enough)
 
     def by_arm(self, rows: Ints) -> list[Ints]:
         """Divide rows into control and treated, or leave them whole if arms play no part."""

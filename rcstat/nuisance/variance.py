@@ -6,10 +6,11 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.nuisance import ridge
+from rcstat.nuisance.folds import thin
 from rcstat.nuisance.glm import bound_predictor
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.task import Task
-from rcstat.numerics.arrays import Floats, Ints, standardise
+from rcstat.numerics.arrays import Floats, Ints, spread, take_rows, with_intercept
 
 _FLOOR = 0.02  # No variance is taken as less than this share of the mean squared residual.
 
@@ -38,34 +39,45 @@ def estimate_variances(
         for train, test in pairs:
             variances[:, test] = learner.predict(train, test, seed).means
     else:
-        _fill_by_power_law(variances, sample, squared, means, pairs)
+        _fill_by_power_law(variances, sample, squared, means, pairs, seed)
     return unit * np.maximum(variances, _FLOOR)
 
 
 def _fill_by_power_law(
-    variances: Floats, sample: Sample, task: Task, means: Floats, pairs: list[tuple[Ints, Ints]]
+    variances: Floats,
+    sample: Sample,
+    task: Task,
+    means: Floats,
+    pairs: list[tuple[Ints, Ints]],
+    seed: int,
 ) -> None:
     """Fit ``variance = c * mean^a * exposure^b * exp(arm and covariate effects)``.
 
     The penalties shrink it toward the law of counts: ``a = 1``, ``b = -1`` and no other effect.
     """
-    log_means, log_exposure = np.log(means / means.mean()), np.log(sample.exposure)
-    ones, linear = np.ones(len(sample)), np.clip(standardise(task.columns), -3, 3)
-    designs = np.array(
-        [
-            np.column_stack([ones, (arm - 0.5) * ones, log_means[arm], log_exposure, linear])
-            for arm in (0, 1)
-        ]
-    )
-    blocks = np.r_[0, 1, 2, 3, np.full(linear.shape[1], 4)]
-    law = np.exp(log_means - log_exposure)
-    arm, rows = sample.treated.astype(int), np.arange(len(sample))
-    design, target = designs[arm, rows], task.target / law[arm, rows]
-    seen = np.unique(np.concatenate([train for train, _ in pairs]))
+    log_exposure, arm = np.log(sample.exposure), sample.treated * 1.0
+    log_means = np.log(means / means.mean())
+    own = np.where(sample.treated, log_means[1], log_means[0])
+    target = task.target / np.exp(own - log_exposure)
+    trains = [thin(train, task.enough_rows // 2, seed) for train, _ in pairs]
+    seen = thin(np.flatnonzero(np.bincount(np.concatenate(trains))), task.enough_rows // 2, seed)
+    columns = take_rows(task.columns, seen)
+    centre, scale = columns.mean(axis=0), spread(columns)
+
+    def terms(rows: Ints) -> Floats:
+        linear = np.clip((take_rows(task.columns, rows) - centre) / scale, -3, 3)
+        return with_intercept(arm[rows] - 0.5, own[rows], log_exposure[rows], linear)
+
+    def by_arm(design: Floats, rows: Ints, coefs: Floats) -> Floats:
+        others = design @ coefs - coefs[1] * arm[rows] - coefs[2] * own[rows]
+        return others + coefs[1] * np.array([[0], [1]]) + coefs[2] * log_means[:, rows]
+
+    kinds = np.minimum(np.arange(4 + len(centre)), 4)
     groups = None if task.groups is None else task.groups[seen]
-    tuned = ridge.tune(ridge.GAMMA, design[seen], blocks, target[seen], task.weights[seen], groups)
-    designs, design = designs[:, :, tuned.columns], design[:, tuned.columns]
-    for train, test in pairs:
-        predictors = designs @ tuned.fit(design[train], target[train], task.weights[train]).coefs
-        bounded = bound_predictor(predictors[:, test], predictors[:, train])
-        variances[:, test] = law[:, test] * np.exp(bounded)
+    tuned = ridge.tune(ridge.GAMMA, terms(seen), kinds, target[seen], task.weights[seen], groups)
+    for train, (_, test) in zip(trains, pairs, strict=True):
+        design, coefs = terms(train), np.zeros(len(kinds))
+        fit = tuned.fit(design[:, tuned.columns], target[train], task.weights[train])
+        coefs[tuned.columns] = fit.coefs
+        bounded = bound_predictor(by_arm(terms(test), test, coefs), by_arm(design, train, coefs))
+        variances[:, test] = np.exp(log_means[:, test] - log_exposure[test] + bounded)

@@ -14,6 +14,11 @@ def blocks(n_rows: int, n_columns: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, n_rows, size)]
 
 
+def take_rows(matrix: Floats, rows: Ints) -> Floats:
+    """Return some rows, with each column contiguous: narrow matrices are far faster that way."""
+    return matrix.T.take(rows, axis=1).T if matrix.flags.f_contiguous else matrix[rows].copy("F")
+
+
 def combine(columns: Floats, coefs: Floats) -> Floats:
     """Return ``columns @ coefs``. Unlike BLAS, it gives equal rows exactly equal results."""
     total = np.zeros(len(columns))
@@ -33,18 +38,33 @@ def sum_by_cluster(values: Floats, groups: Ints | None) -> Floats:
     return sums
 
 
-def gram(design: Floats, weights: Floats) -> Floats:
-    """Return the sum over rows of ``weight * x x'``."""
-    if weights.min() < 0:
-        return design.T @ (weights[:, None] * design)
-    # NumPy sees that this product is symmetric, and does half the work.
-    scaled = np.sqrt(weights)[:, None] * design
-    return scaled.T @ scaled
-
-
 def with_intercept(*columns: Floats) -> Floats:
-    """Put a column of ones before the given columns."""
-    return np.column_stack([np.ones(len(columns[0])), *columns])
+    """Put a column of ones before the given columns. Each column is contiguous in the result."""
+    n = len(columns[0])
+    return np.concatenate([np.ones((1, n)), *(each.reshape(n, -1).T for each in columns)]).T
+
+
+def diagonal(*parts: Floats | float) -> Floats:
+    """Return the block-diagonal matrix of square parts. SciPy's takes ten times as long."""
+    sizes = [len(part) if isinstance(part, np.ndarray) else 1 for part in parts]
+    matrix, first = np.zeros((sum(sizes),) * 2), 0
+    for part, size in zip(parts, sizes, strict=True):
+        matrix[first : first + size, first : first + size] = part
+        first += size
+    return matrix
+
+
+def quantiles(ordered: Floats, levels: Floats) -> Floats:
+    """Return the quantiles of sorted values, as ``np.quantile`` defines them."""
+    place = levels * (len(ordered) - 1)
+    low = place.astype(int)
+    high = np.minimum(low + 1, len(ordered) - 1)
+    return ordered[low] + (place - low) * (ordered[high] - ordered[low])
+
+
+def weighted_mean(values: Floats, weights: Floats) -> float:
+    """Return the weighted mean of ``values`` (n,)."""
+    return float(weights @ values / weights.sum())
 
 
 def detrend(values: Floats, trend: Floats, weights: Floats) -> Floats:
@@ -52,7 +72,7 @@ def detrend(values: Floats, trend: Floats, weights: Floats) -> Floats:
     share = weights / weights.sum()
     centred = trend - share @ trend
     slope = (share * centred) @ values / max(share @ centred**2, 1e-12)
-    return values - share @ values - np.multiply.outer(centred, slope)
+    return (values.T - np.multiply.outer(slope, centred)).T - share @ values
 
 
 def spread(values: Floats) -> Floats:
@@ -70,9 +90,9 @@ def two_valued(values: Floats) -> Bools:
     return np.all((values == values.min(axis=0)) | (values == values.max(axis=0)), axis=0)
 
 
-def count_distinct(values: Floats) -> int:
-    """Count the values (n,), of order one, that differ by more than rounding error."""
-    return 1 + int(np.count_nonzero(np.diff(np.sort(values)) > 1e-9))
+def count_distinct(ordered: Floats) -> int:
+    """Count the sorted values (n,), of order one, that differ by more than rounding error."""
+    return 1 + int(np.count_nonzero(ordered[1:] - ordered[:-1] > 1e-9))
 
 
 def tangent_basis(direction: Floats) -> Floats:
@@ -91,3 +111,16 @@ def correlation(first: Floats, second: Floats) -> float:
     first, second = first - first.mean(), second - second.mean()
     size = np.sqrt((first @ first) * (second @ second))
     return float(first @ second / size) if size > 0 else 0.0
+
+
+def quantile_bins(columns: Floats, n_bins: int) -> Ints:
+    """Number each value (n, p) by the middle of the quantiles that it spans in its column.
+
+    Single precision hides the rounding that a change of units brings, which could move an edge.
+    """
+    bins, levels = np.empty(columns.shape[::-1], dtype=np.int16), np.arange(1, n_bins) / n_bins
+    for codes, column in zip(bins, columns.T, strict=True):
+        values = standardise(column).astype(np.float32)
+        edges = np.sort(values)[(levels * len(values)).astype(int)]
+        codes[:] = (np.searchsorted(edges, values) + np.searchsorted(edges, values, "right")) // 2
+    return bins.T

@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rcstat.numerics.arrays import Floats, gram
+from rcstat.numerics.arrays import Floats
+from rcstat.numerics.blocked import Design, gram
 
 MAX_ITERATIONS = 200
 _MAX_HALVINGS = 40
+_COSTLY = 10**7  # Past this many operations, a Hessian is kept for as long as it works well.
 
 
 class Evaluation(NamedTuple):
@@ -40,7 +42,7 @@ class Point:
     def __init__(
         self,
         loss: Callable[[Floats], Evaluation],
-        design: Floats,
+        design: Design,
         penalty: Floats,
         coefs: Floats,
         evaluation: Evaluation | None = None,
@@ -48,8 +50,9 @@ class Point:
         self._problem = (loss, design, penalty)
         self.coefs = coefs
         self.evaluation = evaluation or loss(design @ coefs)
-        self.value = self.evaluation.value + float(coefs @ penalty @ coefs) / 2
-        self.descent = design.T @ self.evaluation.residual - penalty @ coefs
+        pull = penalty @ coefs
+        self.value = self.evaluation.value + float(coefs @ pull) / 2
+        self.descent = self.evaluation.residual @ design - pull
         self.rounding = 1e-13 * abs(self.value)
 
     def along(self, step: Floats) -> "Point | None":
@@ -65,22 +68,28 @@ class Point:
 
 def minimise(
     loss: Callable[[Floats], Evaluation],
-    design: Floats,
+    design: Design,
     penalty: Floats,
     start: Floats,
     tolerance: float = 1e-10,
     step_rule: Callable[[Floats, Floats, Floats], Floats] = newton_step,
+    guess: Floats | None = None,
 ) -> Minimum:
     """Minimise ``loss(design @ c) + c' penalty c / 2``.
 
     It has converged when a step promises a fall in the loss of less than ``tolerance``.
-    ``step_rule`` may keep the steps inside a convex set that holds ``start``.
+    ``step_rule`` may keep the steps inside a convex set that holds ``start``. ``guess`` is an
+    approximation to the loss's Hessian there, which a large problem starts from.
     """
     here = Point(loss, design, penalty, start)
+    costly = design.shape[0] * design.shape[1] ** 2 > _COSTLY
+    hessian, promised = guess + penalty if costly and guess is not None else None, np.inf
     for _ in range(MAX_ITERATIONS):
-        hessian = gram(design, here.evaluation.curvature) + penalty
-        step = step_rule(hessian, here.descent, here.coefs)
-        promised = float(here.descent @ step)
+        step = None if hessian is None else step_rule(hessian, here.descent, here.coefs)
+        if step is None or here.descent @ step > 0.03 * promised:
+            hessian = gram(design, here.evaluation.curvature) + penalty
+            step = step_rule(hessian, here.descent, here.coefs)
+        hessian, promised = hessian if costly else None, float(here.descent @ step)
         if promised < tolerance + here.rounding:
             return Minimum(here.coefs + step, here.value - promised / 2, True)
         if (moved := here.along(step)) is None:

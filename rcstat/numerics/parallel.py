@@ -4,7 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from typing import Any, TypeVar
 
-from rcstat.numerics.threads import one_blas_thread
+from rcstat.numerics.threads import one_thread
 
 Result = TypeVar("Result")
 _QUIET_SECONDS = 3.0
@@ -36,5 +36,5 @@ def run(
 
 
 def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:
-    with one_blas_thread():
+    with one_thread():
         return function(*arguments)

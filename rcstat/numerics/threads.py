@@ -1,5 +1,6 @@
-"""One BLAS thread, so that sums are taken in the same order at any ``n_jobs``."""
+"""One thread, so that sums are taken in the same order at any ``n_jobs``."""
 
+import sys
 from contextlib import AbstractContextManager
 from functools import cache
 
@@ -7,11 +8,12 @@ from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    # Finding the loaded libraries takes milliseconds, which is a large part of a small fit.
+def _controller(with_openmp: bool) -> ThreadpoolController:
+    # Finding the loaded libraries takes milliseconds, which is a large part of a small fit. It is
+    # done again only when scikit-learn has brought in OpenMP.
     return ThreadpoolController()
 
 
-def one_blas_thread() -> AbstractContextManager[object]:
-    """Limit BLAS to one thread inside a ``with`` block."""
-    return _controller().limit(limits=1, user_api="blas")
+def one_thread() -> AbstractContextManager[object]:
+    """Limit BLAS and OpenMP to one thread inside a ``with`` block."""
+    return _controller("sklearn" in sys.modules).limit(limits=1)

@@ -13,10 +13,10 @@ from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import leave_one_out, split
-from rcstat.nuisance.spec import take_rows
+from rcstat.nuisance.spec import for_rows
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.parallel import run
-from rcstat.numerics.threads import one_blas_thread
+from rcstat.numerics.threads import one_thread
 
 N_FOLDS = 5
 _SUBSAMPLE_FACTOR = 3.0  # Subsamples have this many times n / log n rows.
@@ -75,14 +75,14 @@ def instability(scores: Scores, by_fit: list[Floats]) -> Floats:
 
 def held_out_nuisances(sample: Sample, options: FitOptions) -> NuisanceValues:
     """Cross-fit the nuisances of a sample."""
-    with one_blas_thread():
+    with one_thread():
         parts = split(sample, N_FOLDS, np.random.default_rng(options.seed))
         return NuisanceModels(sample, options.nuisance, options.seed).cross_fit(parts, options.seed)
 
 
 def refit(sample: Sample, rows: Ints, options: FitOptions) -> Forecaster:
     """Fit some of the rows, with one split."""
-    part, nuisance = sample.take(rows), take_rows(options.nuisance, rows)
+    part, nuisance = sample.take(rows), for_rows(options.nuisance, rows)
     options = replace(options, nuisance=nuisance, n_repeats=1, n_jobs=1, progress=False)
     return Forecaster(fit(part, options), Reference.of(part), part)
 

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from rcstat.numerics.arrays import Floats, gram, tangent_basis
+from rcstat.numerics.arrays import Floats, tangent_basis
+from rcstat.numerics.blocked import gram
 from rcstat.simulation.outcomes import OutcomeLaw
 
 _BINS = 200

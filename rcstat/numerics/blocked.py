@@ -1,0 +1,101 @@
+"""Sums over a design matrix in blocks of rows, so that no pass copies it whole."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rcstat.numerics.arrays import Floats, Ints, blocks
+
+_SMALL = 2**17
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """Matrices on top of each other. Each fills some of ``width`` columns; the rest are zero."""
+
+    matrices: list[Floats]
+    places: list[Ints]
+    width: int
+
+    __array_ufunc__ = None  # Makes ``array @ self`` come here.
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The rows and columns of the whole."""
+        return sum(map(len, self.matrices)), self.width
+
+    def compact(self) -> "Design":
+        """Return a plain array if that is small, since it is then the faster form."""
+        if self.shape[0] * self.width > _SMALL:
+            return self
+        dense = np.zeros(self.shape, order="F")
+        for rows, places, matrix in pieces(self):
+            dense[rows, places] = matrix
+        return dense
+
+    def __matmul__(self, coefs: Floats) -> Floats:
+        return np.concatenate(
+            [m @ coefs[k] for m, k in zip(self.matrices, self.places, strict=True)]
+        )
+
+    def __rmatmul__(self, values: Floats) -> Floats:
+        total = np.zeros(self.width)
+        for rows, places, matrix in pieces(self):
+            total[places] += values[rows] @ matrix
+        return total
+
+
+Design = Floats | Stacked
+
+
+def pieces(design: Design) -> Iterator[tuple[slice, Ints, Floats]]:
+    """Yield blocks of rows: where they are, which columns they fill, and their values."""
+    if not isinstance(design, Stacked):
+        design = Stacked([design], [np.arange(design.shape[1])], design.shape[1])
+    first = 0
+    for matrix, places in zip(design.matrices, design.places, strict=True):
+        for rows in blocks(*matrix.shape):
+            block = matrix[rows]
+            yield slice(first, first + len(block)), places, block
+            first += len(block)
+
+
+def gram(design: Design, weights: Floats) -> Floats:
+    """Return the sum over rows of ``weight * x x'``."""
+    if not isinstance(design, Stacked) and design.size <= _SMALL:
+        return _gram(design, weights)
+    total = np.zeros((design.shape[1],) * 2)
+    for rows, places, matrix in pieces(design):
+        total[_square(places, len(total))] += _gram(matrix, weights[rows])
+    return total
+
+
+def _gram(matrix: Floats, weights: Floats) -> Floats:
+    if matrix.shape[1] < 16 or weights.min() < 0:
+        return (matrix.T * weights) @ matrix
+    # NumPy sees that this product is symmetric, and does half the work.
+    scaled = matrix.T * np.sqrt(weights)
+    return scaled @ scaled.T
+
+
+def _square(places: Ints, width: int) -> Any:
+    return np.s_[:, :] if len(places) == width else np.ix_(places, places)
+
+
+def quadratic_forms(design: Design, matrix: Floats) -> Floats:
+    """Return ``x' matrix x`` for each row."""
+    forms = np.empty(design.shape[0])
+    for rows, places, block in pieces(design):
+        forms[rows] = np.einsum("ij,ij->i", block @ matrix[_square(places, len(matrix))], block)
+    return forms
+
+
+def cluster_sums(design: Design, weights: Floats, groups: Ints) -> Floats:
+    """Return the sum (G, d) within each cluster of ``weight * x``."""
+    sums = np.zeros((design.shape[1], groups.max() + 1))
+    for rows, places, block in pieces(design):
+        for place, column in zip(places, block.T * weights[rows], strict=True):
+            np.add.at(sums[place], groups[rows], column)
+    return sums.T
