@@ -13,12 +13,13 @@ from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.spec import Nuisance
-from rcstat.numerics.arrays import Floats, combine
+from rcstat.numerics.arrays import Floats, combine, weighted_mean
 from rcstat.numerics.parallel import run
 from rcstat.numerics.threads import one_thread
 
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
 _TILT = 1e-7
+_LEAST_RISE = 0.1
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,11 @@ def fit(sample: Sample, options: FitOptions) -> Estimate:
     raw = space.whitener @ final.direction
     length, shift = float(np.linalg.norm(raw)), float(space.centre @ raw)
     basis = final.link.basis
-    coefs = final.link.coefs + _TILT * options.link.monotone * basis.sites
+    coefs = final.link.coefs
+    if options.method in ("three_split", "pooled") and (options.link.monotone or basis.size == 2):
+        level = weighted_mean(final.link(space.points @ final.direction), loss.information)
+        coefs = level + _shrinkage(slopes) * (coefs - level)
+    coefs = coefs + _TILT * options.link.monotone * basis.sites
     index = combine(sample.covariates, raw / length)
     return Estimate(
         slopes=slopes.mapped(space.whitener),
@@ -116,6 +121,15 @@ def fit(sample: Sample, options: FitOptions) -> Estimate:
         converged=slopes.converged and nuisances.converged and final.converged,
         held_out=(nuisances, weights),
     )
+
+
+def _shrinkage(slopes: Slopes) -> float:
+    """Return the James-Stein factor for the link's rise, ``1 - (p - 2) / chi-squared``.
+
+    An index that was fitted to these rows looks steeper on them than it is on new ones.
+    """
+    statistic = float(slopes.values @ np.linalg.solve(slopes.covariance, slopes.values))
+    return max(1 - max(len(slopes.values) - 2, 0) / max(statistic, 1e-12), _LEAST_RISE)
 
 
 def _default_repeats(method: str, n: int) -> int:

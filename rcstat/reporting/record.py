@@ -142,7 +142,7 @@ class Record:
         if direction.is_weak(statistic, df):
             return (
                 f"The signal is weak for {df} columns (chi-squared {statistic:.1f}). The p-values "
-                "hold, but the coefficients are pulled toward zero, their intervals may cover less "
-                "than they claim, and the ranking is rough. Use more rows or fewer terms."
+                "hold, but the coefficients are pulled toward zero, their intervals are only "
+                "approximate, and the ranking is rough. Use more rows or fewer terms."
             )
         return None

@@ -149,6 +149,12 @@ _ALL = [
         link=lambda u: 0.1 + 0.8 * np.tanh(u),
         _covariates=_skewed_covariates,
     ),
+    _vary(
+        _PLAIN,
+        "no effect on most",
+        "no effect at all on seven in ten, and a gain that rises with the index for the rest",
+        link=lambda u: 0.8 * np.maximum(u - 0.5, 0),
+    ),
     _COSTS,
     _RARE,
     _vary(

@@ -1,0 +1,28 @@
+"""Run studies by name: ``python -m benchmarks paper``, or ``python -m benchmarks rest``."""
+
+import argparse
+from importlib import import_module
+from pathlib import Path
+
+from benchmarks.common import Settings
+
+REST = ("hard_cases", "robustness", "designs", "decisions", "large")
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST))
+parser.add_argument(
+    "--share", type=float, default=1.0, help="of the replications, for a quick look"
+)
+parser.add_argument("--jobs", type=int, default=-1, help="joblib's n_jobs")
+parser.add_argument(
+    "--output",
+    type=Path,
+    default=Path(__file__).parent / "output",
+    help="where finished replications are kept; empty it after changing the estimator",
+)
+arguments = parser.parse_args()
+for study in arguments.studies:
+    for name in REST if study == "rest" else [study]:
+        import_module(f"benchmarks.{name}").main(
+            Settings(arguments.share, arguments.jobs, arguments.output)
+        )

@@ -1,0 +1,71 @@
+"""What the studies share."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat import RCResults, RCStatWarning
+from rcstat.simulation import StudyResults, run_study
+from rcstat.simulation.journal import Rows, run_resumably
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The command line's options."""
+
+    share: float
+    n_jobs: int
+    output: Path
+
+    def count(self, replications: int) -> int:
+        """Return how many of a study's replications to run."""
+        return max(round(replications * self.share), 2)
+
+    def study(
+        self,
+        name: str,
+        cells: Sequence[tuple[str, int]],
+        methods: Sequence[str],
+        count: int,
+        n_test: int,
+    ) -> StudyResults:
+        """Run ``run_study`` on pairs of a scenario and a size."""
+        options = {"n_test": n_test, "path": self.output / f"{name}.jsonl", "n_jobs": self.n_jobs}
+        parts = [run_study(*cell, methods, self.count(count), **options) for cell in cells]
+        return StudyResults(pd.concat([part.replications for part in parts]))
+
+    def replicate(
+        self, name: str, function: Callable[..., Rows], cells: Sequence[tuple[Any, ...]], count: int
+    ) -> pd.DataFrame:
+        """Return the rows of ``function(*cell, replication)`` for every cell and replication."""
+        keys = [(*cell, k) for cell in cells for k in range(self.count(count))]
+        path, work = self.output / f"{name}.jsonl", partial(_quietly, function)
+        return pd.DataFrame(run_resumably(work, keys, {"study": name}, path, self.n_jobs, name))
+
+
+def _quietly(function: Callable[..., Rows], *key: Any) -> Rows:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RCStatWarning)
+        return function(*key)
+
+
+def covers(table: pd.DataFrame, truth: Any, ends: str = "ci") -> np.ndarray:
+    """Say which rows of a table have an interval that holds the truth."""
+    lower, upper = table[f"{ends}_lower"].to_numpy(), table[f"{ends}_upper"].to_numpy()
+    return (lower <= np.asarray(truth) + 1e-12) & (np.asarray(truth) - 1e-12 <= upper)
+
+
+def coverage(results: RCResults, beta: np.ndarray) -> float:
+    """Return the share of the coefficients' intervals that hold the truth."""
+    return float(covers(results.conf_int().set_axis(["ci_lower", "ci_upper"], axis=1), beta).mean())
+
+
+def show(title: str, table: pd.DataFrame, digits: int = 3) -> None:
+    """Print a table."""
+    print(f"\n{title}\n{table.round(digits).to_string(na_rep='')}", flush=True)
