@@ -16,18 +16,18 @@ WRONG = ("neither", "propensity", "outcome", "both")
 
 
 def fit(wrong: str, n: int, method: str, replication: int) -> RCResults:
-    """Fit counts in which x3 confounds. A wrong model is a constant."""
+    """Fit counts in which z confounds, the more so the higher x3. A wrong model is a constant."""
     rng = np.random.default_rng([5, n, replication])
-    x = rng.uniform(-1.5, 1.5, (n, 3))
-    confounding = x[:, 2] * np.abs(x[:, 2]) / 2
-    treated = rng.random(n) < expit(confounding)
+    x, z = rng.uniform(-1.5, 1.5, (n, 3)), rng.uniform(-1.5, 1.5, n)
+    treated = rng.random(n) < expit(0.5 * z * (1 + x[:, 2]))
     log_ratio = 0.6 * x @ BETA
-    mean = 4 * np.exp(0.7 * confounding) * expit(np.where(treated, log_ratio, -log_ratio))
+    mean = 4 * np.exp(0.7 * z) * expit(np.where(treated, log_ratio, -log_ratio))
     nuisance = Nuisance(
         propensity=DummyRegressor() if wrong in ("propensity", "both") else "glm",
         outcome=DummyRegressor() if wrong in ("outcome", "both") else "glm",
     )
-    return RCModel(rng.poisson(mean), x, treated).fit(method, nuisance, progress=False)
+    model = RCModel(rng.poisson(mean), x, treated, confounders=z)
+    return model.fit(method, nuisance, progress=False)
 
 
 def _replicate(wrong: str, n: int, method: str, replication: int) -> Rows:
@@ -42,6 +42,6 @@ def main(settings: Settings) -> None:
     groups = rows.groupby(["method", "wrong", "n"], sort=False)
     table = pd.concat([groups.mean(), groups["bias"].sem().rename("bias_mcse")], axis=1)
     show(
-        "The coefficient of the confounder, which is 0",
+        "Coverage, and the coefficient of x3, which is 0",
         table.sort_index(level=0, sort_remaining=False),
     )

@@ -77,7 +77,8 @@ def _constrained_step(hessian: Floats, descent: Floats, rows: Floats, slack: Flo
     excess = rows @ free - slack
     if not (excess > 0).any():
         return free
-    unwhiten = np.linalg.inv(np.linalg.cholesky(hessian)).T
+    values, vectors = np.linalg.eigh(hessian)
+    unwhiten = vectors / np.sqrt(np.maximum(values, 1e-15 * values[-1]))
     normals = rows @ unwhiten
     lengths = np.linalg.norm(normals, axis=1)
     distances = excess / lengths

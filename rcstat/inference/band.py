@@ -9,11 +9,13 @@ from rcstat.estimation.fit import Estimate
 from rcstat.estimation.index import LEVEL_PRECISION, unit
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import sandwich
-from rcstat.estimation.slope import MISSED_BEND
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.numerics.arrays import Floats, blocks, diagonal, tangent_basis
 from rcstat.numerics.newton import minimise
+
+# A band that was smoothed as much as the fit would share its bias, and miss where the link turns.
+_UNDERSMOOTHING = 3.0
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Band:
 
         basis = Basis.at_quantiles(index, space.max_bends if len(along) > 1 else len(index))
         seen = basis.roughness @ link(basis.sites)
-        variance = (MISSED_BEND * slope) ** 2 + (seen @ seen) / max(len(seen), 1) + 1e-8
+        variance = slope**2 + _UNDERSMOOTHING**2 * (seen @ seen) / max(len(seen), 1) + 1e-8
         penalty = diagonal(
             LEVEL_PRECISION, axes.T @ space.prior @ axes, np.eye(len(seen)) / variance
         )

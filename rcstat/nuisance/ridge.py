@@ -50,7 +50,7 @@ class Family:
 
 
 POISSON = Family(_poisson, np.log, _exp)
-BINOMIAL = Family(_binomial, logit, expit)
+BINOMIAL = Family(_binomial, lambda mean: logit(min(mean, 1 - 1e-6)), expit)
 GAMMA = Family(_gamma, np.log, _exp)
 
 

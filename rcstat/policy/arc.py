@@ -138,5 +138,8 @@ def ranking_test(trial: Trial, sign: float, estimator: str) -> pd.Series:
     estimate = float(contrast @ curve.values)
     se = float(np.sqrt(max(contrast @ curve.covariance @ contrast, 0)))
     statistic = estimate / se if se > 1e-9 else 0.0
-    pvalue = float(curve.scores.reference.upper_tail(statistic))
+    # Folds agree on a direction whichever way the noise in the sample leans, so a ranking that was
+    # learned from these rows has two chances to look good.
+    chances = 1 if len(trial.fits) == 1 else 2
+    pvalue = min(chances * float(curve.scores.reference.upper_tail(statistic)), 1.0)
     return pd.Series({"estimate": estimate, "se": se, "statistic": statistic, "pvalue": pvalue})

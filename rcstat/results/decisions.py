@@ -175,7 +175,8 @@ class Decisions(Predictions):
     def test_ranking(self, newdata: Any = None, estimator: str = "dr") -> pd.Series:
         """Test that the ranking beats chance, by the rise in benefit along the ARC curve.
 
-        The Series holds ``estimate``, ``se``, ``statistic`` and the one-sided ``pvalue``.
+        The Series holds ``estimate``, ``se``, ``statistic`` and ``pvalue``. That is one-sided,
+        and doubled without ``newdata``, since the same rows then chose the ranking's direction.
         """
         require_choice("estimator", estimator, ("dr", "ipw"))
         trial = self._trial(newdata, "test_ranking")

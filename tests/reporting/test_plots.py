@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+
+from tests.helpers import fit, trial
+
+DATA = trial(1000).rename(columns={"y": "cost_$ in \\US$"})
+RESULTS = fit(DATA, "`cost_$ in \\US$` ~ x1 + x2 + g")
+
+
+def draw(kind):
+    ax = Figure().subplots()
+    assert getattr(RESULTS, f"plot_{kind}")(ax=ax) is ax
+    return ax
+
+
+@pytest.mark.parametrize("kind", ["coefficients", "link", "arc", "value", "overlap", "calibration"])
+def test_each_plot_renders_in_grey_with_the_users_words(kind, tmp_path):
+    ax = draw(kind)
+    ax.figure.savefig(tmp_path / "plot.png")
+    assert ("T is 1" if kind == "overlap" else "cost_") in ax.get_xlabel() + ax.get_ylabel()
+    assert (ax.get_yscale() == "log") == (kind in ("link", "arc", "calibration"))
+    assert all(len(set(to_rgb(line.get_color()))) == 1 for line in ax.lines)
+
+
+def test_the_plots_show_the_results_numbers():
+    assert np.allclose(draw("coefficients").collections[1].get_offsets()[:, 0], RESULTS.params)
+    index, ratio = draw("link").lines[0].get_data()
+    fitted = np.interp(RESULTS.predict(which="index"), index, ratio)
+    assert np.allclose(fitted, RESULTS.predict(which="ratio"), rtol=1e-3)
+    ratio = draw("arc").lines[0].get_ydata()
+    assert np.allclose((ratio - 1) / (ratio + 1), RESULTS.arc()["arc"])
+    gain = RESULTS.value(budget=0.3).loc["gain_over_treat_none", "estimate"]
+    assert draw("value").lines[0].get_ydata()[3] == pytest.approx(gain)

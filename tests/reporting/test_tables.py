@@ -1,0 +1,96 @@
+import csv
+import io
+import shutil
+import subprocess
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from statsmodels.iolib.summary import Summary
+from statsmodels.iolib.summary2 import summary_col
+
+import rcstat
+from tests.helpers import fit, refused, trial
+
+NAMES = ["=SUM(A1)_%&", "<script>|[a]{b}$#~^\\"]
+ODD = trial().rename(columns=dict(zip(["x1", "x2"], NAMES, strict=True)))
+ODD = fit(
+    ODD.assign(T=np.where(ODD["T"], "<b>&_", '@no,"x"')),
+    "y ~ `{}` + `{}`".format(*NAMES),
+    treated="<b>&_",
+)
+REPORTS = [ODD.summary(title="50% <i>"), rcstat.summary_table({"a_b": ODD, "[c]": fit(trial())})]
+
+
+def test_the_summary_says_what_was_fitted_and_what_it_means(results):
+    summary = results.summary(0.1, digits=2, labels={"x1": "Age", "y": "Visits"})
+    text = " ".join(str(summary).split())
+    assert isinstance(summary, Summary)
+    lower, upper = results.conf_int(0.1).loc["x1"]
+    row = (
+        f"Age {results.params['x1']:.2f} {results.bse['x1']:.2f} {results.tvalues['x1']:.2f} <0.01"
+    )
+    assert f"{row} {lower:.2f} {upper:.2f} {results.slopes['x1']:.2f}" in text
+    treated = trial(2000)["T"].sum()
+    for part in (
+        "2000 used, 0 dropped",
+        f"Treated arm: 1 ({treated} rows)",
+        "three_split",
+        "90% interval",
+    ):
+        assert part in text
+    assert f"chi2(4) = {results.test_heterogeneity().statistic:.2f}" in text
+    assert "one more unit of Age multiplies the ratio" in text and "not supported" not in text
+
+
+def test_tidy_and_glance_have_brooms_columns(results):
+    columns = ["term", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high"]
+    assert list(results.tidy().columns) == columns
+    assert np.array_equal(results.tidy()["p.value"], results.pvalues)
+    assert results.glance().loc[0, ["nobs", "df"]].tolist() == [2000, 4]
+    with refused("alpha is 95"):
+        results.summary(95)
+
+
+@pytest.mark.parametrize("report", REPORTS)
+def test_names_stay_text_in_html(report):
+    parser, tags, texts = HTMLParser(), set(), []
+    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), texts.append
+    parser.feed(report.as_html() + report.tables[-1].as_html())
+    assert tags <= {"div", "p", "b", "table", "tr", "th", "td", "hr", "ol", "li", "span"}
+    assert set(NAMES) <= set(texts)
+
+
+@pytest.mark.parametrize("report", REPORTS)
+def test_names_stay_text_in_csv_and_numbers_stay_numbers(report):
+    rows = list(csv.reader(io.StringIO(report.as_csv())))
+    assert len({len(row) for row in rows}) == 1
+    assert not any(cell.startswith(("=", "@")) for row in rows for cell in row)
+    by_name = {row[0]: row for row in rows}
+    assert float(by_name[NAMES[1]][1]) == pytest.approx(ODD.params.iloc[1], abs=5e-4)
+    assert "'" + NAMES[0] in by_name
+
+
+@pytest.mark.parametrize("report", REPORTS)
+def test_names_stay_text_in_markdown_and_latex(report):
+    assert r"| \<script\>\|\[a\]{b}\$#\~\^\\ |" in report.as_markdown()
+    assert r"=SUM(A1)\_\%\& &" in report.as_latex()
+    assert r"\textless{}script\textgreater{}\textbar{}[a]\{b\}\$\#" in report.as_latex()
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_the_latex_compiles(tmp_path):
+    body = "\n".join(report.as_latex() for report in REPORTS)
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}")
+    run = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, capture_output=True)
+    assert run.returncode == 0, run.stdout[-800:]
+
+
+def test_several_fits_stand_side_by_side(results):
+    other = fit(trial(), "y ~ x1 + z")
+    lines = [line.split() for line in str(rcstat.summary_table([results, other])).splitlines()]
+    assert ["x1", f"{results.params['x1']:.3f}", f"{other.params['x1']:.3f}"] in lines
+    assert ["z", f"{other.params['z']:.3f}"] in lines
+    theirs = str(summary_col([results, other], stars=True, info_dict={"N": lambda r: str(r.nobs)}))
+    assert f"{results.params['x1']:.4f}***" in theirs and "2000" in theirs
