@@ -134,9 +134,9 @@ def _shrinkage(slopes: Slopes) -> float:
 
 def _default_repeats(method: str, n: int) -> int:
     """The published algorithms split once. The others repeat while the split's noise matters."""
-    if method in ("paper", "doubly_robust") or n >= 100_000:
+    if method in ("paper", "doubly_robust") or n >= 50_000:
         return 1
-    return 3
+    return 3 if n < 20_000 else 2
 
 
 def _average_slopes(repeats: list[Slopes], monotone: bool) -> Slopes:

@@ -39,7 +39,8 @@ def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: 
     if (groups := loss.groups) is None:
         kept = 1 - np.clip(curvature * reach, 0, _MAX_LEVERAGE)
         squares = residual**2 / kept
-        dispersion = (squares @ reach) / (noise @ reach)
+        sizes = squares * reach
+        dispersion = sizes.sum() / (noise @ reach)
         meat = gram(design, (1 - borrowed) * squares / kept + borrowed * dispersion * noise)
     else:
         scores = cluster_sums(design, residual, groups)
@@ -51,7 +52,17 @@ def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: 
         dispersion = (sizes / kept).sum() / (noise @ reach)
         meat = gram(scores, (1 - borrowed) / kept**2)
         meat += gram(design, borrowed[groups] * dispersion * noise)
-    return inverse @ (meat + prior) @ inverse
+    return inverse @ (_allowance(sizes) * meat + prior) @ inverse
+
+
+def _allowance(sizes: Floats) -> float:
+    """Widen by ``1 + 1 / nu`` a variance that rests, in effect, on nu large influences.
+
+    Student's t would ask for ``1 + 2.5 / nu``. With a skewed outcome less is needed, because a
+    large influence raises the variance along with the estimate.
+    """
+    shares = sizes / max(sizes.sum(), 1e-300)
+    return 1 + max(float(shares @ shares) - 1 / len(sizes), 0.0)
 
 
 def _own_curvature(design: Design, curvature: Floats, influence: Floats, groups: Ints) -> Floats:

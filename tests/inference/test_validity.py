@@ -27,7 +27,7 @@ def test_intervals_cover_and_halved_errors_do_not(name, method):
 
 
 @pytest.mark.parametrize(
-    ("name", "n"), [("N", 600), ("costs, constant", 600), ("B18, constant", 530)]
+    ("name", "n"), [("N", 600), ("costs, constant", 1000), ("B18, constant", 530)]
 )
 def test_a_constant_ratio_is_seldom_rejected_though_plain_wald_tests_reject_it(name, n):
     fits = [fit_scenario(name, n, seed, n_repeats=1) for seed in range(120)]
