@@ -9,7 +9,7 @@ from benchmarks.common import Settings
 REST = ("hard_cases", "robustness", "designs", "decisions", "large")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST))
+parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST, "peers", "speed"))
 parser.add_argument(
     "--share", type=float, default=1.0, help="of the replications, for a quick look"
 )

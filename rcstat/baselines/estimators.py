@@ -37,8 +37,11 @@ class _Line:
     level: float
     coefs: Floats
 
-    def log_ratio(self, covariates: Floats) -> Floats:
+    def __call__(self, covariates: Floats) -> Floats:
         return self.level + combine(covariates, self.coefs)
+
+    def log_ratio(self, covariates: Floats) -> Floats:
+        return self(covariates)
 
 
 def _from_difference(difference: Floats, total: Floats) -> Floats:
@@ -53,20 +56,23 @@ def _from_difference(difference: Floats, total: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class _TwoLines:
-    difference: _Line
+    gap: _Line
     total: _Line
     floor: float
 
     @property
     def coefs(self) -> Floats:
-        return self.difference.coefs
+        return self.gap.coefs
+
+    def difference(self, covariates: Floats) -> Floats:
+        return self.gap(covariates)
 
     def log_ratio(self, covariates: Floats) -> Floats:
-        total = np.maximum(self.total.log_ratio(covariates), self.floor)
-        return _from_difference(self.difference.log_ratio(covariates), total)
+        total = np.maximum(self.total(covariates), self.floor)
+        return _from_difference(self.difference(covariates), total)
 
 
-def q_learning(sample: Sample, nuisances: Nuisances) -> Fitted:
+def q_learning(sample: Sample, nuisances: Nuisances) -> _TwoLines:
     """Least squares of ``Y = (S(X) + T Delta(X)) / 2 + confounders``, with S and Delta linear."""
     space, sign = IndexSpace.of(sample.covariates), np.where(sample.treated, 1.0, -1.0)
     half = with_intercept(space.points) / 2
@@ -92,9 +98,12 @@ class _SingleIndex:
     def coefs(self) -> Floats:
         return self.index.coefs / np.linalg.norm(self.index.coefs)
 
+    def difference(self, covariates: Floats) -> Floats:
+        return self.link(self.index(covariates))
+
     def log_ratio(self, covariates: Floats) -> Floats:
-        difference = self.link(self.index.log_ratio(covariates))
-        return _from_difference(difference, self.total(covariates, np.zeros(len(covariates))))
+        total = self.total(covariates, np.zeros(len(covariates)))
+        return _from_difference(self.difference(covariates), total)
 
 
 def difference_loss(sample: Sample, nuisances: NuisanceValues) -> tuple[Loss, float]:
@@ -108,11 +117,13 @@ def difference_loss(sample: Sample, nuisances: NuisanceValues) -> tuple[Loss, fl
     return Loss(zeros, zeros, linear, weights, zeros, weights, None, sample.groups, 0.0), unit
 
 
-def delta_learning(sample: Sample, nuisances: Nuisances) -> Fitted:
+def delta_learning(
+    sample: Sample, nuisances: Nuisances, options: LinkOptions | None = None
+) -> _SingleIndex:
     """Fit ``Delta = g(X'beta)``, with g an increasing spline, and divide by a model of S."""
     values, space = nuisances(), IndexSpace.of(sample.covariates)
     loss, unit = difference_loss(sample, values)
-    found = fit_index(loss, space, LinkOptions())
+    found = fit_index(loss, space, options or LinkOptions())
     total = TotalMean.of(sample, values, np.log(values.means[1] / values.means[0]))
     link = Link(found.link.basis, unit * found.link.coefs)
     return _SingleIndex(_unwhitened(space, np.r_[0, found.direction]), link, total)

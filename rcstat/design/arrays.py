@@ -27,7 +27,7 @@ def request_from_arrays(
         raise InputError("treatment is a name. Pass an array here, or use RCModel.from_formula.")
     return Request(
         frame,
-        _column(outcome),
+        column_expression(outcome),
         _terms(frame, covariates),
         _terms(frame, others),
         _add(frame, treatment, "treatment", "treatment"),
@@ -36,12 +36,13 @@ def request_from_arrays(
     )
 
 
-def _column(name: str) -> Expression:
+def column_expression(name: str) -> Expression:
+    """Return the expression that is one column."""
     return Expression(name, f"Q({name!r})")
 
 
 def _terms(frame: Frame, table: pd.DataFrame) -> Products:
-    return [[_column(frame.resolve(str(name)))] for name in table.columns]
+    return [[column_expression(frame.resolve(str(name)))] for name in table.columns]
 
 
 def _add(frame: Frame, values: Any, argument: str, default: str) -> str:

@@ -48,7 +48,6 @@ FUNCTIONS: dict[str, Any] = {
 MODULES = {"np": np, "pd": pd}
 # R's functions that have no twin here, and what to write in their place.
 R_SPELLINGS = {
-    "poly": "x + I(x**2), or bs(x, df=3)",
     "ns": "cr(x, df=3, constraints='center')",
     "s": "bs(x, df=4)",
     "relevel": "C(g, Treatment('reference level'))",

@@ -42,12 +42,16 @@ class Request:
 
 @dataclass(frozen=True)
 class Training:
-    """The rows that a model is fitted on, and the ``notes`` that its summary gives about them."""
+    """The rows that a model is fitted on, and the ``notes`` that its summary gives about them.
+
+    ``n_left_out`` counts rows that were dropped before the frame was made, as R's na.action does.
+    """
 
     sample: Sample
     selection: Selection
     notes: list[str]
     frame: Frame
+    n_left_out: int = 0
 
 
 def name_column(frame: Frame, role: str, given: Any) -> str:

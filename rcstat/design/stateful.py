@@ -54,6 +54,27 @@ def _bs(x: Floats, knots: list[float], degree: int, width: int) -> Floats:
     return BSpline(knots, np.eye(len(knots) - degree - 1)[:, -width:], degree)(x)
 
 
+def _learn_poly(x: Floats, degree: int = 1, raw: bool = False) -> State:
+    """Find the three-term recurrence of the polynomials that are orthonormal on x, as R's does."""
+    if not 1 <= degree < min(len(np.unique(x)), 21):
+        raise ValueError("the degree must be from 1 to 20, and below the number of values")
+    alpha, norms, previous, current = [], [1.0, float(len(x))], np.zeros_like(x), np.ones_like(x)
+    for _ in range(int(degree)):
+        alpha.append(float(x @ current**2 / norms[-1]))
+        previous, current = current, (x - alpha[-1]) * current - norms[-1] / norms[-2] * previous
+        norms.append(float(current @ current))
+    return {"alpha": alpha, "norms": None if raw else norms}
+
+
+def _poly(x: Floats, alpha: list[float], norms: list[float] | None) -> Floats:
+    if norms is None:
+        return x[:, None] ** np.arange(1, len(alpha) + 1)
+    terms = [np.zeros_like(x), np.ones_like(x)]
+    for k, centre in enumerate(alpha):
+        terms.append((x - centre) * terms[-1] - norms[k + 1] / norms[k] * terms[-2])
+    return np.column_stack(terms[2:]) / np.sqrt(norms[2:])
+
+
 def _cubic(function: Any) -> Transform:
     def learn(x: Floats, *args: Any, **kwargs: Any) -> State:
         spline = memorised(function, x, *args, **kwargs)
@@ -72,6 +93,7 @@ TRANSFORMS = {
     "standardize": Transform(_learn_scale, _scale),
     "scale": Transform(_learn_scale, _scale),
     "bs": Transform(_learn_bs, _bs),
+    "poly": Transform(_learn_poly, _poly),
     "cr": _cubic(patsy.cr),
     "cc": _cubic(patsy.cc),
 }

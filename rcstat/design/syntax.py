@@ -34,11 +34,6 @@ class Source:
 Term = tuple[Source, ...]
 
 
-def column_source(name: str) -> Source:
-    """Return the factor that is one column, whatever its name."""
-    return Source(name, f"Q({name!r})")
-
-
 def split_sides(formula: Any) -> tuple[str, str]:
     """Return the text on each side of the tilde."""
     if isinstance(formula, str):

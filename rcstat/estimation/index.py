@@ -23,11 +23,36 @@ class LinkOptions:
     """The link's constraint, the solver of its convex step, and how exactly the index is fitted.
 
     The tolerance is in log-likelihood units: 1e-4 puts the direction within 0.01 standard errors.
+    A pilot gives only a shape, and need not be closer than its own error.
     """
 
     monotone: bool = True
     solver: str = "newton"
     tolerance: float = 1e-4
+    pilot_tolerance: float = 0.2
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """The precisions of a link's bends and of its mean slope, and the direction's weight.
+
+    The last two are the weak prior on the slopes, at the fit's starting point.
+    """
+
+    roughness: float
+    slope: float
+    direction: float
+
+    def root(self, basis: Basis) -> Floats:
+        """Return R, such that the link's penalty is ``||R xi||^2 / 2``."""
+        ends = np.eye(basis.size)[[0, -1]]
+        return np.vstack(
+            [
+                np.sqrt(self.roughness) * basis.roughness,
+                np.sqrt(self.slope) * (ends[1] - ends[0]) / np.ptp(basis.sites),
+                np.sqrt(LEVEL_PRECISION) * ends.mean(axis=0),
+            ]
+        )
 
 
 @dataclass(frozen=True)
@@ -37,6 +62,7 @@ class IndexFit:
     direction: Floats
     link: Link
     converged: bool
+    penalty: Penalty | None = None
 
     def mirrored(self) -> "IndexFit":
         """Return the same function of X, written with the opposite direction."""
@@ -111,17 +137,10 @@ def _curved_starts(loss: Loss, space: IndexSpace, straight: IndexFit) -> list[In
     ]
 
 
-def _penalty_root(space: IndexSpace, direction: Floats, smoothing: Smoothing) -> Floats:
-    """Stack the roughness penalty and the weak priors on the link's mean slope and level."""
-    basis = smoothing.basis
-    ends = np.eye(basis.size)[[0, -1]]
-    slope = (ends[1] - ends[0]) / np.ptp(basis.sites)
-    return np.vstack(
-        [
-            np.sqrt(smoothing.penalty) * basis.roughness,
-            np.sqrt(direction @ space.prior @ direction) * slope,
-            np.sqrt(LEVEL_PRECISION) * ends.mean(axis=0),
-        ]
+def _penalty(space: IndexSpace, start: IndexFit, smoothing: Smoothing) -> Penalty:
+    variance = float(start.link(space.points @ start.direction).var())
+    return Penalty(
+        smoothing.penalty, float(start.direction @ space.prior @ start.direction), variance
     )
 
 
@@ -138,7 +157,7 @@ def _refit_link(
     loss: Loss, space: IndexSpace, fit: IndexFit, smoothing: Smoothing, options: LinkOptions
 ) -> IndexFit:
     """Step 2: solve for the link, on a new basis."""
-    basis, root = smoothing.basis, _penalty_root(space, fit.direction, smoothing)
+    basis, root = smoothing.basis, _penalty(space, fit, smoothing).root(smoothing.basis)
     problem = _link_problem(loss, space.points @ fit.direction, basis, root, options)
     found = SOLVERS[options.solver](problem, fit.link(basis.sites))
     return IndexFit(fit.direction, Link(basis, found.coefs), found.converged)
@@ -148,14 +167,15 @@ def _alternate(
     loss: Loss, space: IndexSpace, start: IndexFit, smoothing: Smoothing, options: LinkOptions
 ) -> IndexFit:
     """Steps 2 to 4: move the direction, refit the link, and keep the move if the loss fell."""
-    basis, root = smoothing.basis, _penalty_root(space, start.direction, smoothing)
-    prior = start.link(space.points @ start.direction).var() * space.prior
+    basis, penalty = smoothing.basis, _penalty(space, start, smoothing)
+    root, prior = penalty.root(basis), penalty.direction * space.prior
 
     def profile(direction: Floats, coefs: Floats) -> tuple[float, IndexFit, LinkProblem]:
         problem = _link_problem(loss, space.points @ direction, basis, root, options)
         found = SOLVERS[options.solver](problem, coefs)
         value = found.value + float(direction @ prior @ direction) / 2
-        return value, IndexFit(direction, Link(basis, found.coefs), found.converged), problem
+        link = Link(basis, found.coefs)
+        return value, IndexFit(direction, link, found.converged, penalty), problem
 
     value, fit, problem = profile(start.direction, start.link(basis.sites))
     for _ in range(MAX_ALTERNATIONS):
@@ -169,7 +189,7 @@ def _alternate(
         else:
             break
         value, fit, problem = trial
-    return IndexFit(fit.direction, fit.link, False)
+    return IndexFit(fit.direction, fit.link, False, penalty)
 
 
 def _direction_step(

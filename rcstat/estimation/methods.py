@@ -16,8 +16,6 @@ from rcstat.nuisance.folds import enough_rows, leave_one_out, split, thin
 from rcstat.numerics.arrays import Floats, Ints, with_intercept
 from rcstat.numerics.newton import minimise
 
-_PILOT_TOLERANCE = 0.2  # A pilot gives only a shape, and need not be closer than its own error.
-
 
 @dataclass(frozen=True)
 class SplitFit:
@@ -42,7 +40,7 @@ def three_split(
     parts = split(models.sample, 3, np.random.default_rng(seed))
     nuisances, weights = _cross_fit(models, parts, seed)
     loss = Loss.build(models.sample, nuisances, weights)
-    size, rough = len(space.prior) + 1, replace(options, tolerance=_PILOT_TOLERANCE)
+    size, rough = len(space.prior) + 1, replace(options, tolerance=options.pilot_tolerance)
     seen = [thin(part, enough_rows(models.sample), seed) for part in parts]
     pilots = [fit_index(loss.take(rows).steadied(size), space.take(rows), rough) for rows in seen]
     pilots = align(pilots, options.monotone)

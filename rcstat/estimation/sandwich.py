@@ -39,7 +39,7 @@ def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: 
     if (groups := loss.groups) is None:
         kept = 1 - np.clip(curvature * reach, 0, _MAX_LEVERAGE)
         squares = residual**2 / kept
-        sizes = squares * reach
+        sizes: Floats = squares * reach
         dispersion = sizes.sum() / (noise @ reach)
         meat = gram(design, (1 - borrowed) * squares / kept + borrowed * dispersion * noise)
     else:

@@ -24,7 +24,7 @@ class RCResults(Figures):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, without its training rows, to a file that :func:`rcstat.load` opens."""
-        from rcstat.storage.archive import write
+        from rcstat.storage.archive import pack, write
         from rcstat.storage.document import describe
 
-        write(Path(path), describe(self._record, self._forecaster, self._options))
+        write(Path(path), pack(describe(self._record, self._forecaster, self._options)))

@@ -70,7 +70,7 @@ class Estimates:
         n_treated = int(sample.treated.sum())
         facts = Facts(
             formula=model.formula,
-            n_rows=len(training.selection.index),
+            n_rows=len(training.selection.index) + training.n_left_out,
             n_control=len(sample) - n_treated,
             n_treated=n_treated,
             n_bounded=n_bounded,

@@ -3,11 +3,11 @@
 import os
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from rcstat.model import RCModel
 from rcstat.results import RCResults
-from rcstat.storage.archive import read
+from rcstat.storage.archive import unpack
 from rcstat.storage.document import restore
 
 
@@ -21,6 +21,12 @@ def load(
     functions
         Your own functions that the formula calls, by the names that it uses for them.
     """
-    record, forecaster, options = restore(read(Path(path)), functions or {}, str(path))
+    with Path(path).expanduser().open("rb") as file:
+        return load_file(file, str(path), functions or {})
+
+
+def load_file(file: BinaryIO, name: str, functions: Mapping[str, Any]) -> RCResults:
+    """Open a model from a binary file object."""
+    record, forecaster, options = restore(unpack(file, name), functions, name)
     model = RCModel._of(record.study, None, record.facts.formula)
     return RCResults(model, record, forecaster, options)

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from math import prod
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -22,8 +22,8 @@ _DOCUMENT = "model.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, NotImplementedError, RuntimeError)
 
 
-def write(path: Path, document: dict[str, Any]) -> None:
-    """Write beside ``path`` and then rename, so that a failure leaves an old file whole."""
+def pack(document: dict[str, Any]) -> bytes:
+    """Return the file's content."""
     members: dict[str, bytes] = {}
 
     def store(array: Any) -> Any:
@@ -38,15 +38,22 @@ def write(path: Path, document: dict[str, Any]) -> None:
     text = json.dumps(marked, default=store, indent=1).encode()
     if len(text) > _MAX_DOCUMENT_BYTES or len(text) + sum(map(len, members.values())) > MAX_BYTES:
         raise InputError(f"The model is over the {MAX_BYTES >> 20} MB limit. Use fewer terms.")
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in {_DOCUMENT: text, **members}.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
+def write(path: Path, content: bytes) -> None:
+    """Write beside ``path`` and then rename, so that a failure leaves an old file whole."""
     path = path.expanduser().resolve()
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {str(path.parent)!r}. Make it first.")
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
-            with zipfile.ZipFile(file, "w") as archive:
-                for name, content in {_DOCUMENT: text, **members}.items():
-                    archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         if path.is_file():
@@ -56,20 +63,18 @@ def write(path: Path, document: dict[str, Any]) -> None:
         draft.unlink(missing_ok=True)
 
 
-def read(path: Path) -> dict[str, Any]:
-    """Return the document, with its arrays in place."""
-    name = repr(str(path))
-    with path.expanduser().open("rb") as file:
-        if file.read(2) != b"PK":
-            raise InputError(f"{name} is not a saved rcstat model. Pass a file that save() wrote.")
-        try:
-            _require_size(os.fstat(file.fileno()).st_size, MAX_BYTES, name)
-            with zipfile.ZipFile(file) as archive:
-                return _read_members(archive, name)
-        except InputError:
-            raise
-        except (*_DAMAGE, OSError, TypeError, ValueError) as error:
-            raise damaged(str(path), error) from error
+def unpack(file: BinaryIO, path: str) -> dict[str, Any]:
+    """Return an open file's document, with its arrays in place. ``path`` is for messages."""
+    if file.read(2) != b"PK":
+        raise InputError(f"{path!r} is not a saved rcstat model. Pass a file that save() wrote.")
+    try:
+        _require_size(file.seek(0, os.SEEK_END), MAX_BYTES, repr(path))
+        with zipfile.ZipFile(file) as archive:
+            return _read_members(archive, repr(path))
+    except InputError:
+        raise
+    except (*_DAMAGE, OSError, TypeError, ValueError) as error:
+        raise damaged(path, error) from error
 
 
 def damaged(path: str, cause: Exception) -> InputError:

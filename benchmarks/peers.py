@@ -1,0 +1,54 @@
+"""rcstat beside the R packages that are installed, on the same data. It needs the ``r`` extra."""
+
+import time
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import Settings, show
+from rcstat import RCModel
+from rcstat.r.embedding import call_script
+from rcstat.simulation import scenario
+from rcstat.simulation.journal import Rows
+
+SCRIPTS = ["peers/adapters.R"]
+SCENARIOS = ("O1+PS1", "O2+PS2")
+SLOW = {"RSICF": 5, "grf": 10}  # Their replications. The others have 20.
+
+
+def _replicate(name: str, method: str, replication: int) -> Rows:
+    train, test = (
+        scenario(name).sample(1000, 1000 + replication),
+        scenario(name).sample(20_000, 999),
+    )
+    truth, test = scenario(name).truth(test), test.drop(columns=["T", "y"])
+    start = time.perf_counter()
+    if method == "rcstat":
+        score = RCModel.from_formula(scenario(name).formula, "T", train).fit().predict(test)
+    else:
+        case = {"peer": method, "train": train.rename(columns={"T": "treated"}), "test": test}
+        score = pd.Series(call_script(SCRIPTS, "run_peer", case | {"seed": replication}))
+    row = {"scenario": name, "method": method, "replication": replication}
+    row |= {"seconds": time.perf_counter() - start}
+    wrong = (score > 0) != (truth["best_rule"] == 1)
+    row["regret"] = float(np.mean(wrong * (truth["mu1"] - truth["mu0"]).abs()))
+    return [row | {"spearman": float(score.corr(truth["log_ratio"], "spearman"))}]
+
+
+def main(settings: Settings) -> None:
+    versions = call_script(SCRIPTS, "versions", 0)
+    for peer, version in versions.items():
+        print(f"{peer}: {version or 'not installed, so it is left out'}")
+    runs = {
+        method: settings.replicate(
+            "peers", _replicate, [(name, method) for name in SCENARIOS], SLOW.get(method, 20)
+        ).set_index(["scenario", "replication"])
+        for method in ["rcstat", *filter(versions.get, versions)]
+    }
+    for method, theirs in runs.items():
+        ours, table = runs["rcstat"].loc[theirs.index], theirs[["spearman", "regret", "seconds"]]
+        for measure in ("spearman", "regret"):
+            table = table.assign(**{f"our_{measure}": ours[measure]})
+        gaps = (ours[["spearman", "regret"]] - theirs[["spearman", "regret"]]).groupby("scenario")
+        table = table.groupby("scenario").mean().join(gaps.sem().add_suffix("_gap_mcse"))
+        show(f"{method}, beside rcstat on the same {len(theirs) // 2} replications", table, 5)

@@ -1,0 +1,74 @@
+# Who to treat, and what that is worth.
+
+row_costs <- function(fit, costs, newdata) {
+  if (is.null(costs)) {
+    return(NULL)
+  }
+  data <- if (is.null(newdata)) fit$data else newdata
+  if (is.character(costs) && length(costs) == 1 && !is.null(data)) {
+    require_columns(data, costs, "The data")
+    costs <- data[[costs]]
+  }
+  if (is.null(newdata) && length(costs) == NROW(data)) costs <- costs[fit$rows]
+  if (length(costs) == 1) costs else I(costs)
+}
+
+recommend <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
+                      costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
+                      level = 0.95) {
+  if (!is.logical(abstain)) refuse("abstain must be TRUE or FALSE. Those rows get NA.")
+  places <- ask(
+    fit, "recommend",
+    newdata = scored_table(fit, newdata), budget = budget, count = count, total_cost = total_cost,
+    costs = row_costs(fit, costs, newdata), rank_by = rank_by, worthwhile_ratio = worthwhile_ratio,
+    abstain = abstain, alpha = alpha_of(level)
+  )
+  fit$arms[by_row(places, fit, newdata)]
+}
+
+# Ask about newdata with its outcomes, or else about the fit's own rows.
+judge <- function(fit, question, newdata, ...) {
+  table <- if (!is.null(newdata)) new_table(fit, newdata, outcomes = TRUE)
+  ask(fit, question, newdata = table, ..., rows = TRUE)
+}
+
+with_row_names <- function(table) {
+  rownames(table) <- table[[1]]
+  table[-1]
+}
+
+value <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
+                  costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
+                  interval = "influence", n_subsamples = 100, level = 0.95) {
+  with_row_names(judge(
+    fit, "value", newdata,
+    budget = budget, count = count, total_cost = total_cost, costs = row_costs(fit, costs, newdata),
+    rank_by = rank_by, worthwhile_ratio = worthwhile_ratio, abstain = abstain, interval = interval,
+    n_subsamples = n_subsamples, alpha = alpha_of(level)
+  ))
+}
+
+arc <- function(fit, newdata = NULL, quantiles = 0:9 / 10, estimator = "dr", level = 0.95) {
+  judge(fit, "arc", newdata, quantiles = I(quantiles), estimator = estimator, alpha = alpha_of(level))
+}
+
+test_ranking <- function(fit, newdata = NULL, estimator = "dr") {
+  with_p_value(judge(fit, "test_ranking", newdata, estimator = estimator))
+}
+
+diagnostics <- function(fit, level = 0.95) {
+  found <- ask(fit, "diagnostics", alpha = alpha_of(level), rows = TRUE)
+  names(found$balance)[1] <- "term"
+  structure(found, class = "rcstat_diagnostics")
+}
+
+print.rcstat_diagnostics <- function(x, digits = 3, ...) {
+  for (name in setdiff(names(x), "findings")) {
+    cat(name, "\n", sep = "")
+    print(x[[name]], digits = digits, row.names = FALSE)
+    cat("\n")
+  }
+  findings <- if (length(x$findings)) x$findings else "None."
+  cat("findings", strwrap(paste("-", findings), exdent = 2), sep = "\n")
+  invisible(x)
+}

@@ -1,0 +1,120 @@
+rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
+                   confounders = NULL, propensity = NULL, exposure = NULL, weights = NULL,
+                   groups = NULL, missing = "drop", method = "three_split", nuisance = "auto",
+                   monotone = TRUE, n_repeats = NULL, random_state = 0, n_jobs = NULL,
+                   solver = "newton", progress = TRUE, subset = NULL,
+                   na.action = getOption("na.action", "na.omit")) {
+  call <- match.call()
+  env <- parent.frame()
+  if (is.null(call$treatment) || is.null(call$data)) refuse("Both treatment and data are needed.")
+  if (!isTRUE(missing %in% c("drop", "raise"))) refuse("missing must be \"drop\" or \"raise\".")
+  require_columns(data, character(), "data")
+  data <- as.data.frame(data)
+  roles <- Map(resolve_role, role_names, as.list(call)[role_names], list(data), list(env))
+  terms <- model_terms(formula, confounders, roles, data, env)
+  if (!is.null(offset <- offset_exposure(terms$terms))) {
+    if (!is.null(roles$exposure)) refuse("Give the follow-up once: as exposure, or as an offset.")
+    roles$exposure <- resolve_role("exposure", offset, data, environment(terms$terms))
+  }
+  roles <- Filter(Negate(is.null), roles)
+
+  ready <- Filter(function(x) is.numeric(x) && length(x) > 1, as.list(unclass(nuisance)))
+  Map(require_length, ready, names(ready), nrow(data))
+  frames <- c(
+    lapply(terms, model_frame, data),
+    list(roles = role_columns(roles, function(label, role) role$values), ready = ready)
+  )
+  subset <- as_ours(eval(call$subset, data, env), "Cannot compute subset")
+  used <- choose_rows(frames, subset, na.action, missing)
+  if (length(used$rows) == 0) refuse("There are too few rows: none is left. ", used$notes)
+  if (length(ready)) nuisance[names(ready)] <- as.list(used$frames$ready)
+
+  main <- learn_side(used$frames$terms)
+  others <- learn_side(used$frames$confounders, constant_allowed = TRUE)
+  columns <- c(used$frames$terms[1], main$columns, others$columns, used$frames$roles)
+  named <- lapply(roles[-1], function(role) c(role$name, role$constant))
+  plain_side <- function(side) list(columns = I(side$columns), labels = I(side$labels))
+  training <- list(
+    table = plain_table(without_repeats(columns), length(used$rows)),
+    formula = deparse1(stats::formula(terms$terms)), outcome = names(columns)[1],
+    terms = plain_side(main$side), confounders = plain_side(others$side),
+    treatment = roles$treatment$name, treated = treated, roles = named,
+    higher_is_better = higher_is_better, dropped = used$dropped, notes = I(used$notes),
+    options = list(
+      method = method, nuisance = nuisance, monotone = monotone, n_repeats = n_repeats,
+      random_state = random_state, n_jobs = n_jobs, solver = solver, progress = progress
+    )
+  )
+  fit <- new_fit(request("fit", training = training))
+  # The user's own labels keep their type: a factor stays one.
+  arms <- used$frames$roles[[1]]
+  labels <- if (is.character(fit$arms)) as_utf8(as.character(arms)) else arms
+  fit$arms <- unname(arms[match(fit$arms, labels)])
+  fit[c("call", "formula", "terms")] <- list(call, stats::formula(terms$terms), main$side$terms)
+  fit[c("data", "rows", "training")] <- list(data, used$rows, training)
+  fit$sides <- list(terms = main$side, confounders = others$side)
+  fit$roles <- lapply(roles, function(role) role[names(role) != "values"])
+  fit$row_names <- rownames(used$frames$terms)
+  fit$na.action <- used$na.action
+  fit
+}
+
+model_terms <- function(formula, confounders, roles, data, env) {
+  formula <- as_ours(as.formula(formula, env), "Cannot read the formula")
+  if (length(formula) != 3) refuse("The formula names no outcome. Write it as y ~ x1 + x2.")
+  adjusted <- confounder_formula(confounders, data, environment(formula))
+  design <- intersect(unlist(lapply(roles, function(role) all.vars(role$expression))), names(data))
+  offsets <- all.vars(offset_exposure(terms(formula, allowDotAsName = TRUE)))
+  terms <- expand_terms(formula, data, c(design, offsets, all.vars(adjusted)))
+  others <- expand_terms(adjusted, data, c(design, all.vars(terms)))
+  used <- c(all.vars(delete.response(terms)), all.vars(others))
+  if (roles$treatment$name %in% used) {
+    refuse(
+      "The treatment '", roles$treatment$name, "' is among the terms. Remove it: every term is ",
+      "already a modifier of the treatment's effect."
+    )
+  }
+  if (all(all.vars(formula[[2]]) %in% used)) {
+    refuse("The outcome is among the terms. Remove it: terms must be known before treatment.")
+  }
+  if (!is.null(attr(others, "offset"))) refuse("confounders holds an offset. Pass it as exposure.")
+  list(terms = terms, confounders = others)
+}
+
+confounder_formula <- function(confounders, data, env) {
+  if (inherits(confounders, "formula") && length(confounders) == 2) {
+    return(confounders)
+  }
+  if (!is.null(confounders) && !is.character(confounders)) {
+    refuse("confounders takes a one-sided formula, such as ~ z1 + z2, or the names of columns.")
+  }
+  parse <- function(text) {
+    if (text %in% names(data)) as.name(text) else str2lang(sub("^\\s*~", "", text))
+  }
+  parts <- as_ours(lapply(confounders, parse), "Cannot read confounders")
+  as.formula(call("~", Reduce(function(a, b) call("+", a, b), parts, 1)), env)
+}
+
+new_fit <- function(reply) {
+  terms <- reply$table$term
+  fit <- reply[setdiff(names(reply), c("slopes_se", "vcov"))]
+  fit$coefficients <- setNames(reply$table$estimate, terms)
+  fit$slopes <- setNames(reply$table$slope, terms)
+  fit$slopes_se <- setNames(reply$slopes_se, terms)
+  fit$vcov <- structure(reply$vcov, dimnames = list(terms, terms))
+  fit$converged <- reply$glance$converged
+  fit$arms <- unlist(reply$arms)
+  structure(fit, class = "rcstat_fit")
+}
+
+rc_nuisance <- function(propensity = "auto", outcome = "auto", mu1 = NULL, mu0 = NULL) {
+  list(propensity = propensity, outcome = outcome, mu1 = mu1, mu0 = mu0)
+}
+
+rc_learner <- function(name, ...) list(name = name, arguments = list(...))
+
+rc_randhie <- function() {
+  data <- request("randhie")
+  data$health <- factor(data$health, c("excellent", "good", "fair", "poor"))
+  data
+}

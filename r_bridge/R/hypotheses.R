@@ -1,0 +1,41 @@
+# Tests, as data frames.
+
+plain_hypothesis <- function(fit, hypothesis) {
+  if (is.character(hypothesis)) {
+    return(I(hypothesis))
+  }
+  if (!is.matrix(hypothesis)) hypothesis <- t(hypothesis)
+  terms <- names(coef(require_fit(fit)))
+  if (is.null(colnames(hypothesis))) {
+    return(hypothesis)
+  }
+  unknown <- setdiff(colnames(hypothesis), terms)
+  if (length(unknown)) refuse("There is no coefficient '", unknown[1], "'. See names(coef(fit)).")
+  full <- matrix(0, nrow(hypothesis), length(terms), dimnames = list(NULL, terms))
+  full[, colnames(hypothesis)] <- hypothesis
+  full
+}
+
+wald_test <- function(fit, hypothesis, rhs = NULL) {
+  ask(fit, "wald_test", hypothesis = plain_hypothesis(fit, hypothesis), rhs = rhs)
+}
+
+t_test <- function(fit, hypothesis, rhs = NULL, level = 0.95) {
+  hypothesis <- plain_hypothesis(fit, hypothesis)
+  ask(fit, "t_test", hypothesis = hypothesis, rhs = rhs, alpha = alpha_of(level))
+}
+
+wald_test_terms <- function(fit) {
+  table <- ask(fit, "wald_test_terms")
+  data.frame(
+    term = table$row, statistic = table$statistic, df = table$df_constraint, p.value = table$pvalue
+  )
+}
+
+test_heterogeneity <- function(fit) require_fit(fit)$glance[c("statistic", "df", "p.value")]
+
+average_effect <- function(fit, level = 0.95) {
+  with_p_value(ask(fit, "average_effect", alpha = alpha_of(level)))
+}
+
+with_p_value <- function(table) setNames(table, sub("^pvalue$", "p.value", names(table)))

@@ -1,0 +1,119 @@
+# The six plots, in base graphics. They are black and grey, and ratios are on log axes.
+
+plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value", "overlap",
+                                         "calibration"), level = 0.95, ...) {
+  draw <- switch(match.arg(which),
+    coefficients = plot_coefficients,
+    link = plot_link,
+    arc = plot_arc,
+    value = plot_value,
+    overlap = plot_overlap,
+    calibration = plot_calibration
+  )
+  invisible(draw(x, level, ...))
+}
+
+ratio_label <- function(fit) paste0("ratio of ", fit$outcome, " (", fit$arms[2], " over ", fit$arms[1], ")")
+
+percent <- function(level) paste0(100 * level, "%")
+
+# An empty plot, in which the user's graphical arguments replace ours.
+canvas <- function(x, y, ours, ...) {
+  ours <- c(list(x = range(x), y = range(y), type = "n", bty = "l", las = 1), ours)
+  do.call(graphics::plot, utils::modifyList(ours, list(...)))
+}
+
+shade <- function(x, lower, upper, colour = "grey75") {
+  graphics::polygon(c(x, rev(x)), c(lower, rev(upper)), col = colour, border = NA)
+}
+
+key <- function(labels, ...) {
+  graphics::legend("top", labels, bty = "n", horiz = TRUE, inset = -0.12, xpd = NA, cex = 0.8, ...)
+}
+
+plot_coefficients <- function(fit, level, ...) {
+  table <- table_at(fit, level)
+  rows <- rev(seq_len(nrow(table)))
+  margins <- graphics::par("mai")
+  width <- max(graphics::strwidth(table$term, "inches", cex = 0.8)) + 0.4
+  before <- graphics::par(mai = replace(margins, 2, min(width, graphics::par("fin")[1] / 2)))
+  on.exit(graphics::par(before))
+  label <- paste0("Coefficient, with ", percent(level), " interval, for the\n", ratio_label(fit))
+  ours <- list(xlab = label, ylab = "", yaxt = "n")
+  canvas(c(0, table$conf.low, table$conf.high), c(0.5, nrow(table) + 0.5), ours, ...)
+  graphics::axis(2, rows, table$term, las = 1, cex.axis = 0.8, gap.axis = -1)
+  graphics::abline(v = 0, lty = 3)
+  graphics::segments(table$conf.low, rows, table$conf.high)
+  clear <- table$conf.low > 0 | table$conf.high < 0
+  graphics::points(table$estimate, rows, pch = 21, bg = ifelse(clear, "black", "white"))
+  table
+}
+
+plot_link <- function(fit, level, ...) {
+  table <- ask(fit, "link", alpha = alpha_of(level))
+  ours <- list(xlab = "Index", ylab = paste("Fitted", ratio_label(fit)), log = "y")
+  canvas(table$index, c(1, table$ci_lower, table$ci_upper), ours, ...)
+  shade(table$index, table$ci_lower, table$ci_upper)
+  graphics::lines(table$index, table$predicted)
+  graphics::abline(h = 1, lty = 3)
+  key(c(paste("Fit, with", percent(level), "band"), "No effect"), lty = c(1, 3))
+  table
+}
+
+plot_arc <- function(fit, level, ...) {
+  table <- arc(fit, level = level)
+  ratio <- lapply(table, function(x) 2 / (1 - pmin(pmax(x, -0.98), 0.98)) - 1)
+  label <- paste("Above it:", ratio_label(fit))
+  ours <- list(xlab = "Quantile of predicted benefit (tau)", ylab = label, log = "y")
+  canvas(table$tau, c(ratio$band_lower, ratio$band_upper), ours, ...)
+  shade(table$tau, ratio$band_lower, ratio$band_upper, "grey90")
+  shade(table$tau, ratio$ci_lower, ratio$ci_upper)
+  graphics::lines(table$tau, ratio$arc, type = "o", pch = 19)
+  graphics::abline(h = ratio$arc[1], lty = 2)
+  labels <- c(paste(percent(level), c("pointwise", "simultaneous")), "By chance")
+  key(labels, lty = c(1, 1, 2), lwd = c(8, 8, 1), col = c("grey75", "grey90", "black"))
+  table
+}
+
+plot_value <- function(fit, level, ...) {
+  at <- function(budget) {
+    found <- value(fit, budget = budget, level = level)
+    gain <- found["gain_over_treat_none", ]
+    cbind(budget, gain, random = gain$estimate - found["gain_over_random", "estimate"])
+  }
+  table <- do.call(rbind, c(lapply(0:10 / 10, at), make.row.names = FALSE))
+  change <- if (fit$higher_is_better) "Rise in" else "Fall in"
+  ours <- list(
+    xlab = paste("Budget: the largest share given", fit$treatment, "=", fit$arms[2]),
+    ylab = paste0(change, " ", fit$outcome, ", against treating no one")
+  )
+  canvas(table$budget, table[c("ci_lower", "ci_upper", "random")], ours, ...)
+  shade(table$budget, table$ci_lower, table$ci_upper)
+  graphics::matlines(table$budget, table[c("estimate", "random")], lty = 1:2, col = "black")
+  key(c(paste("By the rule, with", percent(level), "band"), "At random"), lty = 1:2)
+  table
+}
+
+plot_overlap <- function(fit, level, ...) {
+  table <- ask(fit, "propensity", rows = TRUE)
+  edges <- 0:41 / 41
+  bins <- cut(table$propensity, edges)
+  shares <- proportions(tapply(table$weight, list(bins, table$treated), sum, default = 0), 2)
+  label <- paste("Propensity: the chance that", fit$treatment, "is", fit$arms[2])
+  canvas(edges, c(0, shares), list(xlab = label, ylab = "Share of the arm"), ...)
+  graphics::rect(edges[-42], 0, edges[-1], shares[, 1], col = "grey75", border = NA)
+  graphics::rect(edges[-42], 0, edges[-1], shares[, 2], density = 15)
+  key(as.character(fit$arms), fill = c("grey75", "black"), density = c(NA, 25))
+  table
+}
+
+plot_calibration <- function(fit, level, ...) {
+  table <- diagnostics(fit, level)$calibration
+  ours <- list(xlab = paste("Predicted", ratio_label(fit)), ylab = "Observed ratio", log = "xy")
+  canvas(table$predicted, table[c("predicted", "ci_lower", "ci_upper")], ours, ...)
+  graphics::abline(0, 1, lty = 2)
+  graphics::segments(table$predicted, table$ci_lower, y1 = table$ci_upper)
+  graphics::points(table$predicted, table$observed, pch = 19)
+  key(c(paste("Groups, with", percent(level), "intervals"), "Perfect"), lty = 1:2, pch = c(19, NA))
+  table
+}

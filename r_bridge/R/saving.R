@@ -1,0 +1,87 @@
+# The file format that both languages read.
+
+rc_save <- function(fit, path) {
+  terms <- if (!is.null(require_fit(fit)$sides)) describe_terms(fit)
+  request("save", saved = fit$saved, path = path.expand(path), terms = terms)
+  invisible(path)
+}
+
+rc_load <- function(path) new_fit(request("load", path = path.expand(path)))
+
+# The terms as trees of calls, with the columns on which Python checks its translation of them.
+describe_terms <- function(fit) {
+  names <- intersect(unlist(lapply(fit$sides, function(side) all.vars(side$terms))), names(fit$data))
+  raw <- Filter(function(x) is.atomic(x) && is.null(dim(x)), fit$data[fit$rows, names, drop = FALSE])
+  tree <- function(expression) call_tree(expression, names(raw), environment(fit$formula))
+  c(lapply(fit$sides, describe_side, tree), list(
+    outcome = list(name = fit$outcome, tree = tree(fit$formula[[2]])),
+    raw = plain_table(raw, nrow(raw)), computed = fit$training$table
+  ))
+}
+
+describe_side <- function(side, tree) {
+  uses <- attr(side$terms, "factors")
+  if (length(uses) == 0) {
+    return(list(variables = list(), terms = list()))
+  }
+  used <- which(rowSums(uses) > 0)
+  classes <- attr(side$terms, "dataClasses")[used]
+  variable <- function(name, expression) {
+    levels <- side$levels[[name]]
+    list(
+      name = name, tree = tree(expression), logical = classes[[name]] == "logical",
+      levels = if (!is.null(levels)) I(levels)
+    )
+  }
+  # R marks with a 2 a factor that a term codes by all of its levels.
+  coding <- function(name, mark) {
+    contrasts <- side$contrasts[[name]]
+    if (!is.null(contrasts) && mark == 2) diag(nrow(contrasts)) else contrasts
+  }
+  term <- function(label) {
+    marks <- uses[used, label]
+    codings <- unname(Map(coding, names(classes)[marks > 0], marks[marks > 0]))
+    list(label = label, variables = I(which(marks > 0)), codings = codings)
+  }
+  expressions <- as.list(attr(side$terms, "predvars"))[used + 1]
+  list(
+    variables = unname(Map(variable, names(classes), expressions)),
+    terms = lapply(colnames(uses), term)
+  )
+}
+
+call_tree <- function(expression, columns, env) {
+  if (is.name(expression)) {
+    name <- as.character(expression)
+    if (name %in% columns) {
+      return(list(column = name))
+    }
+    expression <- get0(name, env)
+  }
+  if (!is.call(expression)) {
+    single <- is.atomic(expression) && length(expression) == 1 && !is.na(expression)
+    return(if (single) list(constant = as.vector(expression)) else list(unknown = TRUE))
+  }
+  name <- sub("^(base|stats|splines)::", "", deparse1(expression[[1]], backtick = FALSE))
+  arguments <- as.list(expression)[-1]
+  node <- list(call = name, arguments = unname(lapply(arguments, call_tree, columns, env)))
+  node$state <- learned_state(name, arguments)
+  node
+}
+
+# model.frame writes what these functions learned into their calls.
+learned_state <- function(name, arguments) {
+  if (name == "poly" && is.list(arguments$coefs) && !is.null(arguments$coefs$alpha)) {
+    return(list(alpha = I(arguments$coefs$alpha), norms = I(arguments$coefs$norm2)))
+  }
+  if (name == "bs" && is.numeric(arguments$Boundary.knots)) {
+    knots <- sort(c(rep(arguments$Boundary.knots, arguments$degree + 1), arguments$knots))
+    width <- length(arguments$knots) + arguments$degree + arguments$intercept
+    return(list(knots = I(unname(knots)), degree = arguments$degree, width = width))
+  }
+  if (name == "scale" && (is.numeric(arguments$center) || is.numeric(arguments$scale))) {
+    or <- function(value, default) if (is.numeric(value)) unname(value) else default
+    return(list(shift = or(arguments$center, 0), scale = or(arguments$scale, 1)))
+  }
+  NULL
+}

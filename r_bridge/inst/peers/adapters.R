@@ -1,0 +1,72 @@
+# Other packages, each as a function from training rows and new covariates to a score that ranks
+# people and is positive for those to treat. `train` has the covariates, `treated` (0 or 1) and `y`.
+
+covariates_of <- function(train) train[setdiff(names(train), c("treated", "y"))]
+
+run_precmed <- function(train, test, method) {
+  terms <- names(test)
+  # precmed refuses negative outcomes.
+  train$y <- pmax(train$y, 0)
+  fit <- precmed::catefit(
+    response = "count", data = train, score.method = method, initial.predictor.method = "poisson",
+    cate.model = reformulate(terms, "y"), ps.model = reformulate(terms, "treated"), seed = 1
+  )
+  drop(cbind(1, as.matrix(test)) %*% fit$coefficients[[method]])
+}
+
+run_earl <- function(train, test) {
+  terms <- reformulate(names(test))
+  linear <- modelObj::buildModelObj(terms, "lm")
+  logistic <- modelObj::buildModelObj(
+    terms, "glm", list(family = "binomial"), "predict.glm", list(type = "response")
+  )
+  fit <- DynTxRegime::earl(
+    moPropen = logistic, moMain = linear, moCont = linear, data = train, response = train$y,
+    txName = "treated", regime = terms, surrogate = "logit", lambdas = 10^(-3:0), cvFolds = 5,
+    verbose = 0
+  )
+  drop(DynTxRegime::optTx(fit, test)$decisionFunc)
+}
+
+# The forest's difference over a forest's mean, which ranks as the ratio does.
+run_grf <- function(train, test) {
+  x <- as.matrix(covariates_of(train))
+  forest <- function(kind, ...) kind(x, ..., num.threads = 1, seed = 1)
+  on_test <- function(model) predict(model, as.matrix(test), num.threads = 1)$predictions
+  difference <- on_test(forest(grf::causal_forest, train$y, train$treated))
+  chance <- on_test(forest(grf::regression_forest, train$treated, num.trees = 500))
+  mean <- on_test(forest(grf::regression_forest, train$y, num.trees = 500))
+  difference / pmax(2 * mean + (1 - 2 * chance) * difference, 1e-3)
+}
+
+run_rsicf <- function(train, test) {
+  fit <- RSICF::rsfit(
+    as.matrix(covariates_of(train)), train$y, train$treated,
+    propensityModel = "kernel", outcomeModel = "kernel", boundaryPoint = c(-8, 8), local = FALSE
+  )
+  RSICF::predict.rsfit(fit$fit, as.matrix(test))
+}
+
+peers <- list(
+  "precmed contrastReg" = list("precmed", function(...) run_precmed(..., method = "contrastReg")),
+  "precmed twoReg" = list("precmed", function(...) run_precmed(..., method = "twoReg")),
+  "DynTxRegime earl" = list("DynTxRegime", run_earl),
+  "grf" = list("grf", run_grf),
+  "RSICF" = list("RSICF", run_rsicf)
+)
+
+# Each peer's installed version, or "" if it is not installed.
+versions <- function(...) {
+  version <- function(peer) {
+    found <- requireNamespace(peer[[1]], quietly = TRUE)
+    if (found) format(utils::packageVersion(peer[[1]])) else ""
+  }
+  lapply(peers, version)
+}
+
+run_peer <- function(case) {
+  set.seed(case$seed)
+  run <- peers[[case$peer]][[2]]
+  utils::capture.output(score <- suppressMessages(suppressWarnings(run(case$train, case$test))))
+  as.numeric(score)
+}

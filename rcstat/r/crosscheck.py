@@ -1,0 +1,199 @@
+"""Hold the Python estimators to a second implementation in R: ``python -m rcstat.r.crosscheck``."""
+
+import sys
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.baselines import estimators
+from rcstat.design.sample import Sample
+from rcstat.estimation.index import IndexFit, LinkOptions, fit_index, unit
+from rcstat.estimation.loss import Loss, constant_weights, efficient_weights
+from rcstat.estimation.methods import METHODS
+from rcstat.estimation.space import IndexSpace
+from rcstat.estimation.spline import Basis
+from rcstat.exceptions import DataWarning, RCStatError
+from rcstat.inference.direction import direction_covariance
+from rcstat.model import RCModel
+from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
+from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.nuisance.spec import Nuisance
+from rcstat.numerics.arrays import Floats, Ints
+from rcstat.numerics.threads import one_thread
+from rcstat.r.embedding import call_script
+from rcstat.simulation import scenario
+
+TOLERANCE = 1e-5
+CASES = (("O1+PS1", 900), ("steep link", 3000))
+_SCRIPTS = ("crosscheck/algorithms.R", "crosscheck/baselines.R")
+_EXACT = LinkOptions(tolerance=1e-11, pilot_tolerance=1e-11)
+_SEED = 0
+_EARL_PENALTY = 2.0
+Plain = dict[str, Any]
+Difference = tuple[str, str, int, float]
+
+
+class _Case:
+    """One data set, and the folds, nuisances and knots that both implementations use on it."""
+
+    def __init__(self, name: str, n: int) -> None:
+        data = scenario(name).sample(n, _SEED)
+        self.sample: Sample = (
+            RCModel.from_formula(scenario(name).formula, "T", data)._rows("").sample
+        )
+        self.space = IndexSpace.of(self.sample.covariates)
+        self.models = NuisanceModels(self.sample, Nuisance(propensity="glm", outcome="glm"), _SEED)
+
+    def parts(self, n_parts: int) -> list[Ints]:
+        return split(self.sample, n_parts, np.random.default_rng(_SEED))
+
+    def rows(self, nuisances: NuisanceValues) -> Plain:
+        rows = {"y": self.sample.outcome, "arm": 2.0 * self.sample.treated - 1}
+        rows |= {
+            "propensity": nuisances.propensity,
+            "mu0": nuisances.means[0],
+            "mu1": nuisances.means[1],
+        }
+        if nuisances.variances is not None:
+            rows |= {"var0": nuisances.variances[0], "var1": nuisances.variances[1]}
+        return rows
+
+    def plan(self, loss: Loss, rows: Ints, update: Ints) -> Plain:
+        """Fit a pilot on ``rows`` to learn its knots and penalties. Its estimates stay here."""
+        pilot = fit_index(loss, self.space.take(rows), _EXACT)
+        bends = Basis.at_quantiles(
+            self.space.points[update] @ pilot.direction, self.space.max_bends
+        )
+        return {
+            "rows": rows + 1,
+            "update": update + 1,
+            "shape": _shape(pilot),
+            "bends": _knots(bends),
+        }
+
+    def equal_loss(self, nuisances: NuisanceValues) -> Loss:
+        return Loss.build(self.sample, nuisances, constant_weights(self.sample, nuisances))
+
+    def compare(
+        self,
+        label: str,
+        method: str,
+        models: NuisanceModels,
+        function: str,
+        sent: Plain,
+        *more: Any,
+    ) -> Iterator[Difference]:
+        slopes = METHODS[method](models, self.space, _EXACT, _SEED).slopes.mapped(
+            self.space.whitener
+        )
+        theirs = call_script(_SCRIPTS, function, {"x": self.sample.covariates, **sent}, *more)
+        curved = sum(plan["shape"] is not None for plan in sent["pilots"])
+        yield label, "beta", curved, _gap(unit(slopes.values), theirs["beta"])
+        yield (
+            label,
+            "std err",
+            curved,
+            _gap(np.sqrt(np.diag(direction_covariance(slopes))), theirs["se"]),
+        )
+
+
+def _knots(basis: Basis) -> Plain:
+    return {"knots": basis.knots, "degree": basis.degree}
+
+
+def _shape(fit: IndexFit) -> Plain | None:
+    return None if fit.penalty is None else _knots(fit.link.basis) | vars(fit.penalty)
+
+
+def _gap(ours: Floats, theirs: Floats) -> float:
+    return float(np.abs(ours - theirs).max())
+
+
+def _algorithms_1_and_2(case: _Case) -> Iterator[Difference]:
+    halves = case.parts(2)
+    values = case.models.predict(leave_one_out(halves), _SEED)
+    ready = Nuisance(propensity=values.propensity, mu0=values.means[0], mu1=values.means[1])
+    whole = NuisanceModels(case.sample, ready, _SEED), [np.arange(len(case.sample))]
+    for label, (models, parts) in (("Algorithm 1", whole), ("Algorithm 2", (case.models, halves))):
+        plans = [case.plan(case.equal_loss(values).take(part), part, part) for part in parts]
+        sent = {"rows": case.rows(values), "pilots": plans}
+        yield from case.compare(label, "doubly_robust", models, "algorithm_2", sent)
+
+
+def _algorithm_3(case: _Case) -> Iterator[Difference]:
+    parts, everyone, plans = case.parts(3), np.arange(len(case.sample)), []
+    for k in range(3):
+        values = case.models.predict([(parts[k], everyone)], _SEED)
+        values = case.models.with_variances(values, [(parts[k - 2], everyone)], _SEED)
+        plan = case.plan(case.equal_loss(values).take(parts[k - 2]), parts[k - 2], parts[k - 1])
+        plans.append(plan | {"nuisances": case.rows(values)})
+    problem = ("paper", case.models, "algorithm_3", {"pilots": plans})
+    yield from case.compare("Algorithm 3", *problem)
+    yield next(case.compare("control: sign flipped", *problem, 1))
+
+
+def _default(case: _Case) -> Iterator[Difference]:
+    parts = case.parts(3)
+    values, size = case.models.cross_fit(parts, _SEED), len(case.space.prior) + 1
+    loss = Loss.build(case.sample, values, efficient_weights(values))
+    plans = [
+        case.plan(loss.take(parts[k]).steadied(size), parts[k], parts[k - 1]) for k in range(3)
+    ]
+    sent = {"rows": case.rows(values), "pilots": plans}
+    yield from case.compare("three_split", "three_split", case.models, "three_split", sent)
+
+
+def _baselines(case: _Case) -> Iterator[Difference]:
+    sample, x = case.sample, case.sample.covariates
+    values = case.models.cross_fit(case.parts(3), _SEED)
+    shape = _shape(fit_index(estimators.difference_loss(sample, values)[0], case.space, _EXACT))
+    sent = {"x": x, "rows": case.rows(values), "shape": shape, "penalty": _EARL_PENALTY}
+    ours = {
+        "q_learning": estimators.q_learning(sample, lambda: values).difference(x),
+        "delta_learning": estimators.delta_learning(sample, lambda: values, _EXACT).difference(x),
+        "earl": estimators.earl(sample, lambda: values, _EARL_PENALTY).log_ratio(x),
+    }
+    for name, predicted in ours.items():
+        curved = int(name == "delta_learning" and shape is not None)
+        yield name, "predictions", curved, _gap(predicted, call_script(_SCRIPTS, name, sent))
+
+
+def differences() -> pd.DataFrame:
+    """Return each largest difference between Python and R, and whether it is as it should be."""
+    rows = []
+    with one_thread():
+        for name, n in CASES:
+            case = _Case(name, n)
+            for check in (_algorithms_1_and_2, _algorithm_3, _default, _baselines):
+                rows += [(name, *found) for found in check(case)]
+    table = pd.DataFrame(
+        rows, columns=["data", "estimator", "quantity", "curved links", "difference"]
+    )
+    control = table["estimator"].str.startswith("control")
+    return table.assign(
+        ok=np.where(control, table["difference"] > 100 * TOLERANCE, table["difference"] < TOLERANCE)
+    )
+
+
+def main() -> int:
+    """Print the table, and return the exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DataWarning)  # O1 has a few negative outcomes.
+            table = differences()
+    except RCStatError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    print(table.to_string(index=False, float_format="{:.1e}".format))
+    if not table["ok"].all():
+        print(f"FAILED: Python and R must agree to {TOLERANCE:g}, and the control must not.")
+        return 1
+    print(f"Python and R agree to {TOLERANCE:g}, and the control does not.")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

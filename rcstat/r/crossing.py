@@ -1,0 +1,135 @@
+"""R's terms as ours, so that a model fitted in R can be saved for either language.
+
+R sends each variable as a tree of calls. Only the calls named here have a translation, and each
+translation is checked against R's own values.
+"""
+
+import ast
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.columns import clean
+from rcstat.design.expression import Expression
+from rcstat.design.factor import Factor
+from rcstat.design.selection import Selection
+from rcstat.design.study import Study
+from rcstat.design.terms import Block, Terms
+from rcstat.exceptions import InputError
+from rcstat.r.reading import Plain, table
+
+_BINARY = {
+    **{name: f"a {name} b" for name in ("+", "-", "*", "/", "&", "|")},
+    **{name: f"a {name} b" for name in ("<", "<=", ">", ">=", "==", "!=")},
+    "^": "a ** b",
+    "%%": "a % b",
+    "%/%": "a // b",
+    "%in%": "a.isin(b)",
+    "pmin": "np.minimum(a, b)",
+    "pmax": "np.maximum(a, b)",
+}
+_SAME = ("abs", "cos", "exp", "floor", "log", "log10", "log1p", "log2", "sin", "sqrt", "tanh")
+_UNARY = {"(": "a", "I": "a", "+": "a", "-": "-a", "!": "~a", "as.numeric": "a * 1"}
+_UNARY |= {name: f"{name}(a)" for name in _SAME}
+_TEMPLATES = {1: _UNARY, 2: _BINARY, 3: {"ifelse": "ifelse(a, b, c)"}}
+_CATEGORICAL = ("factor", "as.factor", "ordered", "relevel", "C")
+
+
+class _Filler(ast.NodeTransformer):
+    def __init__(self, arguments: list[ast.expr]) -> None:
+        self._arguments = dict(zip("abc", arguments, strict=False))
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return self._arguments.get(node.id, node)
+
+
+def _fill(template: str, *arguments: ast.expr) -> ast.expr:
+    return _Filler(list(arguments)).visit(ast.parse(template, mode="eval").body)
+
+
+def _translate(node: Plain, states: list[Plain]) -> ast.expr:
+    if "column" in node:
+        return _fill("Q(a)", ast.Constant(node["column"]))
+    if "constant" in node:
+        value = node["constant"]
+        negative = isinstance(value, int | float) and value < 0
+        return _fill("-a", ast.Constant(-value)) if negative else ast.Constant(value)
+    name = node["call"]
+    if "state" in node:
+        argument = _translate(node["arguments"][0], states)
+        states.append({k: np.asarray(v).tolist() for k, v in node["state"].items()})
+        return _fill({"poly": "poly(a)", "bs": "bs(a)", "scale": "scale(a)"}[name], argument)
+    if name in _CATEGORICAL:
+        return _fill("C(a)", _translate(node["arguments"][0], states))
+    arguments = [_translate(each, states) for each in node["arguments"]]
+    if name == "c":
+        return ast.List(arguments, ast.Load())
+    return _fill(_TEMPLATES[len(arguments)][name], *arguments)
+
+
+def _cannot_cross(name: str) -> InputError:
+    return InputError(
+        f"The term {name!r} cannot cross to Python, so the model cannot be saved in the shared "
+        "format. Compute it as a column of the data and fit again, or keep the fit with saveRDS."
+    )
+
+
+def _expression(sent: Plain) -> Expression:
+    states: list[Plain] = []
+    try:
+        code = ast.unparse(_translate(sent["tree"], states))
+    except LookupError as error:
+        raise _cannot_cross(sent["name"]) from error
+    return Expression(sent["name"], code, {}, states)
+
+
+def _terms(
+    sent: Plain, fitted: Terms, columns: dict[str, pd.Series], computed: pd.DataFrame
+) -> Terms:
+    factors = []
+    for variable in sent["variables"]:
+        levels = [False, True] if variable["logical"] else variable["levels"]
+        factors.append(Factor(_expression(variable), levels))
+    blocks = []
+    for term in sent["terms"]:
+        if term["label"] not in fitted.places:
+            continue
+        names = [fitted.names[place] for place in fitted.places[term["label"]]]
+        block = Block(
+            term["label"], names, [int(k) - 1 for k in term["variables"]], term["codings"]
+        )
+        alone = replace(block, factors=list(range(len(block.factors))))
+        try:
+            ours = Terms([factors[k] for k in block.factors], [alone]).matrix(
+                columns, len(computed)
+            )
+        except (KeyError, ValueError) as error:
+            raise _cannot_cross(block.term) from error
+        if not np.allclose(ours, computed[names], rtol=1e-9, atol=1e-11):
+            raise _cannot_cross(block.term)
+        blocks.append(block)
+    return Terms(factors, blocks)
+
+
+def shared_study(study: Study, sent: Plain) -> Study:
+    """Return ``study``, which reads R's model matrix, as one that reads the data's own columns."""
+    raw, computed = table(sent["raw"]), table(sent["computed"])
+    columns: dict[str, Any] = {str(name): clean(raw[name], str(name)) for name in raw}
+    columns = Selection(raw.index, np.arange(len(raw)), {}).take(columns)
+    outcome = replace(study.outcome, expression=_expression(sent["outcome"]))
+    try:
+        theirs = study.outcome.values({outcome.name: computed[outcome.name]}, len(raw))
+        agrees = np.allclose(outcome.values(columns, len(raw)), theirs)
+    except (KeyError, ValueError):
+        agrees = False
+    if not agrees:
+        raise _cannot_cross(outcome.name)
+    return replace(
+        study,
+        outcome=outcome,
+        terms=_terms(sent["terms"], study.terms, columns, computed),
+        confounders=_terms(sent["confounders"], study.confounders, columns, computed),
+        numeric=[name for name, column in columns.items() if column.dtype == np.float64],
+    )

@@ -1,0 +1,85 @@
+"""R's columns and model matrices as a model. R has already given the formula its meaning."""
+
+from dataclasses import replace
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.arrays import column_expression
+from rcstat.design.frame import Frame
+from rcstat.design.reading import Request, read
+from rcstat.design.roles import Roles
+from rcstat.design.terms import Terms
+from rcstat.exceptions import InputError
+from rcstat.model import RCModel
+from rcstat.nuisance.spec import Nuisance
+
+Plain = dict[str, Any]
+
+
+def column(sent: Plain) -> Any:
+    """Rebuild one R vector."""
+    values = sent["values"]
+    if sent["kind"] == "factor":
+        codes = np.nan_to_num(values).astype(int) - 1
+        return pd.Categorical.from_codes(codes, pd.Index(sent["levels"], dtype=object))
+    if sent["kind"] == "time":
+        return pd.to_datetime(values, unit="s")
+    return pd.array(values, dtype=object) if sent["kind"] == "text" else values
+
+
+def table(sent: Plain) -> pd.DataFrame:
+    """Rebuild an R data frame."""
+    columns = {name: column(each) for name, each in dict(sent["columns"]).items()}
+    return pd.DataFrame(columns, index=pd.RangeIndex(sent["n"]))
+
+
+def model(sent: Plain) -> RCModel:
+    """Set up the model of the columns that R computed."""
+    frame = Frame(table(sent["table"]))
+    terms, confounders = (
+        [[column_expression(frame.resolve(name))] for name in sent[part]["columns"]]
+        for part in ("terms", "confounders")
+    )
+    outcome, roles = column_expression(sent["outcome"]), Roles(**dict(sent["roles"]))
+    request = Request(frame, outcome, terms, confounders, sent["treatment"], roles)
+    study, training = read(request, sent["treated"], sent["higher_is_better"], "raise")
+    study = replace(
+        study,
+        terms=_grouped(study.terms, sent["terms"], frame),
+        confounders=_grouped(study.confounders, sent["confounders"], frame),
+    )
+    training = replace(training, notes=sent["notes"] + training.notes, n_left_out=sent["dropped"])
+    return RCModel._of(study, training, sent["formula"])
+
+
+def _grouped(terms: Terms, sent: Plain, frame: Frame) -> Terms:
+    """Give each column back to the R term that made it."""
+    labels = dict(zip(map(frame.resolve, sent["columns"]), sent["labels"], strict=True))
+    return replace(terms, blocks=[replace(b, term=labels[b.term]) for b in terms.blocks])
+
+
+def nuisance(sent: Any) -> Any:
+    """Rebuild a learner's name, or what ``rc_nuisance`` made."""
+    if not isinstance(sent, dict):
+        return sent
+    return Nuisance(**{k: _learner(v) if isinstance(v, dict) else v for k, v in sent.items()})
+
+
+def _learner(sent: Plain) -> Any:
+    """Make the scikit-learn estimator that ``rc_learner`` names. Nothing else can be reached."""
+    from sklearn.base import BaseEstimator
+
+    module, _, name = sent["name"].removeprefix("sklearn.").rpartition(".")
+    try:
+        kind = getattr(import_module(f"sklearn.{module}"), name)
+        if not (isinstance(kind, type) and issubclass(kind, BaseEstimator)):
+            raise TypeError("it is not an estimator")
+        return kind(**dict(sent["arguments"]))
+    except (AttributeError, ImportError, TypeError) as error:
+        raise InputError(
+            f"The learner {sent['name']!r} cannot be made: {error}. Name a scikit-learn estimator "
+            "and its arguments, as in rc_learner('ensemble.RandomForestRegressor', max_depth = 4)."
+        ) from error
