@@ -49,7 +49,8 @@ value <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_cost =
 }
 
 arc <- function(fit, newdata = NULL, quantiles = 0:9 / 10, estimator = "dr", level = 0.95) {
-  judge(fit, "arc", newdata, quantiles = I(quantiles), estimator = estimator, alpha = alpha_of(level))
+  alpha <- alpha_of(level)
+  judge(fit, "arc", newdata, quantiles = I(quantiles), estimator = estimator, alpha = alpha)
 }
 
 test_ranking <- function(fit, newdata = NULL, estimator = "dr") {

@@ -33,8 +33,7 @@ print.rcstat_summary <- function(x, digits = max(3, getOption("digits") - 3), ..
   cat("Relative contrast model\n\n")
   print_pairs(x$settings)
   cat("\nCoefficients:\n")
-  table <- x$coefficients
-  table <- cbind(table[, 1:2, drop = FALSE], x$conf.int, Slope = x$slopes, table[, 3:4, drop = FALSE])
+  table <- cbind(x$coefficients, x$conf.int, Slope = x$slopes)[, c(1:2, 5:7, 3:4), drop = FALSE]
   printCoefmat(table, digits = digits, cs.ind = 1:2, tst.ind = 6, ...)
   cat("\n")
   print_pairs(x$overall)
@@ -60,7 +59,8 @@ confint.rcstat_fit <- function(object, parm = NULL, level = 0.95, ...) {
   refuse_dots(...)
   table <- table_at(object, level)
   ends <- paste(format(100 * c(1 - level, 1 + level) / 2, trim = TRUE, digits = 3), "%")
-  intervals <- matrix(c(table$conf.low, table$conf.high), ncol = 2, dimnames = list(table$term, ends))
+  intervals <- cbind(table$conf.low, table$conf.high)
+  dimnames(intervals) <- list(table$term, ends)
   if (is.null(parm)) intervals else intervals[parm, , drop = FALSE]
 }
 
@@ -130,7 +130,7 @@ augment.rcstat_fit <- function(x, data = NULL, newdata = data, which = "log_rati
 # lmtest's default would divide the estimate by its error, which rejects far too often.
 coeftest.rcstat_fit <- function(x, vcov. = NULL, df = NULL, ...) {
   if (!is.null(vcov.) || !is.null(df)) {
-    refuse("vcov. and df cannot be replaced: the errors are robust already. For clusters, use groups.")
+    refuse("vcov. and df cannot be set: errors are robust already. For clusters, use groups.")
   }
   clustered <- !is.null(x[["df"]])
   structure(

@@ -13,7 +13,9 @@ plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value",
   invisible(draw(x, level, ...))
 }
 
-ratio_label <- function(fit) paste0("ratio of ", fit$outcome, " (", fit$arms[2], " over ", fit$arms[1], ")")
+ratio_label <- function(fit) {
+  paste0("ratio of ", fit$outcome, " (", fit$arms[2], " over ", fit$arms[1], ")")
+}
 
 percent <- function(level) paste0(100 * level, "%")
 

@@ -81,13 +81,12 @@ without_repeats <- function(columns) columns[!duplicated(names(columns))]
 # New rows, as the columns that Python's model reads. A loaded model reads the data's own.
 new_table <- function(fit, newdata, outcomes = FALSE) {
   require_fit(fit)
-  if (is.list(newdata) && !is.data.frame(newdata)) newdata <- data.frame(newdata, check.names = FALSE)
+  if (is.list(newdata)) newdata <- as.data.frame(newdata, optional = TRUE)
   require_columns(newdata, character())
   if (is.null(fit$sides)) {
     wanted <- c(fit$predictors, if (outcomes) c(fit$evaluators, fit$treatment))
     return(plain_table(as.list(newdata)[intersect(wanted, names(newdata))], nrow(newdata)))
   }
-  newdata <- as.data.frame(newdata)
   columns <- apply_side(fit$sides$terms, newdata, names(fit$data))
   if (outcomes) {
     find <- function(label, role) {
@@ -100,9 +99,9 @@ new_table <- function(fit, newdata, outcomes = FALSE) {
       require_length(values, label, nrow(newdata))
       values
     }
-    outcome <- list(list(name = fit$outcome, expression = fit$formula[[2]]))
+    outcome <- list("The outcome" = list(name = fit$outcome, expression = fit$formula[[2]]))
     others <- apply_side(fit$sides$confounders, newdata, names(fit$data))
-    columns <- c(columns, others, role_columns(c(setNames(outcome, "The outcome"), fit$roles), find))
+    columns <- c(columns, others, role_columns(c(outcome, fit$roles), find))
   }
   plain_table(without_repeats(columns), nrow(newdata))
 }

@@ -10,8 +10,9 @@ rc_load <- function(path) new_fit(request("load", path = path.expand(path)))
 
 # The terms as trees of calls, with the columns on which Python checks its translation of them.
 describe_terms <- function(fit) {
-  names <- intersect(unlist(lapply(fit$sides, function(side) all.vars(side$terms))), names(fit$data))
-  raw <- Filter(function(x) is.atomic(x) && is.null(dim(x)), fit$data[fit$rows, names, drop = FALSE])
+  used <- unlist(lapply(fit$sides, function(side) all.vars(side$terms)))
+  raw <- fit$data[fit$rows, names(fit$data) %in% used, drop = FALSE]
+  raw <- Filter(function(x) is.atomic(x) && is.null(dim(x)), raw)
   tree <- function(expression) call_tree(expression, names(raw), environment(fit$formula))
   c(lapply(fit$sides, describe_side, tree), list(
     outcome = list(name = fit$outcome, tree = tree(fit$formula[[2]])),

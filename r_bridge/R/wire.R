@@ -30,7 +30,8 @@ encode_vector <- function(x) {
   if (is.character(x) || is.factor(x)) {
     x <- as_utf8(as.character(x))
     bytes <- unlist(lapply(x[!is.na(x)], charToRaw))
-    return(c(wire_head("text", size), write_integers(ifelse(is.na(x), -1, nchar(x, "bytes"))), bytes))
+    sizes <- write_integers(ifelse(is.na(x), -1, nchar(x, "bytes")))
+    return(c(wire_head("text", size), sizes, bytes))
   }
   if (!is.numeric(x) && !is.logical(x)) {
     refuse("An argument is a ", class(x)[1], ". Pass a number, text, TRUE or FALSE.")
@@ -95,7 +96,10 @@ plain_column <- function(x, name) {
     return(list(kind = "time", values = I(as.double(as.POSIXct(x)))))
   }
   kind <- if (is.character(x)) "text" else "number"
-  list(kind = kind, values = I(if (is.character(x) || is.logical(x)) as.vector(x) else as.double(x)))
+  values <- if (is.character(x) || is.logical(x)) as.vector(x) else as.double(x)
+  list(kind = kind, values = I(values))
 }
 
-plain_table <- function(columns, n) list(n = n, columns = Map(plain_column, columns, names(columns)))
+plain_table <- function(columns, n) {
+  list(n = n, columns = Map(plain_column, columns, names(columns)))
+}

@@ -50,8 +50,8 @@ def _log_axis(ax: Axes, name: str, label: str) -> None:
     axis.set_label_text(_text(label, 42 if name == "y" else 70))
 
 
-def _legend(ax: Axes) -> Axes:
-    ax.legend(fontsize="small", framealpha=0.9)
+def _legend(ax: Axes, place: Any = "best") -> Axes:
+    ax.legend(loc=place, fontsize="small", framealpha=0.9)
     return ax
 
 
@@ -158,4 +158,4 @@ def calibration(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None
     ax.plot(table["predicted"], table["observed"], "o", color="black", label=label)
     _log_axis(ax, "x", f"Predicted ratio {_of_what(study)}")
     _log_axis(ax, "y", f"Observed ratio of {study.outcome.name}")
-    return _legend(ax)
+    return _legend(ax, "upper left")

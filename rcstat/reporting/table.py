@@ -48,7 +48,8 @@ class Table(SimpleTable):
 
     def as_html(self, **_: Any) -> str:
         """Return an HTML table."""
-        style = f'style="text-align:{"right" if self.has_header else "left"};padding:0 0.5em"'
+        side = "right;white-space:nowrap" if self.has_header else "left"
+        style = f'style="text-align:{side};padding:0 0.5em"'
         lines = []
         for k, (name, *cells) in enumerate(self.cells):
             tag = "th" if self.has_header and k == 0 else "td"

@@ -21,7 +21,8 @@ unit <- function(v) v / sqrt(sum(v^2))
 across <- function(b) svd(diag(length(b)) - tcrossprod(b))$u[, -length(b), drop = FALSE]
 
 minimum <- function(start, value, gradient, lower = -Inf) {
-  hessian <- function(at) optimHess(at, value, gradient, control = list(ndeps = rep(1e-5, length(at))))
+  steps <- list(ndeps = rep(1e-5, length(start)))
+  hessian <- function(at) optimHess(at, value, gradient, control = steps)
   control <- list(rel.tol = 1e-15, x.tol = 1e-12, iter.max = 500, eval.max = 1000)
   nlminb(start, value, gradient, hessian, lower = lower, control = control)$par
 }
@@ -64,9 +65,10 @@ steadied_loss <- function(rows, n_parameters) {
   rho <- 1 / (1 + sum(sizes)^2 / sum(sizes^2) / (20 * n_parameters))
   expected <- w * ifelse(rows$arm > 0, rows$mu0, rows$mu1) / received(rows)
   tilt <- plain$first(anchor)
+  quadratic <- function(f) tilt * f + expected * (f - anchor)^2 / 2
   variance <- ifelse(rows$arm > 0, rows$var1, rows$var0)
   list(
-    value = function(f) (1 - rho) * plain$value(f) + rho * (tilt * f + expected * (f - anchor)^2 / 2),
+    value = function(f) (1 - rho) * plain$value(f) + rho * quadratic(f),
     first = function(f) (1 - rho) * plain$first(f) + rho * (tilt + expected * (f - anchor)),
     second = function(f) (1 - rho) * plain$second(f) + rho * expected,
     information = plain$information, rho = rho, expected = expected,
@@ -105,7 +107,9 @@ algorithm_1 <- function(loss, z, shape) {
   start <- unit(line[-1])
   steepness <- sqrt(sum(line[-1]^2))
   if (is.null(shape)) {
-    psi <- function(u, derivative = FALSE) if (derivative) steepness + 0 * u else line[1] + steepness * u
+    psi <- function(u, derivative = FALSE) {
+      if (derivative) rep(steepness, length(u)) else line[1] + steepness * u
+    }
     return(list(beta = start, psi = psi))
   }
   sites <- greville(shape)
@@ -226,7 +230,8 @@ average <- function(estimates) {
 # E[V S^2 X | u] / E[V S^2 | u] by a Gaussian kernel, computed at 200 quantiles and interpolated.
 conditional_means <- function(seen, weights, beta, u) {
   grid <- unique(quantile(u, 0:199 / 199, names = FALSE))
-  kernel <- exp(-outer(grid, drop(seen %*% beta), "-")^2 / (2 * nrow(seen)^-0.4)) + 1e-3 / nrow(seen)
+  distance <- outer(grid, drop(seen %*% beta), "-") / nrow(seen)^-0.2
+  kernel <- exp(-distance^2 / 2) + 1e-3 / nrow(seen)
   means <- kernel %*% (weights * seen) / drop(kernel %*% weights)
   apply(means, 2, function(column) approx(grid, column, u, rule = 2)$y)
 }
@@ -236,7 +241,8 @@ algorithm_3 <- function(case, step_sign = -1) {
   z <- whitened(case$x)
   steps <- lapply(case$pilots, function(plan) {
     rows <- plan$nuisances
-    pilot <- algorithm_1(ratio_loss(take(rows, plan$rows), equal_weights(rows)), z[plan$rows, ], plan$shape)
+    unweighted <- ratio_loss(take(rows, plan$rows), equal_weights(rows))
+    pilot <- algorithm_1(unweighted, z[plan$rows, ], plan$shape)
     u <- drop(z %*% pilot$beta)
     loss <- ratio_loss(rows, efficient_weights(rows, pilot$psi(u)))
     new <- plan$update
@@ -246,7 +252,8 @@ algorithm_3 <- function(case, step_sign = -1) {
     direction <- rise * (z[new, ] - means) %*% q
     scores <- loss$first(pilot$psi(u))[new] * direction
     prior <- slope_prior * mean(rise^2) * diag(ncol(q))
-    inverse <- q %*% solve(crossprod(direction, loss$information[new] * rise * z[new, ] %*% q) + prior)
+    curvature <- crossprod(direction, loss$information[new] * rise * z[new, ] %*% q)
+    inverse <- q %*% solve(curvature + prior)
     list(
       gamma = pilot$beta + step_sign * drop(inverse %*% colSums(scores)),
       covariance = inverse %*% (crossprod(scores) + prior) %*% t(inverse)

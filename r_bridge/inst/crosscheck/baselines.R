@@ -1,4 +1,6 @@
-# The paper's three baselines in plain R. This file is read after algorithms.R.
+# The paper's three baselines in plain R. This file is read after algorithms.R, whose functions
+# lintr cannot see from here.
+# nolint start: object_usage_linter.
 
 # Each row's doubly robust guess at its outcome under one arm, with the model rescaled to fit.
 augmented <- function(rows, arm) {
@@ -33,11 +35,13 @@ earl <- function(case) {
   treated <- augmented(case$rows, 1)
   control <- augmented(case$rows, -1)
   size <- mean(abs(treated) + abs(control))
-  phi <- function(t) log1p(exp(-t))
+  surrogate <- function(w, f) abs(w) * log1p(exp(-sign(w) * f)) / size
+  pull <- function(w, f) w * plogis(-sign(w) * f) / size
   loss <- list(
-    value = function(f) (abs(treated) * phi(sign(treated) * f) + abs(control) * phi(-sign(control) * f)) / size,
-    first = function(f) (control * plogis(sign(control) * f) - treated * plogis(-sign(treated) * f)) / size
+    value = function(f) surrogate(treated, f) + surrogate(control, -f),
+    first = function(f) pull(control, -f) - pull(treated, f)
   )
   design <- cbind(1, whitened(case$x))
   drop(design %*% linear_fit(loss, design, diag(c(0, rep(case$penalty, ncol(case$x))))))
 }
+# nolint end

@@ -1,0 +1,94 @@
+"""Time and memory, beside the Poisson GLM with interactions that a user would run instead.
+
+Each size runs in a new process, on one thread. Run it on a machine that is otherwise idle.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from statistics import median
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from benchmarks.common import Settings, show
+from rcstat import RCModel
+
+SIZES = ((1000, 4), *((10**k, 10) for k in range(3, 8)), (20_000, 200))
+_LARGEST_GLM = 10**6
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def draw(n: int, p: int) -> pd.DataFrame:
+    """Return confounded counts with a curved link."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(p, n))
+    treated = rng.random(n) < expit(0.4 * x[3] - 0.3 * x[0])
+    log_ratio = 0.1 + np.tanh((2 * x[0] - 2 * x[1] + x[2]) / 6)
+    total = 4 * np.exp(0.6 * np.tanh((x[0] + x[3]) / 2))
+    y = rng.poisson(total * expit(np.where(treated, log_ratio, -log_ratio)))
+    return pd.DataFrame(x.T, copy=False).add_prefix("x").assign(T=treated * 1, y=y)
+
+
+def seconds(work: Callable[[], Any]) -> float:
+    """Time one call."""
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def measure(n: int, p: int) -> dict[str, float]:
+    """Time both fits from formula to standard errors, in turns, and take the medians."""
+    data, fits = draw(n, p), []
+    terms = " + ".join(data.columns[:p])
+
+    def ours() -> None:
+        fits[:] = []
+        fits.append(RCModel.from_formula(f"y ~ {terms}", "T", data).fit(progress=False))
+        assert np.isfinite(fits[0].bse).all()
+
+    def theirs() -> None:
+        import statsmodels.api as sm
+
+        model = sm.formula.glm(f"y ~ T * ({terms})", data, family=sm.families.Poisson())
+        assert np.isfinite(model.fit().bse).all()
+
+    first = seconds(ours)
+    row = {"peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, "fit": first}
+    row["predict"] = seconds(lambda: fits[0].predict(data))
+    row["recommend"] = seconds(lambda: fits[0].recommend(data, budget=0.3))
+    if n <= _LARGEST_GLM:
+        import statsmodels.api  # noqa: F401  Its import is not part of its time.
+
+        turns = [(seconds(ours), seconds(theirs)) for _ in range(21 if n * p <= 10**5 else 3)]
+        row["fit"], row["glm"] = map(median, zip(*turns, strict=True))
+        row["fit_over_glm"] = median(a / b for a, b in turns)
+    return row
+
+
+def _in_new_process(*arguments: str) -> str:
+    command = [sys.executable, *arguments]
+    return subprocess.check_output(command, env=os.environ | _ONE_THREAD, text=True)
+
+
+def main(settings: Settings) -> None:
+    rows = {size: json.loads(_in_new_process("-m", __name__, *map(str, size))) for size in SIZES}
+    show("Seconds, and peak memory with the data", pd.DataFrame(rows).T.rename_axis(["n", "p"]))
+    code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
+    names = ("rcstat", "statsmodels.api")
+    turns = [
+        {name: float(_in_new_process("-c", code.format(name))) for name in names} for _ in range(7)
+    ]
+    show("Seconds to import", pd.DataFrame(turns).median().to_frame("median"))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    print(json.dumps(measure(*map(int, sys.argv[1:]))))

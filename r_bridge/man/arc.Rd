@@ -1,0 +1,28 @@
+\name{arc}
+\alias{arc}
+\alias{test_ranking}
+\alias{diagnostics}
+\title{Judge a ranking, and check a fit}
+\description{
+\code{arc} estimates the averaged relative change, \eqn{E[\mu_1 - \mu_0] / E[\mu_1 + \mu_0]}, among
+those whose predicted benefit is at or above each quantile. \code{test_ranking} tests that the
+ranking beats chance. \code{diagnostics} checks overlap, balance, effective sample size, agreement
+between splits and calibration.
+}
+\usage{
+arc(fit, newdata = NULL, quantiles = 0:9 / 10, estimator = "dr", level = 0.95)
+test_ranking(fit, newdata = NULL, estimator = "dr")
+diagnostics(fit, level = 0.95)
+}
+\arguments{
+\item{fit}{A fit.}
+\item{newdata}{A data frame with every column that the fit used. Without it, each row of the fit is
+  ranked by a fit that never saw it.}
+\item{quantiles}{Numbers from 0 up to, but not including, 1.}
+\item{estimator}{\code{"dr"}, doubly robust, or \code{"ipw"}, the paper's formula.}
+\item{level}{The confidence level.}
+}
+\value{
+A data frame; that of \code{arc} has pointwise intervals and a simultaneous band.
+\code{diagnostics} gives a list of data frames, and \code{findings} that say what to try.
+}

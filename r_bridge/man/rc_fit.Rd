@@ -1,0 +1,70 @@
+\name{rc_fit}
+\alias{rc_fit}
+\alias{rcstat}
+\title{Fit a relative contrast model}
+\description{
+Fits \eqn{\log(\mu_1 / \mu_0) = \psi(X'\beta)}, with \eqn{\psi} increasing: the ratio of the mean
+outcome under treatment to that under control rises with one linear index.
+}
+\usage{
+rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
+       confounders = NULL, propensity = NULL, exposure = NULL, weights = NULL,
+       groups = NULL, missing = "drop", method = "three_split", nuisance = "auto",
+       monotone = TRUE, n_repeats = NULL, random_state = 0, n_jobs = NULL,
+       solver = "newton", progress = TRUE, subset = NULL,
+       na.action = getOption("na.action", "na.omit"))
+}
+\arguments{
+\item{formula}{\code{outcome ~ terms}, where the terms may modify the effect. It means what it
+  means to \code{\link{glm}}, except that removing the intercept changes nothing, an offset is the
+  log of the exposure, and a dot leaves out the columns that other arguments name.}
+\item{treatment}{The column with the two arms. This and the four columns of the design may be a
+  name in quotes, a bare name, or a vector.}
+\item{data}{A data frame.}
+\item{treated}{The treated arm's label. It is needed unless the labels make it evident, as 0 and 1
+  do. The order of a factor's levels is never taken as a guide.}
+\item{higher_is_better}{\code{FALSE} for deaths, relapses or costs. It turns decisions round, and
+  never the ratio.}
+\item{confounders}{A one-sided formula, or columns' names: adjusted for, but not in the index.}
+\item{propensity}{The known probability of the treated arm: one number, or a column.}
+\item{exposure}{The follow-up time. Means become rates.}
+\item{weights}{Sampling weights.}
+\item{groups}{Clusters. They stay whole in every split, and errors are cluster-robust.}
+\item{missing}{\code{"drop"}, or \code{"raise"} to refuse missing values.}
+\item{method}{\code{"three_split"}, the recalibrated efficient estimator; \code{"pooled"};
+  \code{"paper"}, Algorithm 3 as published, with its errors corrected; or \code{"doubly_robust"},
+  Algorithm 2.}
+\item{nuisance}{\code{"auto"}, \code{"glm"}, \code{"kernel"}, \code{"boosting"}, or
+  \code{\link{rc_nuisance}}.}
+\item{monotone}{Whether the link must rise.}
+\item{n_repeats}{The number of random splits to average. \code{NULL} chooses from the rows.}
+\item{random_state}{The seed of every split and learner. R's own seed is neither used nor changed.}
+\item{n_jobs}{The number of worker processes. It never changes the result.}
+\item{solver}{\code{"newton"} or \code{"cvxpy"}, for the link's convex step.}
+\item{progress}{Whether long work shows a progress bar.}
+\item{subset, na.action}{As for \code{\link{glm}}.}
+}
+\value{
+An object of class \code{rcstat_fit}, which is a plain list. \code{coefficients} holds \eqn{\beta}
+at length 1, \code{slopes} and \code{slopes_se} the average change in the log ratio per unit of each
+column, and \code{converged} whether every optimiser reached a minimum. Like a \code{glm} fit it
+holds the data, and it survives \code{\link{saveRDS}}.
+}
+\section{Python}{
+The Python package rcstat does the computing. Set the environment variable
+\env{RETICULATE_PYTHON} to a Python that has it, or run your script with
+\command{python -m rcstat.r script.R}. Errors have the class \code{rcstat_error}, and warnings
+\code{rcstat_warning}.
+}
+\references{
+Liang, M. and Yu, M. \emph{Relative Contrast Estimation and Inference for Treatment
+Recommendation}.
+}
+\seealso{\code{\link{predict.rcstat_fit}}, \code{\link{wald_test}}, \code{\link{recommend}}}
+\examples{
+\donttest{
+fit <- rc_fit(visits ~ age + income, treatment = "plan", data = rc_randhie(),
+              treated = "free", groups = "family")
+summary(fit)
+}
+}

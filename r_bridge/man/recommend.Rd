@@ -1,0 +1,36 @@
+\name{recommend}
+\alias{recommend}
+\alias{value}
+\title{Recommend an arm, and estimate what that is worth}
+\description{
+\code{recommend} treats those who are expected to gain, in order of rank, within any limit.
+\code{value} estimates the mean outcome under that rule and under its alternatives. Without
+\code{newdata} it scores each row by a fit that never saw it.
+}
+\usage{
+recommend(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
+          costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL,
+          abstain = FALSE, level = 0.95)
+value(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
+      costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
+      interval = "influence", n_subsamples = 100, level = 0.95)
+}
+\arguments{
+\item{fit}{A fit.}
+\item{newdata}{A data frame. For \code{value} it needs every column that the fit used.}
+\item{budget, count, total_cost}{At most one limit: a share of the rows, rounded down; a number of
+  rows; or a sum of \code{costs}. Earlier rows win ties.}
+\item{costs}{What it costs to treat each row: a column's name, or a vector.}
+\item{rank_by}{\code{"ratio"}, or \code{"difference"}: the absolute gain per unit of cost, which
+  gives the larger total under a limit.}
+\item{worthwhile_ratio}{Treat only rows whose ratio is better than this.}
+\item{abstain}{Whether to recommend nothing where the interval includes no effect.}
+\item{interval}{\code{"influence"}, or \code{"subagging"} for a treatment with no effect on many.}
+\item{n_subsamples}{The number of refits for subagging.}
+\item{level}{The confidence level.}
+}
+\value{
+\code{recommend} gives the treatment's own labels. \code{value} gives a data frame with the rows
+\code{rule}, \code{treat_all}, \code{treat_none}, under a limit \code{random}, and the rule's gain
+over each. A positive gain is an improvement, also for a harm.
+}

@@ -1,0 +1,27 @@
+\name{wald_test}
+\alias{wald_test}
+\alias{t_test}
+\alias{wald_test_terms}
+\alias{test_heterogeneity}
+\alias{average_effect}
+\title{Tests, and the overall ratio}
+\description{
+\code{wald_test} tests linear constraints together, and \code{t_test} each alone.
+\code{wald_test_terms} tests each term's columns. \code{test_heterogeneity} tests that the ratio is
+the same for everyone. \code{average_effect} estimates the ratio of the two overall means.
+}
+\usage{
+wald_test(fit, hypothesis, rhs = NULL)
+t_test(fit, hypothesis, rhs = NULL, level = 0.95)
+wald_test_terms(fit)
+test_heterogeneity(fit)
+average_effect(fit, level = 0.95)
+}
+\arguments{
+\item{fit}{A fit.}
+\item{hypothesis}{Text such as \code{"x1 = x2, x3 = 0"}, a matrix with a column for each
+  coefficient, or a named vector.}
+\item{rhs}{For a matrix, the right-hand sides. The default is zero.}
+\item{level}{The confidence level.}
+}
+\value{A data frame.}

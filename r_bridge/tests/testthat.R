@@ -1,0 +1,4 @@
+library(testthat)
+library(rcstat)
+
+test_check("rcstat")

@@ -1,0 +1,66 @@
+data <- trial()
+fit <- rc_fit(y ~ x1 + x2 + g, "arm", data)
+
+test_that("every table gives the summary's numbers", {
+  table <- coef(summary(fit))
+  expect_equal(table[, 1:2], cbind(coef(fit), sqrt(diag(vcov(fit)))), ignore_attr = TRUE)
+  expect_equal(table[, 3], fit$slopes / fit$slopes_se)
+  expect_equal(unclass(lmtest::coeftest(fit))[, ], table)
+  expect_equal(lmtest::coefci(fit, level = 0.9), confint(fit, level = 0.9))
+  tidy <- broom::tidy(fit, conf.level = 0.9)
+  expect_equal(as.matrix(tidy[-1]), cbind(table, confint(fit, level = 0.9)), ignore_attr = TRUE)
+  expect_true(all(tidy$conf.low > confint(fit)[, 1]))
+  expect_equal(wald_test(fit, "x1 = 0")$p.value, table["x1", 4])
+  expect_equal(wald_test(fit, diag(4)), test_heterogeneity(fit))
+  expect_equal(t_test(fit, c(x1 = 1, x2 = 1))$statistic^2, wald_test(fit, "x1 = -x2")$statistic)
+  expect_equal(average_effect(fit)$estimate, broom::glance(fit)$ratio)
+  expect_output(print(fit), "Heterogeneity")
+  for (each in list(tidy, table, value(fit), arc(fit), diagnostics(fit)$balance)) {
+    expect_match(knitr::kable(each)[2], "---")
+  }
+})
+
+test_that("predictions come on every scale, with intervals", {
+  found <- predict(fit, which = "ratio", interval = "confidence", se.fit = TRUE)
+  expect_equal(found$fit[, "fit"], exp(predict(fit)))
+  own <- predict(fit, type = function(a, b) a / b - 1, interval = "confidence", se.fit = TRUE)
+  expect_equal(own$fit, found$fit - 1)
+  expect_equal(own$se.fit, found$se.fit, tolerance = 1e-6)
+  augmented <- broom::augment(fit)
+  expect_equal(augmented$.fitted, unname(predict(fit)))
+  expect_equal(augmented$.recommended, as.integer(predict(fit) > 0))
+  expect_refused(predict(fit, which = function(a, b) a - b), "not a relative contrast")
+})
+
+test_that("limits are respected", {
+  expect_equal(sum(recommend(fit, budget = 0.3)), 180)
+  expect_equal(sum(recommend(fit, data, count = 5)), 5)
+  expect_equal(sum(data$z * recommend(fit, total_cost = 100, costs = "z")), 100, tolerance = 0.01)
+  expect_true(anyNA(recommend(fit, abstain = TRUE)))
+  expect_gt(value(fit, budget = 0.3)["gain_over_random", "ci_lower"], 0)
+  expect_equal(arc(fit, trial(seed = 2), 0.5)$n, 300)
+  expect_lt(test_ranking(fit)$p.value, 0.001)
+})
+
+test_that("every option reaches Python", {
+  learner <- rc_learner("tree.DecisionTreeRegressor", max_depth = 2)
+  nuisance <- rc_nuisance("kernel", learner)
+  changed <- update(fit, method = "pooled", n_repeats = 2, nuisance = nuisance)
+  expect_output(print(summary(changed)), "pooled, 2 random.*kernel.*DecisionTreeRegressor")
+  ready <- rc_nuisance(rep(0.5, 600), mu1 = rep(3, 600), mu0 = rep(3, 600))
+  expect_output(print(summary(update(fit, nuisance = ready, subset = k > 9))), "supplied")
+  expect_false(identical(coef(update(fit, random_state = 5)), coef(fit)))
+  expect_same_fit(update(fit, n_jobs = 2), fit)
+  expect_refused(update(fit, nuisance = rc_nuisance(rc_learner("os.system"))), "cannot be made")
+})
+
+test_that("each plot draws the fit's numbers", {
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
+  expect_equal(plot(fit)$estimate, unname(coef(fit)))
+  expect_equal(range(plot(fit, "link")$predicted), range(predict(fit, which = "ratio")))
+  expect_equal(plot(fit, "arc", main = "Title"), arc(fit))
+  expect_equal(plot(fit, "value")$estimate[1], 0)
+  expect_equal(nrow(plot(fit, "overlap")), 600)
+  expect_equal(plot(fit, "calibration"), diagnostics(fit)$calibration)
+})

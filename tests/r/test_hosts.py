@@ -1,0 +1,156 @@
+"""R under both hosts. Each test runs in a process of its own, since R starts only once in each."""
+
+import os
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import rcstat
+from rcstat.r.embedding import package_folder
+from tests.helpers import fit, trial
+
+PYTHON = sys.executable
+
+
+def run(*command, **environment):
+    environment = {**os.environ, "RETICULATE_PYTHON": PYTHON, "LC_ALL": "C.UTF-8", **environment}
+    return subprocess.run(command, capture_output=True, text=True, env=environment)
+
+
+def succeed(*command, **environment):
+    done = run(*command, **environment)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def need(*packages, rpy2=False):
+    """Skip, or where RCSTAT_REQUIRE_R is set fail, if something is not installed."""
+    absent = (
+        ["R"]
+        if not shutil.which("Rscript")
+        else [name for name in packages if run("Rscript", "-e", f"library({name})").returncode]
+    )
+    if absent := absent or ["rpy2"] * (rpy2 and not find_spec("rpy2")):
+        (pytest.fail if os.environ.get("RCSTAT_REQUIRE_R") else pytest.skip)(
+            f"R test not run: {', '.join(absent)} is not installed"
+        )
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    need("reticulate")
+    folder = tmp_path_factory.mktemp("library")
+    succeed("R", "CMD", "INSTALL", f"--library={folder}", package_folder())
+    return str(folder)
+
+
+@pytest.fixture(params=["reticulate", "rpy2"])
+def in_r(request, tmp_path):
+    if request.param == "rpy2":
+        need(rpy2=True)
+        command, environment = (PYTHON, "-m", "rcstat.r"), {}
+    else:
+        command, environment = ("Rscript",), {"R_LIBS": request.getfixturevalue("library")}
+
+    def execute(code):
+        (tmp_path / "script.R").write_text(f"library(rcstat)\nsetwd(commandArgs(TRUE)[1])\n{code}")
+        return succeed(*command, tmp_path / "script.R", tmp_path, **environment)
+
+    return execute
+
+
+def test_both_hosts_give_pythons_numbers_and_open_each_others_files(in_r, tmp_path):
+    data = trial().rename(columns={"x1": "âge"})
+    data.loc[3, "x2"] = np.nan
+    data.to_csv(tmp_path / "data.csv", index=False, float_format="%.17g")
+    ours = fit(data, "y ~ g + âge + poly(z, 2) + x2", groups="k", random_state=5)
+    ours.save(tmp_path / "python.rcstat")
+    in_r("""
+        d <- read.csv("data.csv", encoding = "UTF-8")
+        fit <- rc_fit(y ~ g + âge + poly(z, 2) + x2, "T", d[-4, ], groups = "k", random_state = 5)
+        numbers <- c(
+          coef(fit), vcov(fit), confint(fit), wald_test(fit, "âge = x2")$p.value, predict(fit),
+          recommend(fit, budget = 0.3), arc(fit)$se, value(fit, budget = 0.3)$ci_lower,
+          predict(rc_load("python.rcstat"), d[-4, ])
+        )
+        writeLines(sprintf("%.17g", numbers), "numbers.txt")
+        rc_save(fit, "r.rcstat")
+    """)
+    expected = [
+        ours.params,
+        ours.cov_params(),
+        ours.conf_int().T,
+        ours.wald_test("âge = x2").pvalue,
+    ]
+    expected += [ours.predict(), ours.recommend(budget=0.3), ours.arc()["se"]]
+    expected += [ours.value(budget=0.3)["ci_lower"], ours.predict()]
+    found = np.loadtxt(tmp_path / "numbers.txt")
+    assert np.abs(found - np.concatenate([np.ravel(each) for each in expected])).max() < 1e-10
+    theirs = rcstat.load(tmp_path / "r.rcstat")
+    pd.testing.assert_series_equal(theirs.predict(data), ours.predict(data), atol=1e-10)
+
+
+def test_the_r_packages_own_tests_pass_under_rpy2(tmp_path):
+    need("testthat", "broom", "lmtest", "knitr", "reticulate", rpy2=True)
+    shutil.copytree(package_folder() / "tests" / "testthat", tmp_path / "testthat")
+    (tmp_path / "run.R").write_text(
+        "found <- testthat::test_dir(commandArgs(TRUE), package = 'rcstat', reporter = 'summary', "
+        "load_package = 'installed')\n"
+        "stopifnot(!any(as.data.frame(found)$skipped), !'reticulate' %in% loadedNamespaces())"
+    )
+    succeed(PYTHON, "-m", "rcstat.r", tmp_path / "run.R", tmp_path / "testthat")
+
+
+def test_r_cmd_check_is_clean_and_runs_those_tests_under_reticulate(tmp_path, monkeypatch):
+    need("testthat", "broom", "lmtest", "rmarkdown", "reticulate")
+    monkeypatch.chdir(tmp_path)
+    succeed("R", "CMD", "build", package_folder())
+    (archive,) = tmp_path.glob("*.tar.gz")
+    # An empty list of repositories keeps the check off the network.
+    (tmp_path / "profile").write_text("options(repos = character())\n")
+    flags = ("--no-manual", "--run-donttest", "--no-build-vignettes", "--no-vignettes")
+    output = succeed("R", "CMD", "check", *flags, archive, R_PROFILE_USER=str(tmp_path / "profile"))
+    assert "Status: OK" in output, output
+    assert (
+        "FAIL 0 | WARN 0 | SKIP 0" in (tmp_path / "rcstat.Rcheck/tests/testthat.Rout").read_text()
+    )
+
+
+def test_the_cross_check_agrees():
+    need(rpy2=True)
+    assert "agree to 1e-05" in succeed(PYTHON, "-m", "rcstat.r.crosscheck")
+
+
+def test_an_r_data_frame_goes_in_and_an_r_fit_comes_out():
+    need(rpy2=True)
+    code = """
+import pytest, rcstat, rcstat.r
+from rpy2.robjects import r
+fit = rcstat.r.rc_fit("len ~ dose", "supp", r("ToothGrowth"), treated="OJ", propensity=0.5)
+print(fit.rclass[0], r["coef"](fit)[0], r["nobs"](fit)[0], len(r["predict"](fit)))
+with pytest.raises(rcstat.InputError, match="treated="):
+    rcstat.r.rc_fit("len ~ dose", "supp", r("ToothGrowth"))
+"""
+    assert succeed(PYTHON, "-c", code).split() == ["rcstat_fit", "-1.0", "60", "60"]
+
+
+@pytest.mark.parametrize(("code", "status"), [("quit(status = 3)", 3), ("rc_fit(y ~ x)", 1)])
+def test_a_scripts_failure_is_its_exit_status(tmp_path, code, status):
+    need(rpy2=True)
+    (tmp_path / "script.R").write_text(f"library(rcstat)\n1 + 1\n{code}\ncat('after')")
+    done = run(PYTHON, "-m", "rcstat.r", tmp_path / "script.R")
+    assert (done.returncode, done.stdout) == (status, "[1] 2\n")
+    assert "Traceback" not in done.stderr
+
+
+def test_a_python_without_the_package_gets_the_command_to_run(library, tmp_path):
+    succeed(PYTHON, "-m", "venv", "--without-pip", tmp_path)
+    bare = {"RETICULATE_PYTHON": str(tmp_path / "bin/python"), "R_LIBS": library}
+    done = run("Rscript", "-e", "setwd(tempdir()); rcstat::rc_randhie()", **bare)
+    assert done.returncode == 1 and "-m pip install ." in done.stderr
+    assert "Traceback" not in done.stderr

@@ -1,0 +1,78 @@
+# %% [markdown]
+# # A real trial, from formula to report
+#
+# The RAND Health Insurance Experiment assigned families by lot to free care or to cost sharing.
+# Free care raises visits to the doctor. Does it raise them by a larger *share* for some people?
+#
+# Run this file with Python, or cell by cell in an editor. It writes to the folder `rand-report`.
+
+# %%
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+
+import rcstat
+
+data = rcstat.datasets.load_randhie()
+print(data.groupby("plan")[["visits", "spending"]].mean().round(2))
+
+# %% [markdown]
+# ## State the design
+#
+# The formula holds what might modify the effect. Families were randomised, so they are the
+# clusters. The share given free care differed by site, so site is a confounder: it is adjusted for,
+# and stays out of the index. Age and income are in tens, so that one unit is a real change.
+
+# %%
+data = data.assign(age=data["age"] / 10, income=data["income"] / 10)
+design = {"treated": "free", "confounders": "C(site)", "groups": "family"}
+terms = "age + female + income + diseases"
+visits = rcstat.RCModel.from_formula(f"visits ~ {terms}", "plan", data, **design).fit()
+
+labels = {"age": "Age, per 10 years", "income": "Income, per $10,000", "diseases": "Disease index"}
+summary = visits.summary(labels=labels)
+print(summary)
+
+# %% [markdown]
+# ## Read the test of heterogeneity first
+#
+# The overall ratio is clear: free care brings about a third more visits. The test of heterogeneity
+# does not reject, so the data do not show that this share differs between people, and the fit warns
+# of that. One coefficient of four with p just under 0.05 is no finding.
+#
+# A ranking that is scored on held-out families agrees: it does not beat chance.
+
+# %%
+print(visits.test_ranking().round(3))
+assert visits.test_heterogeneity().pvalue > 0.05 and visits.test_ranking()["pvalue"] > 0.05
+
+# %% [markdown]
+# ## Check the design
+#
+# In a trial, overlap and balance should hold, and weighting should cost little.
+
+# %%
+print(visits.diagnostics())
+
+# %% [markdown]
+# ## A second outcome, and the report
+#
+# Spending is skewed and often zero. It needs no transform: the model is of the ratio of means.
+
+# %%
+spending = rcstat.RCModel.from_formula(f"spending ~ {terms}", "plan", data, **design).fit()
+table = rcstat.summary_table({"Visits": visits, "Spending": spending}, labels=labels, digits=2)
+print(table)
+
+folder = Path("rand-report")
+folder.mkdir(exist_ok=True)
+figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
+visits.plot_link(left)
+visits.plot_arc(right)
+figure.savefig(folder / "figure.png")
+plt.close(figure)
+page = f'<meta charset="utf-8">{summary.as_html()}<img src="figure.png">{table.as_html()}'
+(folder / "report.html").write_text(page, encoding="utf-8")
+(folder / "table.tex").write_text(table.as_latex(), encoding="utf-8")
+visits.save(folder / "visits.rcstat")
+print(f"Wrote {folder / 'report.html'}")
