@@ -64,6 +64,10 @@ class _Binder(ast.NodeTransformer):
         return node
 
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
+        match node.value:
+            # np.log(np) is the logarithm of a column named np.
+            case ast.Name("np") if "np" in self._frame and not hasattr(pd.Series, node.attr):
+                return node
         root: ast.expr = node
         while isinstance(root, ast.Attribute):
             root = root.value

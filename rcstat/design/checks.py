@@ -77,6 +77,11 @@ def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
         raise InputError(
             f"The outcome {name!r} is constant, so there is no effect to estimate. Check it."
         )
+    if outcome.min() > 0 and two_valued(outcome[:, None])[0]:
+        concerns.append(
+            f"The outcome {name!r} takes only the values {outcome.min():g} and {outcome.max():g}. "
+            "If they are codes for no and yes, recode them as 0 and 1: a ratio needs a true zero."
+        )
     return concerns + _check_clusters(study, sample, n_columns) + _check_propensity(study, sample)
 
 
@@ -150,9 +155,12 @@ def _require_independent(study: Study, sample: Sample) -> None:
     if np.linalg.eigvalsh(correlation[:p, :p])[0] < _COLLINEAR:
         weights = np.abs(np.linalg.eigh(correlation[:p, :p])[1][:, 0])
         involved = [names[j] for j in np.flatnonzero(weights > 1e-4 * weights.max())]
+        remedy = "Remove one of them; for powers of a large number, center() it."
+        if involved[0].startswith(("cr(", "cc(")):
+            remedy = "Add constraints='center' to the spline."
         raise InputError(
             f"The columns {listed(involved)} are collinear: one is a linear combination of the "
-            "others and a constant. Remove one of them; for powers of a large number, center() it."
+            f"others and a constant. {remedy}"
         )
     coefs = np.linalg.lstsq(correlation[:-1, :-1], correlation[:-1, -1], rcond=1e-10)[0]
     if coefs @ correlation[:-1, -1] > 1 - 1e-6:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from rcstat.design.numerals import numbers_or_none, require_numbers
+from rcstat.design.numerals import are_dates, is_blank, numbers_or_none, require_numbers
 from rcstat.exceptions import InputError
 from rcstat.numerics.arrays import Floats
 
@@ -99,9 +99,20 @@ def as_covariate(column: pd.Series, name: str) -> pd.Series:
     """Clean a column, and read it as numbers if it is text that can only mean numbers."""
     column = clean(column, name)
     if is_text(column):
-        numbers = numbers_or_none([str(level) for level in column.cat.categories], name)
-        if numbers is not None:
+        if are_dates(texts := [str(level) for level in column.cat.categories]):
+            raise date_error(name)
+        if (numbers := numbers_or_none(texts, name)) is not None:
             return _spread_over_rows(column, numbers)
+    return column
+
+
+def as_two_labels(column: pd.Series, name: str) -> pd.Series:
+    """Clean a treatment or an outcome. Beside two other labels, one such as "n/a" is missing."""
+    column = clean(column, name)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        blanks = [level for level in column.cat.categories if is_blank(level)]
+        if blanks and len(column.cat.categories) - len(blanks) >= 2:
+            return clean(column.cat.remove_categories(blanks), name)
     return column
 
 

@@ -1,6 +1,7 @@
 """Which of two labels is the treated arm, and which of two outcomes is the event."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -25,10 +26,11 @@ def _word(label: Label) -> str:
 
 
 def lookalikes(labels: Sequence[Label]) -> list[Label]:
-    """Return labels that differ only in case or spacing, if there are any."""
+    """Return labels that differ only in case, spacing, a full stop or their Unicode form."""
     seen: dict[str, list[Label]] = {}
     for label in labels:
-        seen.setdefault("".join(str(label).lower().split()), []).append(label)
+        text = unicodedata.normalize("NFKC", str(label)).casefold()
+        seen.setdefault("".join(text.split()).rstrip("."), []).append(label)
     return next((group for group in seen.values() if len(group) > 1), [])
 
 

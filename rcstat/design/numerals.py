@@ -14,9 +14,20 @@ _NUMBER = re.compile(
     r"[+-]?((?=\.?\d)(\d+|[1-9]\d{0,2}(,\d{3})+)?(\.\d*)?(e[+-]?\d+)?|inf(inity)?)", re.ASCII
 )
 _NUMBER_LIKE = re.compile(r"\W{0,3}\d[\d.,\s]*[a-z%/)]{0,5}")
+_DATE = re.compile(r"\s*\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{2,4}(\s|T|$)")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 # Up to this many different values could well be the names of categories.
 _FEW = 10
+
+
+def is_blank(label: object) -> bool:
+    """Say whether a label is one of the ways in which files write a missing value."""
+    return str(label).strip().lower() in _BLANKS
+
+
+def are_dates(texts: list[str]) -> bool:
+    """Say whether the distinct ``texts`` of a column are more than a few dates."""
+    return len(texts) > _FEW and all(_DATE.match(text) or is_blank(text) for text in texts)
 
 
 def _bare(text: str) -> str:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rcstat.design.columns import as_numbers, clean
+from rcstat.design.columns import as_numbers, as_two_labels
 from rcstat.design.expression import Columns, Expression
 from rcstat.design.factor import as_values
 from rcstat.design.labels import yes_or_no
@@ -39,7 +39,7 @@ class Outcome:
 
 def read_outcome_column(column: pd.Series, name: str) -> pd.Series:
     """Clean a column of the outcome. Text with digits has to be numbers, or yes and no."""
-    column = clean(column, name)
+    column = as_two_labels(column, name)
     if isinstance(column.dtype, pd.CategoricalDtype):
         labels = list(column.cat.remove_unused_categories().cat.categories)
         has_digits = any(str(label).strip()[-1:].isdigit() for label in labels)

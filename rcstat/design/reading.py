@@ -11,7 +11,7 @@ import pandas as pd
 
 from rcstat.design import checks
 from rcstat.design.binding import bind
-from rcstat.design.columns import as_covariate, clean, is_text
+from rcstat.design.columns import as_covariate, as_two_labels, clean, is_text
 from rcstat.design.expression import Expression, called, column_of
 from rcstat.design.frame import Frame
 from rcstat.design.labels import Arms
@@ -204,7 +204,7 @@ def _read_columns(request: Request) -> tuple[dict[str, pd.Series], list[str]]:
     readers = dict.fromkeys(request.outcome.columns, read_outcome_column)
     readers |= dict.fromkeys(_columns(terms), as_covariate)
     readers |= dict.fromkeys(sorted(labels | request.outcome.label_columns), clean)
-    readers[request.treatment] = clean
+    readers[request.treatment] = as_two_labels
     columns, notes = {}, []
     for name, reader in readers.items():
         raw = request.frame[name]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.design.columns import as_numbers, clean
+from rcstat.design.columns import as_numbers, as_two_labels, clean
 from rcstat.design.frame import Frame
 from rcstat.design.labels import Arms
 from rcstat.design.outcome import Outcome
@@ -100,4 +100,6 @@ class Study:
         return sample, selection
 
     def _read(self, frame: Frame, names: list[str]) -> dict[str, pd.Series]:
-        return {k: (as_numbers if k in self.numeric else clean)(frame[k], k) for k in names}
+        readers = dict.fromkeys([self.arms.column, *self.outcome.expression.columns], as_two_labels)
+        readers |= dict.fromkeys(self.numeric, as_numbers)
+        return {name: readers.get(name, clean)(frame[name], name) for name in names}

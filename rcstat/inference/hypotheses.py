@@ -22,6 +22,8 @@ def constraints(hypothesis: Any, names: list[str]) -> tuple[Floats, Floats]:
         table = hypothesis.to_frame().T if hypothesis.ndim == 1 else hypothesis
         named = set(table.columns) <= set(names)
         hypothesis = (table.reindex(columns=names, fill_value=0) if named else table).to_numpy()
+    if isinstance(hypothesis, tuple) and all(isinstance(each, str) for each in hypothesis):
+        hypothesis = list(hypothesis)
     if isinstance(hypothesis, tuple) and len(hypothesis) == 2 and np.ndim(hypothesis[1]) == 0:
         hypothesis = hypothesis[0], np.full(len(np.atleast_2d(hypothesis[0])), hypothesis[1])
     try:

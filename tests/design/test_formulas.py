@@ -72,7 +72,7 @@ def test_an_offset_is_the_exposure_and_a_dot_leaves_out_the_designs_columns():
     ],
 )
 def test_any_name_can_be_a_column(name, term):
-    results = fit(DATA.rename(columns={"x1": name}), f"y ~ {term} + I(x2) + C(g) + log(z)")
+    results = fit(DATA.rename(columns={"x1": name}), f"y ~ {term} + I(x2) + C(g) + np.log(z)")
     assert_same_fit(results, fit(DATA, "y ~ x1 + x2 + g + log(z)"))
     assert name in results.params.index[2]
 
@@ -102,6 +102,7 @@ def test_the_callers_functions_constants_and_arrays_are_found():
         ("y ~ x1^2", "I\\(x\\*\\*2\\)"),
         ("y ~ ns(x1, 2)", "cr\\(x"),
         ("y ~ I(g %in% c('a'))", "isin"),
+        ("y ~ cr(z, df=3)", "constraints="),
         ("y ~ x1 + offset(z)", "exposure="),
         ("y ~ log(x1)", "'log\\(x1\\)' is undefined"),
         ("y ~ log(k)", "'log\\(k\\)' is infinite"),

@@ -119,6 +119,15 @@ def test_rows_with_holes_are_dropped_once_together_and_counted(hole):
         fit(data, missing="raise")
 
 
+def test_a_blank_beside_two_labels_is_a_hole():
+    answers = CLEAN.assign(y=EVENT.map({True: "yes", False: "no"}), T=CLEAN["T"].astype(str))
+    holed = answers.copy()
+    holed.loc[0, "y"], holed.loc[1, "T"] = "N/A", "."
+    results = fit(holed)
+    assert_same_fit(results, fit(answers[2:]))
+    assert results.value(holed).equals(results.value(answers[2:]))
+
+
 def test_changing_the_frame_afterwards_changes_no_result(data):
     model = RCModel.from_formula("y ~ x1 + x2 + g", "T", data)
     data.loc[:, ["x1", "y"]] = 0
@@ -177,6 +186,9 @@ DAYS = pd.Timestamp("2020-01-01") + pd.to_timedelta(CLEAN["k"], "D")
         (spoil("x1", np.where(CLEAN["k"] > 50, "$", "€") + CLEAN["k"].astype(str)), "currencies"),
         (spoil("g", [f"id{k}" for k in range(600)]), "'g' has 600 levels"),
         (spoil("x1", DAYS), "'x1' holds dates"),
+        (spoil("x1", DAYS.dt.strftime("%d.%m.%Y")), "'x1' holds dates"),
+        (spoil("x1", DAYS.astype(str)), "'x1' holds dates"),
+        (spoil("T", np.array(["caf\u00e9", "cafe\u0301.", "x"])[CLEAN["k"] % 3]), "likely one arm"),
         (spoil("x1", DAYS.dt.date), "'x1' holds dates"),
         (spoil("y", CLEAN["k"] * datetime.timedelta(days=1)), "'y' holds dates"),
         (spoil("x1", [[1]] * 600), "'x1' holds lists"),
@@ -222,6 +234,7 @@ def test_bad_arguments_are_refused(arguments, pattern):
         (first("g", "rare"), {}, "g\\[T.rare\\].*Merge"),
         (first("g", "A "), {}, "'g'.*case or spacing"),
         (spoil("k", CLEAN["k"] % 12), {"groups": "k"}, "'k' has 12 clusters"),
+        (spoil("y", EVENT + 1), {}, "'y' takes only the values 1 and 2"),
         (CLEAN, {"propensity": 0.2}, "averages 0.2"),
     ],
 )
