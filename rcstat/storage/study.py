@@ -75,6 +75,9 @@ def _restore_expression(saved: Document, functions: Mapping[str, Any]) -> Expres
             f"The term {saved['name']!r} calls {listed(absent)}, and a file holds no code. Pass it "
             f"in again: load(path, functions={{{absent[0]!r}: {absent[0]}}})."
         )
+    parts = (part for state in saved["states"] for part in state.values())
+    if any(isinstance(part, list) and len(part) > 2 * MAX_COLUMNS for part in parts):
+        raise ValueError("a transform has too many knots")
     externals = {name: functions[name] for name in saved["functions"]}
     expression = Expression(str(saved["name"]), saved["code"], externals, list(saved["states"]))
     if part := forbidden_part(expression):
