@@ -1,5 +1,7 @@
 """Coverage and false positives where the data are harder than the paper's, and curved links."""
 
+import pandas as pd
+
 from benchmarks.common import Settings, show
 
 OURS = ("three_split", "pooled")
@@ -27,9 +29,13 @@ CONSTANT = (
 
 
 def main(settings: Settings) -> None:
-    study = settings.study("constant", CONSTANT, OURS, 1000, 10)
+    parts = [(CONSTANT[:2], 1000), (CONSTANT[2:], 500)]
+    studies = [settings.study("constant", cells, OURS, count, 10) for cells, count in parts]
     rates = ["false_positives", "false_positives_mcse", "heterogeneity", "heterogeneity_mcse"]
-    show("Rejections at the 5% level with a constant ratio", study.summary()[rates])
+    show(
+        "Rejections at the 5% level with a constant ratio",
+        pd.concat([each.summary()[rates] for each in studies]),
+    )
 
     study = settings.study("hard", HARD, OURS, 500, 10)
     table = study.summary()[["coverage", "coverage_mcse", "false_positives", "heterogeneity"]]

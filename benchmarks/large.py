@@ -9,8 +9,8 @@ COLUMNS = ["replications", "coverage", "coverage_mcse", "error_over_bound", "err
 def main(settings: Settings) -> None:
     plans = [
         ([(name, 10_000) for name in SCENARIOS], 400),
-        ([("O2+PS2", 100_000), ("non-linear confounding", 100_000)], 150),
-        ([("steep link", 400_000)], 100),
+        ([("O2+PS2", 100_000), ("non-linear confounding", 100_000)], 100),
+        ([("steep link", 400_000)], 50),
     ]
     for cells, count in plans:
         study = settings.study("large", cells, ["three_split"], count, 10)

@@ -38,7 +38,7 @@ def _replicate(wrong: str, n: int, method: str, replication: int) -> Rows:
 
 def main(settings: Settings) -> None:
     cells = list(product(WRONG, (1000, 4000, 16_000), ("doubly_robust", "three_split")))
-    rows = settings.replicate("robustness", _replicate, cells, 150)
+    rows = settings.replicate("robustness", _replicate, cells, 100)
     groups = rows.groupby(["method", "wrong", "n"], sort=False)
     table = pd.concat([groups.mean(), groups["bias"].sem().rename("bias_mcse")], axis=1)
     show(

@@ -14,8 +14,6 @@ from rcstat.numerics.arrays import Floats, Ints, detrend, diagonal, weighted_mea
 from rcstat.numerics.blocked import Stacked
 from rcstat.numerics.newton import minimise
 
-# The prior standard deviation of each change of slope that a pilot missed, over its mean slope.
-_MISSED_BEND = 0.5
 _FLAT = 1e-4
 
 
@@ -79,7 +77,8 @@ def estimate_slopes(
         index = points @ fit.direction
         slope = mean_slope(fit, index, weights, monotone)
         shapes = Basis.at_quantiles(index, space.max_bends).bends(index)
-        bends = _MISSED_BEND * slope * detrend(shapes, index, weights)
+        # A change of slope that the pilot missed has the mean slope as its prior deviation.
+        bends = slope * detrend(shapes, index, weights)
         matrices.append(with_intercept(linearise(fit, points, weights, monotone), bends))
         places.append(np.r_[: gamma.stop, width : width + bends.shape[1]])
         width += bends.shape[1]

@@ -14,6 +14,7 @@ MIN_EVIDENCE = 1.0
 _SIGNAL_TO_NOISE = np.geomspace(0.1, 1e6, 50)
 # A monotone link whose slope changes by many times its mean slope is noise in the tails.
 _MAX_RELATIVE_BEND = 2.0
+_MAX_MISFIT = 1.25
 
 
 @dataclass(frozen=True)
@@ -51,8 +52,14 @@ def choose_smoothing(
         return line
     usable = curvatures > 1e-10 * curvatures[-1]
     curvatures, bends = curvatures[usable], bends @ axes[:, usable]
-    noise = (sum_by_cluster(residual[:, None] * bends, loss.groups) ** 2).sum()
-    dispersion = max(noise / curvatures.sum(), 1e-6)
+
+    def noise(residuals: Floats) -> float:
+        return float((sum_by_cluster(residuals[:, None] * bends, loss.groups) ** 2).sum())
+
+    # A line's misfit at a few far rows can pass for noise, and hide the very bend that is needed.
+    # The outcome model's residuals put a ceiling on that.
+    ceiling = _MAX_MISFIT * noise(loss.exact(loss.anchor).residual)
+    dispersion = max(min(noise(residual), ceiling) / curvatures.sum(), 1e-6)
     squared_z = (bends.T @ (residual + loss.information * fitted)) ** 2 / (curvatures * dispersion)
     variances = _SIGNAL_TO_NOISE * dispersion / curvatures[-1]
     if monotone:

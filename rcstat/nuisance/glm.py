@@ -72,7 +72,9 @@ class GLMLearner:
             new, seen = (
                 self._features.combine(take_rows(task.columns, r), coefs) for r in (test, train)
             )
-        return Prediction(self._ridge.family.mean(bound_predictor(new, seen)), fit.converged)
+        means, targets = self._ridge.family.mean(bound_predictor(new, seen)), task.target[train]
+        # With a precise outcome, a mean beyond every value seen would dwarf all other errors.
+        return Prediction(means.clip(targets.min(), targets.max()), fit.converged)
 
     def tuned_means(self, rows: Ints) -> Floats:
         """Return the fitted means of some of the rows on which the penalties were tuned."""

@@ -64,6 +64,20 @@ def test_a_curved_link_is_followed_and_a_straight_one_is_kept_straight():
     assert "straight" in str(fit_scenario("O1+PS1", 1000).summary())
 
 
+def test_far_rows_and_a_precise_outcome_hide_neither_the_signal_nor_the_bend():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        x = rng.lognormal(0, 0.5, (1500, 3))
+        treated, log_ratio = (
+            rng.random(1500) < expit(x[:, 2] - 1),
+            np.tanh(1.4 * (x[:, 0] - x[:, 1])),
+        )
+        y = (5 + x[:, 0] * x[:, 2]) * np.exp(treated * log_ratio) * rng.gamma(400, 1 / 400, 1500)
+        results = RCModel(y, x, treated).fit(n_repeats=1)
+        assert results.test_heterogeneity().statistic > 500
+        assert (results.predict() - log_ratio).std() < 0.12
+
+
 def test_only_a_free_link_can_follow_a_u_shape():
     rng = np.random.default_rng(0)
     x, treated = rng.uniform(-1.5, 1.5, (6000, 3)), rng.random(6000) < 0.5

@@ -161,7 +161,7 @@ local_columns <- function(pilot, z, weights, basis) {
   sites <- greville(basis)
   hinges <- outer(sites, sites[-c(1, length(sites))], function(a, b) pmax(a - b, 0))
   bends <- lm.wfit(cbind(1, u), splines_at(basis, u) %*% hinges, weights)$residuals
-  list(gamma = h %o% pilot$beta + g * (z - u %o% pilot$beta), bends = m / 2 * bends)
+  list(gamma = h %o% pilot$beta + g * (z - u %o% pilot$beta), bends = m * bends)
 }
 
 # Minimise over all rows of `loss`, each of `parts` along its own pilot.
