@@ -51,6 +51,7 @@ def _draw(replications: pd.DataFrame, measure: str, path: Path) -> None:
             ax.axvline(best, color="black", linestyle=":", label="Best rule")
         ax.set_yticks(range(len(METHODS)), METHODS)
         ax.set(title=name, xlabel=measure.replace("_", " ").capitalize())
+        ax.locator_params(axis="x", nbins=5)
         ax.set_ylim(len(METHODS) - 0.4, -0.6)
     figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=4)
     figure.savefig(path, dpi=90)

@@ -1,6 +1,7 @@
 """rcstat beside the R packages that are installed, on the same data. It needs the ``r`` extra."""
 
 import time
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,7 @@ def _replicate(name: str, method: str, replication: int) -> Rows:
 
 
 def main(settings: Settings) -> None:
+    settings = replace(settings, n_jobs=1)  # The timings need a core to themselves.
     versions = call_script(SCRIPTS, "versions", 0)
     for peer, version in versions.items():
         print(f"{peer}: {version or 'not installed, so it is left out'}")

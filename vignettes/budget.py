@@ -46,7 +46,7 @@ plt.close(figure)
 #
 # The truth is known here, so each allocation's real gain can be added up. Under the tight budget
 # the methods rank alike. Under the loose one, a method must know where the gain ends, and a
-# straight line cannot. Ranking by the difference favours people with high outcomes either way.
+# straight line cannot. Ranking by the difference gains a little more under the tight budget.
 
 # %%
 people = world.sample(20_000, random_state=2)

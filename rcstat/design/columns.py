@@ -37,7 +37,7 @@ def is_date(column: pd.Series) -> bool:
 def clean(column: pd.Series, name: str) -> pd.Series:
     """Bring a column to a standard dtype. Text becomes categorical, and blank text missing."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return _categorical(column.cat.codes.to_numpy(), list(column.cat.categories))
+        return _categorical(column.cat.codes.to_numpy(), column.cat.categories, declared=True)
     if column.dtype == np.float64 or column.dtype == bool or is_date(column):
         return column
     kind = types.infer_dtype(column, skipna=True)
@@ -49,9 +49,7 @@ def clean(column: pd.Series, name: str) -> pd.Series:
         if types.is_object_dtype(column):
             column = column.where(column.notna(), np.nan)
         return pd.Series(column.to_numpy(dtype=float, na_value=np.nan))
-    codes, values = factorize(column, name)
-    labels = [plain(value) for value in values]
-    return _categorical(codes, labels, sorted(labels, key=str))
+    return _categorical(*factorize(column, name), declared=False)
 
 
 def factorize(column: pd.Series, name: str) -> tuple[Any, Any]:
@@ -64,14 +62,18 @@ def factorize(column: pd.Series, name: str) -> tuple[Any, Any]:
         ) from error
 
 
-def _categorical(codes: Any, values: list[Any], order: list[Label] | None = None) -> pd.Series:
-    labels = [plain(value) for value in values]
-    levels = [level for level in dict.fromkeys(order or labels) if str(level).strip()]
-    place = {level: k for k, level in enumerate(levels)}
-    recoded = np.array([*(place.get(label, -1) for label in labels), -1])[codes]
-    # Ordered, so that a term such as I(stage >= "II") works.
-    ordered = order is None
-    return pd.Series(pd.Categorical.from_codes(recoded, pd.Index(levels, dtype=object), ordered))
+def _categorical(codes: Any, values: pd.Index, declared: bool) -> pd.Series:
+    """Keep the order of ``declared`` levels, and sort others. Only the former count as ordered."""
+    labels = values.to_numpy(dtype=object)
+    if types.infer_dtype(labels) != "string":
+        labels = np.array([plain(value) for value in labels], dtype=object)
+    texts = [str(label) for label in labels]
+    order = range(len(texts)) if declared else sorted(range(len(texts)), key=texts.__getitem__)
+    kept = np.array([k for k in order if texts[k].strip()], dtype=int)
+    recoded = np.full(len(labels) + 1, -1)
+    recoded[kept], levels = pd.factorize(labels[kept])
+    dtype = pd.CategoricalDtype(pd.Index(levels, dtype=object), ordered=declared)
+    return pd.Series(pd.Categorical.from_codes(recoded[codes], dtype=dtype))
 
 
 def is_text(column: pd.Series) -> bool:

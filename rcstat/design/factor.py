@@ -111,7 +111,7 @@ def as_values(raw: Any, name: str, n: int) -> Floats | pd.Series:
 def _levels(value: pd.Series, wanted: Any, name: str) -> list[Label]:
     """Return the levels that occur, in the order of ``wanted`` or else of the column."""
     if isinstance(value.dtype, pd.CategoricalDtype):
-        present = list(value.cat.remove_unused_categories().cat.categories)
+        present = value.cat.categories[np.unique(value.cat.codes)].tolist()
     else:
         present = sorted(value.unique())
     if len(present) > MAX_LEVELS or len(present) > max(20, len(value) / 3):

@@ -77,6 +77,10 @@ def require_numbers(texts: list[str], name: str, remedy: str = "") -> Floats:
 
 def numbers_or_none(texts: list[str], name: str) -> Floats | None:
     """Read the distinct ``texts`` of a covariate as numbers, or return None for categories."""
+    # A glance at a thousand spares reading a million IDs. Leading zeros mark codes.
+    some = texts[:: len(texts) // 1000 + 1]
+    if not any(_NUMBER_LIKE.fullmatch(t) or _NUMBER.fullmatch(t) for t in map(_bare, some)):
+        return None
     if any(re.fullmatch(r"0\d+", text) for text in texts):
         return None
     numbers = _read_all(texts, name)

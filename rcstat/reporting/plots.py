@@ -123,7 +123,7 @@ def value(study: Study, tables: dict[float, pd.DataFrame], alpha: float, ax: Axe
     ax.set_xlabel(_text(f"Budget: the largest share given {arms.column} = {arms.treated}", 70))
     change = "Rise" if study.higher_is_better else "Fall"
     unit = f"per unit of {study.roles.exposure}" if study.roles.exposure else "per person"
-    ax.set_ylabel(_text(f"{change} in {study.outcome.name} {unit}, against treating no one", 42))
+    ax.set_ylabel(_text(f"{change} in {study.outcome.name} {unit}, against treating no one", 32))
     return _legend(ax)
 
 

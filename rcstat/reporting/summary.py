@@ -108,11 +108,12 @@ def _overall(record: Record, style: Style) -> Table:
 
 def _meaning(record: Record, style: Style) -> list[str]:
     study, table = record.study, record.coefficients
+    arm = style.label(study.arms.column)
     mean = "rate of" if study.roles.exposure else "mean of"
     ratio = (
-        f"The ratio is the {mean} {style.label(study.outcome.name)} under {study.arms.treated!r} "
-        f"over that under {study.arms.control!r}. The test of heterogeneity asks whether it "
-        "differs between people."
+        f"The ratio is the {mean} {style.label(study.outcome.name)} with {arm} = "
+        f"{study.arms.treated} over that with {arm} = {study.arms.control}. The test of "
+        "heterogeneity asks whether it differs between people."
     )
     if not record.facts.monotone and not record.estimate.link.straight:
         return [

@@ -7,10 +7,11 @@ run_precmed <- function(train, test, method) {
   terms <- names(test)
   # precmed refuses negative outcomes.
   train$y <- pmax(train$y, 0)
-  fit <- precmed::catefit(
+  # It evaluates its own call again, so the call must hold values.
+  fit <- do.call(precmed::catefit, list(
     response = "count", data = train, score.method = method, initial.predictor.method = "poisson",
     cate.model = reformulate(terms, "y"), ps.model = reformulate(terms, "treated"), seed = 1
-  )
+  ))
   drop(cbind(1, as.matrix(test)) %*% fit$coefficients[[method]])
 }
 
