@@ -8,7 +8,7 @@ from rcstat.design.expression import Expression, column_of
 from rcstat.design.functions import FUNCTIONS, OPERATORS
 from rcstat.design.stateful import TRANSFORMS
 
-_NUMPY = {name for name in np.__all__ if isinstance(vars(np).get(name), np.ufunc)}
+_NUMPY = {name for name, value in vars(np).items() if isinstance(value, np.ufunc)}
 _NUMPY |= {"clip", "digitize", "e", "inf", "isin", "pi", "round", "where"}
 _METHODS = {"abs", "between", "clip", "isin", "round"}
 _DATE_PARTS = {"day", "dayofweek", "days", "hour", "month", "quarter", "year"}
