@@ -14,7 +14,7 @@ from rcstat.simulation.journal import Rows
 
 SCRIPTS = ["peers/adapters.R"]
 SCENARIOS = ("O1+PS1", "O2+PS2")
-SLOW = {"RSICF": 5, "grf": 10}  # Their replications. The others have 20.
+SLOW = {"RSICF": 3, "grf": 5}  # Their replications. The others have 20.
 
 
 def _replicate(name: str, method: str, replication: int) -> Rows:
@@ -47,7 +47,7 @@ def main(settings: Settings) -> None:
         ).set_index(["scenario", "replication"])
         for method in ["rcstat", *filter(versions.get, versions)]
     }
-    for method, theirs in runs.items():
+    for method, theirs in list(runs.items())[1:]:
         ours, table = runs["rcstat"].loc[theirs.index], theirs[["spearman", "regret", "seconds"]]
         for measure in ("spearman", "regret"):
             table = table.assign(**{f"our_{measure}": ours[measure]})
