@@ -125,6 +125,12 @@ _ALL = [
     _vary(_O1, "O1+PS2", "the paper's normal outcome and quadratic propensity", _propensity=_ps2),
     _vary(_O2, "O2+PS1", "the paper's counts and linear propensity", _propensity=_ps1),
     _O2,
+    _vary(
+        _O2,
+        "O2, unaligned",
+        "O2+PS2 with the total mean turned at right angles to the index",
+        _total_mean=lambda x: _o2_total(x * np.array([-1.0, 1.0, 1.0, -1.0])),
+    ),
     _constant(_O2, "N", "O2+PS2 with the log ratio fixed at 0.2", 0.2),
     _constant(_O2, "no effect", "O2+PS2 with no effect on anyone", 0.0),
     _mammography(10),

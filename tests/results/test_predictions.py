@@ -89,7 +89,6 @@ def test_each_persons_interval_covers_and_a_halved_one_does_not(name):
 
 def test_returned_tables_are_copies(results):
     before = results.tidy()
-    results.params.iloc[0] = results.cov_params().iloc[0, 0] = 99
-    params = results.params
-    params[:] = 0
+    params, covariance = results.params, results.cov_params()
+    params.iloc[0] = covariance.iloc[0, 0] = 99
     assert results.tidy().equals(before) and results.cov_params().iloc[0, 0] < 1
