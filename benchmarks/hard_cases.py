@@ -42,5 +42,7 @@ def main(settings: Settings) -> None:
     show("Coverage of 95% intervals", table.assign(lowest=study.coverage().min(axis=1)))
     show("Weak signal", study.coverage().loc["B18"][["x1", "x2", "x18"]])
 
-    study = settings.study("curved", [*HARD[:3], ("O2, unaligned", 1000)], OURS[:1] + BASELINES, 200, 20_000)
+    study = settings.study(
+        "curved", [*HARD[:3], ("O2, unaligned", 1000)], OURS[:1] + BASELINES, 200, 20_000
+    )
     show("Curved links", study.summary()[["regret", "regret_mcse", "rank_correlation"]], 4)

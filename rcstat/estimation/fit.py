@@ -14,7 +14,7 @@ from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.arrays import Floats, combine, weighted_mean
-from rcstat.numerics.parallel import run
+from rcstat.numerics.parallel import HERE, Workers
 from rcstat.numerics.threads import one_thread
 
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
@@ -88,10 +88,13 @@ def fit(sample: Sample, options: FitOptions) -> Estimate:
         int, np.random.SeedSequence(options.seed).generate_state(n_repeats + 1)
     )
     with one_thread():
-        models = NuisanceModels(sample, options.nuisance, tuning_seed)
+        # Workers take whole repeats, or the three splits of the only one.
+        workers = Workers(options.n_jobs, options.progress)
+        inner = workers if n_repeats == 1 else HERE
+        models = NuisanceModels(sample, options.nuisance, tuning_seed, inner)
         space = IndexSpace.of(sample.covariates)
         tasks = [(models, space, options.link, seed) for seed in seeds]
-        splits = list(run(METHODS[options.method], tasks, options.n_jobs, options.label("splits")))
+        splits = workers.map(METHODS[options.method], tasks, "splits")
         slopes = _average_slopes([split.slopes for split in splits], options.link.monotone)
         nuisances = NuisanceValues.average([split.nuisances for split in splits])
         weights = np.mean([split.weights for split in splits], axis=0)

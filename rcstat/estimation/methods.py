@@ -42,8 +42,8 @@ def three_split(
     loss = Loss.build(models.sample, nuisances, weights)
     size, rough = len(space.prior) + 1, replace(options, tolerance=options.pilot_tolerance)
     seen = [thin(part, enough_rows(models.sample), seed) for part in parts]
-    pilots = [fit_index(loss.take(rows).steadied(size), space.take(rows), rough) for rows in seen]
-    pilots = align(pilots, options.monotone)
+    tasks = [(loss.take(rows).steadied(size), space.take(rows), rough) for rows in seen]
+    pilots = align(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
     rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))
     slopes = estimate_slopes(loss.steadied(size), space, rotations, options.monotone)
     return SplitFit(slopes, nuisances, weights)

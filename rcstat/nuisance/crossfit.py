@@ -9,9 +9,10 @@ from rcstat.nuisance.choice import Given, choose_learners
 from rcstat.nuisance.folds import leave_one_out
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance
-from rcstat.nuisance.task import Task, outcome_unit
+from rcstat.nuisance.task import Prediction, Task, outcome_unit
 from rcstat.nuisance.variance import estimate_variances
 from rcstat.numerics.arrays import Bools, Floats, Ints, weighted_mean
+from rcstat.numerics.parallel import HERE, Workers
 
 _MEAN_FLOOR = 0.01  # As a share of the arm's overall mean.
 
@@ -66,8 +67,8 @@ class NuisanceValues:
 class NuisanceModels:
     """The chosen learners, ready to be fitted on any rows of one sample."""
 
-    def __init__(self, sample: Sample, spec: Nuisance, seed: int) -> None:
-        self.sample = sample
+    def __init__(self, sample: Sample, spec: Nuisance, seed: int, workers: Workers = HERE) -> None:
+        self.sample, self.workers = sample, workers
         self._unit = outcome_unit(sample)
         self._outcome_task = Task.outcome(sample)
         arms = [[self._outcome_task.target[sample.treated == arm].mean()] for arm in (False, True)]
@@ -84,9 +85,8 @@ class NuisanceModels:
         sample = self.sample
         propensity, means = np.empty(len(sample)), np.empty((2, len(sample)))
         converged = True
-        for train, test in pairs:
-            arms = self.propensity.predict(train, test, seed)
-            outcomes = self.outcome.predict(train, test, seed)
+        fits = self.workers.map(self._predict_pair, [(*pair, seed) for pair in pairs], "nuisances")
+        for (_, test), (arms, outcomes) in zip(pairs, fits, strict=True):
             propensity[test], means[:, test] = arms.means[0], outcomes.means
             converged = converged and arms.converged and outcomes.converged
         means = np.maximum(means, self._floor)
@@ -94,6 +94,9 @@ class NuisanceModels:
         if not isinstance(self.propensity, Given):
             inside = np.clip(propensity, *propensity_bounds(sample))
         return NuisanceValues(inside, means * self._unit, inside != propensity, converged)
+
+    def _predict_pair(self, train: Ints, test: Ints, seed: int) -> tuple[Prediction, Prediction]:
+        return self.propensity.predict(train, test, seed), self.outcome.predict(train, test, seed)
 
     def cross_fit(self, parts: list[Ints], seed: int) -> NuisanceValues:
         """Return each part's nuisances, variances included, from the other parts."""

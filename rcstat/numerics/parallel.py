@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from rcstat.numerics.threads import one_thread
@@ -33,6 +34,25 @@ def run(
             for result in results:
                 bar.update()
                 yield result
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where the steps of a fit run. By default they run here, one after another."""
+
+    n_jobs: int | None = 1
+    progress: bool = False
+
+    def map(
+        self, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], label: str
+    ) -> list[Result]:
+        """Return ``function(*task)`` for each task."""
+        if len(tasks) == 1 or (self.n_jobs == 1 and not self.progress):
+            return [function(*task) for task in tasks]
+        return list(run(function, tasks, self.n_jobs, label if self.progress else None))
+
+
+HERE = Workers()
 
 
 def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:

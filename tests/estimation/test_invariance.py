@@ -44,10 +44,18 @@ def test_swapping_the_arms_negates_the_log_ratio(options):
     assert np.allclose(first.pvalues, second.pvalues, atol=1e-5)
 
 
-def test_one_seed_gives_one_result_at_any_n_jobs():
+@pytest.mark.parametrize("n_repeats", [1, 3])
+def test_one_seed_gives_one_result_at_any_n_jobs(n_repeats):
     forest = Nuisance(outcome=RandomForestRegressor(5, min_samples_leaf=20))
     first, second, other = (
-        fit(DATA, CURVED.formula, nuisance=forest, n_jobs=n_jobs, random_state=seed)
+        fit(
+            DATA,
+            CURVED.formula,
+            nuisance=forest,
+            n_repeats=n_repeats,
+            n_jobs=n_jobs,
+            random_state=seed,
+        )
         for n_jobs, seed in ((1, 3), (2, 3), (1, 4))
     )
     assert_same_fit(first, second, tolerance=0)
