@@ -91,8 +91,8 @@ def _subagging(name: str, n: int, replication: int) -> Rows:
 
 
 def main(settings: Settings) -> None:
-    rows = settings.replicate("decisions", replicate, CELLS, 250)
+    rows = settings.replicate("decisions", replicate, CELLS, 500)
     show("Coverage, and claims", rows.groupby(["scenario", "n"], sort=False).mean())
     cells = [("no effect on most", 2000), ("no effect", 1000)]
-    rows = settings.replicate("subagging", _subagging, cells, 100)
+    rows = settings.replicate("subagging", _subagging, cells, 300)
     show("Intervals for the best rule's value", rows.groupby(["scenario", "interval"]).mean())

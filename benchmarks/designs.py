@@ -54,6 +54,6 @@ def _replicate(design: str, replication: int) -> Rows:
 
 
 def main(settings: Settings) -> None:
-    rows = settings.replicate("designs", _replicate, [(design,) for design in DESIGNS], 300)
+    rows = settings.replicate("designs", _replicate, [(design,) for design in DESIGNS], 800)
     groups = rows.groupby("design", sort=False)
     show("Coverage by design", groups.mean().assign(mcse=groups["coverage"].sem()))

@@ -47,16 +47,20 @@ def value_by_subagging(
 ) -> pd.DataFrame:
     """Average each row's score over the rules of the subsamples that leave it out.
 
-    This is the interval of Shi, Lu and Song (2020). For people with no effect the rules disagree,
-    their average is stable, and the variance is less than that of any one rule.
+    For people with no effect the rules disagree, their average is stable, and the variance is less
+    than that of any one rule (Shi, Lu and Song, 2020). The rules still share the sample's noise, in
+    proportion to the share of it that each one sees. That adds a variance which fades as n grows.
     """
-    totals, counts = np.zeros(len(sample)), np.zeros(len(sample))
-    judge = partial(rule_terms, sample, scores, rule)
+    totals, counts, every = np.zeros((3, len(sample)))
+    sizes, judge = [], partial(rule_terms, sample, scores, rule)
     for rows, terms in subagged(sample, options, n_subsamples, judge):
         unseen = np.ones(len(sample))
         unseen[rows] = 0
-        totals, counts = totals + unseen * terms, counts + unseen
-    return _table(sample, scores, rule, totals / counts, 0.0, alpha)
+        totals, counts, every = totals + unseen * terms, counts + unseen, every + terms
+        sizes.append((scores.influence(terms[None]) ** 2).sum())
+    spread = np.mean(sizes) - (scores.influence(every[None] / len(sizes)) ** 2).sum()
+    shared = max(float(spread), 0.0) * (len(sizes) / counts.mean() - 1) * 2 / np.pi
+    return _table(sample, scores, rule, totals / counts, shared, alpha)
 
 
 def _table(

@@ -73,7 +73,7 @@ def test_subagging_covers_the_best_value_with_a_shorter_interval():
         results.value(interval=kind, n_subsamples=20) for kind in ("influence", "subagging")
     )
     assert covers(subagged.loc[["rule"]], decisions.population("no effect")[1]["mu0"].mean()).all()
-    assert subagged.loc["rule", "se"] < 0.9 * plain.loc["rule", "se"]
+    assert subagged.loc["rule", "se"] < 0.95 * plain.loc["rule", "se"]
 
 
 def test_weights_make_the_value_that_of_the_population():
