@@ -60,8 +60,8 @@ def measure(n: int, p: int) -> dict[str, float]:
         model = sm.formula.glm(f"y ~ T * ({terms})", data, family=sm.families.Poisson())
         assert np.isfinite(model.fit().bse).all()
 
-    first = seconds(ours)
-    row = {"peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, "fit": first}
+    ours()  # The first call pays for imports and for fresh memory.
+    row = {"peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
     row["predict"] = seconds(lambda: fits[0].predict(data))
     row["recommend"] = seconds(lambda: fits[0].recommend(data, budget=0.3))
     if n <= _LARGEST_GLM:
@@ -70,6 +70,8 @@ def measure(n: int, p: int) -> dict[str, float]:
         turns = [(seconds(ours), seconds(theirs)) for _ in range(21 if n * p <= 10**5 else 3)]
         row["fit"], row["glm"] = map(median, zip(*turns, strict=True))
         row["fit_over_glm"] = median(a / b for a, b in turns)
+    else:
+        row["fit"] = seconds(ours)
     return row
 
 

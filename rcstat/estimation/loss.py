@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from rcstat.design.sample import Sample
 from rcstat.nuisance.crossfit import NuisanceValues
-from rcstat.numerics.arrays import Floats, Ints
+from rcstat.numerics.arrays import Floats, Ints, blocks
 from rcstat.numerics.newton import Evaluation
 
 # Past these exponents exp() continues as its tangent. The first only prevents overflow. The second
@@ -72,7 +72,7 @@ class Loss:
             groups=sample.groups,
         )
 
-    def take(self, rows: Ints) -> "Loss":
+    def take(self, rows: Ints | slice) -> "Loss":
         """Return the loss of the given rows."""
         parts: list[Any] = [getattr(self, field.name) for field in fields(self)]
         parts = [part[rows] if isinstance(part, np.ndarray) else part for part in parts]
@@ -102,6 +102,12 @@ class Loss:
 
     def exact(self, log_ratio: Floats) -> Evaluation:
         """Return l, the residual ``r = -dl/df`` and the curvature ``w Y exp(-T f) / pi_T``."""
+        if len(parts := blocks(len(log_ratio), 1)) > 1:
+            value, (residual, curvature) = 0.0, np.empty((2, len(log_ratio)))
+            for rows in parts:  # In blocks, the temporary arrays stay in the processor's cache.
+                own, residual[rows], curvature[rows] = self.take(rows).exact(log_ratio[rows])
+                value += own
+            return Evaluation(value, residual, curvature)
         exponent, pull = -self.sign * log_ratio, self.quadratic * log_ratio
         value = float(self.linear @ log_ratio + pull @ log_ratio / 2)
         if exponent.max() <= self._lowest_limit:

@@ -58,7 +58,10 @@ def linearise(fit: IndexFit, points: Floats, weights: Floats, monotone: bool) ->
     height = fit.link(index) / slope
     height += weighted_mean(index - height, weights)
     gradient = fit.link.derivative(index) / slope
-    return (np.outer(fit.direction, height - gradient * index) + gradient * points.T).T
+    columns, along = gradient * points.T, height - gradient * index
+    for column, weight in zip(columns, fit.direction, strict=True):
+        column += weight * along
+    return columns.T
 
 
 def estimate_slopes(
@@ -78,7 +81,8 @@ def estimate_slopes(
         slope = mean_slope(fit, index, weights, monotone)
         shapes = Basis.at_quantiles(index, space.max_bends).bends(index)
         # A change of slope that the pilot missed has the mean slope as its prior deviation.
-        bends = slope * detrend(shapes, index, weights)
+        bends = detrend(shapes, index, weights)
+        bends *= slope
         matrices.append(with_intercept(linearise(fit, points, weights, monotone), bends))
         places.append(np.r_[: gamma.stop, width : width + bends.shape[1]])
         width += bends.shape[1]

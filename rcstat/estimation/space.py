@@ -4,7 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcstat.numerics.arrays import Floats, Ints, count_distinct, spread, take_rows, two_valued
+from rcstat.numerics.arrays import (
+    Floats,
+    Ints,
+    blocks,
+    count_distinct,
+    spread,
+    take_rows,
+    two_valued,
+)
 
 # Prior standard deviations of the log ratio: along any whitened direction, and between the two
 # values of a binary column. They are far wider than real effects.
@@ -50,7 +58,9 @@ class IndexSpace:
         prior = np.eye(p) / _PRIOR_SD**2 + contrasts.T @ contrasts
         # Irrational multipliers give distinct rows distinct sums.
         spare = count_distinct(np.sort(standard @ np.exp(np.sin(np.arange(1, p + 1))))) - p - 1
-        return cls((root @ standard.T).T, centre, whitener, prior, max(spare, 0) // 2)
+        for rows in blocks(n, p):
+            standard[rows] = standard[rows] @ root
+        return cls(standard, centre, whitener, prior, max(spare, 0) // 2)
 
     def take(self, rows: Ints) -> "IndexSpace":
         """Return the same space with only the given rows."""

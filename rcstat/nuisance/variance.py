@@ -10,7 +10,7 @@ from rcstat.nuisance.folds import thin
 from rcstat.nuisance.glm import bound_predictor
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.task import Task
-from rcstat.numerics.arrays import Floats, Ints, spread, take_rows, with_intercept
+from rcstat.numerics.arrays import Floats, Ints, blocks, spread, take_rows, with_intercept
 
 _FLOOR = 0.02  # No variance is taken as less than this share of the mean squared residual.
 
@@ -79,5 +79,8 @@ def _fill_by_power_law(
         design, coefs = terms(train), np.zeros(len(kinds))
         fit = tuned.fit(design[:, tuned.columns], target[train], task.weights[train])
         coefs[tuned.columns] = fit.coefs
-        bounded = bound_predictor(by_arm(terms(test), test, coefs), by_arm(design, train, coefs))
-        variances[:, test] = np.exp(log_means[:, test] - log_exposure[test] + bounded)
+        trained = by_arm(design, train, coefs)
+        span = np.column_stack([trained.min(axis=1), trained.max(axis=1)])
+        for rows in (test[block] for block in blocks(len(test), len(coefs))):
+            bounded = bound_predictor(by_arm(terms(rows), rows, coefs), span)
+            variances[:, rows] = np.exp(log_means[:, rows] - log_exposure[rows] + bounded)

@@ -68,16 +68,21 @@ def weighted_mean(values: Floats, weights: Floats) -> float:
 
 
 def detrend(values: Floats, trend: Floats, weights: Floats) -> Floats:
-    """Remove from ``values`` (n,) or (n, k) its weighted least-squares line in ``trend`` (n,)."""
+    """Remove from ``values`` (n, k), in place, its weighted least-squares line in ``trend``."""
     share = weights / weights.sum()
     centred = trend - share @ trend
     slope = (share * centred) @ values / max(share @ centred**2, 1e-12)
-    return (values.T - np.multiply.outer(slope, centred)).T - share @ values
+    means = share @ values
+    for rows in blocks(*values.shape):
+        values[rows] -= np.multiply.outer(slope, centred[rows]).T + means
+    return values
 
 
 def spread(values: Floats) -> Floats:
     """Return each column's standard deviation, or 1 where the column is constant."""
-    return np.where(np.ptp(values, axis=0) > 0, values.std(axis=0), 1.0)
+    # One column at a time needs no copy of a large matrix.
+    deviations = np.array([column.std() for column in np.atleast_2d(values.T)])
+    return np.where(np.ptp(values, axis=0) > 0, deviations.reshape(values.shape[1:]), 1.0)
 
 
 def standardise(values: Floats) -> Floats:
