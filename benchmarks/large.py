@@ -8,7 +8,7 @@ COLUMNS = ["replications", "coverage", "coverage_mcse", "error_over_bound", "err
 
 def main(settings: Settings) -> None:
     plans = [
-        ([(name, 10_000) for name in SCENARIOS], 400),
+        ([(name, 10_000) for name in SCENARIOS], 1000),
         ([("O2+PS2", 100_000), ("non-linear confounding", 100_000)], 100),
         ([("steep link", 400_000)], 50),
     ]
