@@ -5,6 +5,7 @@ the process: fits are kept only to spare the work of opening or fitting them aga
 """
 
 import io
+import multiprocessing
 import re
 import warnings
 from collections.abc import Callable
@@ -53,8 +54,17 @@ def answer(request: Any) -> bytearray:
             reply["value"] = _OPERATIONS[sent["operation"]](**dict(sent["arguments"]))
         except (Exception, KeyboardInterrupt) as error:
             reply["error"] = _condition(error)
+    _end_workers()
     reply["warnings"] = [_condition(warning.message) for warning in caught]
     return bytearray(wire.encode(reply))
+
+
+def _end_workers() -> None:
+    """R exits without telling Python, so joblib's idle workers would outlive it."""
+    if any(child.name.startswith("Loky") for child in multiprocessing.active_children()):
+        from joblib.externals.loky import get_reusable_executor
+
+        get_reusable_executor(reuse=True).shutdown(wait=True)
 
 
 def _condition(problem: Any) -> Plain:

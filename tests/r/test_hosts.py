@@ -8,6 +8,7 @@ from importlib.util import find_spec
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import rcstat
@@ -93,6 +94,16 @@ def test_both_hosts_give_pythons_numbers_and_open_each_others_files(in_r, tmp_pa
     assert np.abs(found - np.concatenate([np.ravel(each) for each in expected])).max() < 1e-10
     theirs = rcstat.load(tmp_path / "r.rcstat")
     pd.testing.assert_series_equal(theirs.predict(data), ours.predict(data), atol=1e-10)
+
+
+def test_no_worker_outlives_r(in_r, tmp_path):
+    in_r("""
+        fit <- function() rc_fit(len ~ dose, "supp", ToothGrowth, treated = "OJ", n_jobs = 2)
+        stopifnot(identical(coef(fit()), coef(fit())))
+    """)
+    processes = psutil.process_iter(["cmdline", "cwd"])
+    here = [each.info["cmdline"] for each in processes if each.info["cwd"] == str(tmp_path)]
+    assert not [line for line in here if "LokyProcess" in " ".join(line or [])]
 
 
 def test_the_r_packages_own_tests_pass_under_rpy2(tmp_path):
