@@ -93,16 +93,10 @@ def compare(
     """
     scope = caller_scope(model_arguments.pop("eval_env", 0))
     model = RCModel.from_formula(formula, treatment, data, eval_env=scope, **model_arguments)
-    training, names, levels = (
-        model._rows("compare"),
-        check_methods(methods),
-        require_quantiles(quantiles),
-    )
-    sample, n_splits, alpha = (
-        training.sample,
-        require_count("n_splits", n_splits, 2),
-        require_alpha(alpha),
-    )
+    training = model._rows("compare")
+    sample = training.sample
+    names, levels = check_methods(methods), require_quantiles(quantiles)
+    n_splits, alpha = require_count("n_splits", n_splits, 2), require_alpha(alpha)
     options = check_options(
         training, nuisance=nuisance, random_state=random_state, n_jobs=n_jobs, progress=progress
     )

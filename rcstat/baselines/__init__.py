@@ -66,10 +66,8 @@ class _Baseline(Specification):
     def fit(self, nuisance: str | Nuisance = "auto", random_state: Any = 0) -> BaselineResults:
         """Fit the baseline. Any nuisances that it needs are those of ``RCModel.fit``."""
         training = self._rows("fit")
-        sample, options = (
-            training.sample,
-            check_options(training, "pooled", nuisance, True, 1, random_state),
-        )
+        sample = training.sample
+        options = check_options(training, nuisance=nuisance, random_state=random_state)
         with one_thread():
             fitted = ESTIMATORS[self._key](sample, lambda: held_out_nuisances(sample, options))
         return BaselineResults(self, fitted)

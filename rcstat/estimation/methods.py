@@ -41,7 +41,8 @@ def three_split(
     nuisances, weights = _cross_fit(models, parts, seed)
     loss = Loss.build(models.sample, nuisances, weights)
     size, rough = len(space.prior) + 1, replace(options, tolerance=options.pilot_tolerance)
-    seen = [thin(part, enough_rows(models.sample), seed) for part in parts]
+    most = enough_rows(models.sample)
+    seen = [thin(part, most, seed) for part in parts]
     tasks = [(loss.take(rows).steadied(size), space.take(rows), rough) for rows in seen]
     pilots = align(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
     rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))

@@ -12,6 +12,7 @@ from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.numerics.arrays import Floats, blocks, diagonal, tangent_basis
+from rcstat.numerics.blocked import quadratic_forms
 from rcstat.numerics.newton import minimise
 
 # A band that was smoothed as much as the fit would share its bias, and miss where the link turns.
@@ -76,7 +77,7 @@ class Band:
         for rows in blocks(len(covariates), len(self.coefs)):
             points = (covariates[rows] - self.centre) @ self.rotation
             design = _design(points, self.basis, self.gradient)
-            squares[rows] = np.einsum("ij,ij->i", design @ self.covariance, design)
+            squares[rows] = quadratic_forms(design, self.covariance)
             squares[rows] += (design @ self.coefs - log_ratio[rows]) ** 2
         return np.sqrt(squares)
 

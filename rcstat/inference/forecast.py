@@ -13,6 +13,7 @@ from rcstat.inference.reference import Reference
 from rcstat.inference.scales import relative_scale
 from rcstat.inference.total import TotalMean
 from rcstat.numerics.arrays import Floats
+from rcstat.numerics.blocked import quadratic_forms
 from rcstat.numerics.threads import one_thread
 
 
@@ -60,20 +61,23 @@ class Forecaster:
 
     def intervals(self, covariates: Floats, which: Any, alpha: float) -> dict[str, Floats]:
         """Return each row's ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
-        z, predicted = self.reference.critical(alpha), self.predict(covariates, which)
+        z = self.reference.critical(alpha)
         if which == "index":
+            predicted = self.estimate.index(covariates)
             covariance = direction_covariance(self.estimate.slopes)
-            se = np.sqrt(np.einsum("ij,ij->i", covariates @ covariance, covariates).clip(0))
+            se = np.sqrt(quadratic_forms(covariates, covariance).clip(0))
             lower, upper = predicted - z * se, predicted + z * se
         else:
             theta = self.estimate.log_ratio(covariates)
             error = self.band.standard_errors(covariates, theta)
             scale = relative_scale("normalized" if which == "difference" else which)
+            predicted = scale(theta)
             lower, upper = scale(theta - z * error), scale(theta + z * error)
             se = error * (scale(theta + 1e-5) - scale(theta - 1e-5)) / 2e-5
         if which == "difference":
             # The two factors' errors are nearly independent, so each side adds them in squares.
             total = self.total_mean(covariates, theta)
+            predicted = total * predicted
             other = np.abs(predicted) * self.total_mean.relative_errors(covariates)
             se = np.hypot(total * se, other)
             lower = predicted - np.hypot(predicted - total * lower, z * other)

@@ -46,12 +46,9 @@ class Scores:
     def influence(self, values: Floats) -> Floats:
         """Return each independent unit's part (units, k) in the error of the means of (k, n)."""
         centred = self.shares * (values - (values @ self.shares)[:, None])
-        return self.by_unit(centred)
-
-    def by_unit(self, parts: Floats) -> Floats:
-        """Sum rows' parts (k, n) within clusters, allowing for the degrees of freedom used."""
+        # With clusters, allow for the degrees of freedom used.
         df = self.reference.df
-        return sum_by_cluster(parts.T, self.groups) * (1 if df is None else np.sqrt(1 + 2 / df))
+        return sum_by_cluster(centred.T, self.groups) * (1 if df is None else np.sqrt(1 + 2 / df))
 
     def log_ratio(self, among: Floats | float = 1.0) -> tuple[float, float]:
         """Return ``log(E[mu1] / E[mu0])`` and its standard error, among the rows marked 1."""

@@ -13,7 +13,7 @@ from rcstat.nuisance.folds import enough_rows, thin
 from rcstat.nuisance.glm import bound_predictor
 from rcstat.nuisance.task import outcome_unit
 from rcstat.numerics.arrays import Floats, Ints, blocks, sum_by_cluster
-from rcstat.numerics.blocked import gram
+from rcstat.numerics.blocked import gram, quadratic_forms
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,8 @@ class TotalMean:
         noise = scores.T @ scores
         prior = np.diag(tuned.penalties) * np.trace(noise) / np.trace(curvature)
         coefs[0] += np.log(unit)
-        span = np.array([(design @ coefs).min(), (design @ coefs).max()])
+        predictor = design @ coefs
+        span = np.array([predictor.min(), predictor.max()])
         return cls(
             features, tuned.columns, coefs, inverse @ (noise + prior) @ inverse, span, ceiling
         )
@@ -83,5 +84,5 @@ class TotalMean:
         variances = np.empty(len(covariates))
         for rows in blocks(len(covariates), len(self.coefs)):
             design = self.features(covariates[rows])[:, self.columns]
-            variances[rows] = np.einsum("ij,ij->i", design @ self.covariance, design)
+            variances[rows] = quadratic_forms(design, self.covariance)
         return np.sqrt(variances)

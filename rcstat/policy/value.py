@@ -9,7 +9,7 @@ from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
-from rcstat.numerics.arrays import Floats
+from rcstat.numerics.arrays import Floats, weighted_mean
 from rcstat.policy.rule import Rule
 from rcstat.policy.trial import Trial, instability, subagged
 
@@ -30,7 +30,7 @@ def _terms(
     effect, cost = scores.arms[1] - scores.arms[0], float(marginal @ rule.costs)
     price = float(marginal @ (sample.exposure * effect)) / cost if cost else 0.0
     spending = chances * rule.costs
-    displaced = price * (spending - np.average(spending, weights=sample.weights))
+    displaced = price * (spending - weighted_mean(spending, sample.weights))
     return scores.arms[0] + chances * effect - displaced / sample.exposure
 
 

@@ -76,8 +76,13 @@ class Decisions(Predictions):
         rule = make_rule(
             self._study.higher_is_better,
             len(covariates),
-            *(budget, count, total_cost, self._costs(costs, frame, selection)),
-            *(rank_by, worthwhile_ratio, require_alpha(alpha) if abstains else None),
+            budget,
+            count,
+            total_cost,
+            self._costs(costs, frame, selection),
+            rank_by,
+            worthwhile_ratio,
+            abstain_at=require_alpha(alpha) if abstains else None,
         )
         candidates = rule.candidates(self._forecaster, covariates)
         labels = arms.labels(rule.choose(candidates), selection)
@@ -128,8 +133,13 @@ class Decisions(Predictions):
         rule = make_rule(
             self._study.higher_is_better,
             len(sample),
-            *(budget, count, total_cost, self._costs(costs, frame, selection)),
-            *(rank_by, worthwhile_ratio, alpha if require_flag("abstain", abstain) else None),
+            budget,
+            count,
+            total_cost,
+            self._costs(costs, frame, selection),
+            rank_by,
+            worthwhile_ratio,
+            abstain_at=alpha if require_flag("abstain", abstain) else None,
         )
         if interval == "influence":
             return value_by_folds(self._trial_of(None if frame is None else sample), rule, alpha)
