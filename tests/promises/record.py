@@ -1,0 +1,46 @@
+"""Record a release: ``python -m tests.promises.record NAME``. A record is never made again."""
+
+import json
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import rcstat
+from tests.helpers import trial
+from tests.promises import probe
+from tests.promises.releases import HERE, probe_r
+
+
+def write(path, found):
+    """Write one entry to a line."""
+    parts = []
+    for part, entries in found.items():
+        lines = [f"  {json.dumps(name)}: {json.dumps(entry)}" for name, entry in entries.items()]
+        parts.append(f' "{part}": {{\n' + ",\n".join(lines) + "\n }")
+    path.write_text("{\n" + ",\n".join(parts) + "\n}\n")
+
+
+def main(name):
+    folder = HERE / name
+    folder.mkdir()
+    probe.labelled(trial(400, 4)).round(4).to_csv(folder / "new.csv", index=False)
+    for model in probe.MODELS:
+        probe.fit_model(model).save(folder / f"python-{model}.rcstat")
+    with tempfile.TemporaryDirectory() as scratch:
+        training = Path(scratch) / "training.csv"
+        probe.labelled(trial(500, 5)).round(2).to_csv(training, index=False)
+        write(folder / "r.json", probe_r("record", folder, training))
+    objects, new = probe.returned_objects(), probe.new_rows(folder)
+    files = sorted(folder.glob("*.rcstat"))
+    found = {
+        "signatures": probe.signatures(objects),
+        "shapes": probe.shapes(objects),
+        "answers": {path.name: probe.answers(rcstat.load(path), new) for path in files},
+    }
+    write(folder / "python.json", found)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", rcstat.RCStatWarning)
+    main(sys.argv[1])

@@ -1,0 +1,35 @@
+"""Running R in a process of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+from importlib.util import find_spec
+
+import pytest
+
+PYTHON = sys.executable
+
+
+def run(*command, **environment):
+    environment = {**os.environ, "RETICULATE_PYTHON": PYTHON, "LC_ALL": "C.UTF-8", **environment}
+    return subprocess.run(command, capture_output=True, text=True, env=environment)
+
+
+def succeed(*command, **environment):
+    done = run(*command, **environment)
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    return done.stdout
+
+
+def need(*packages, rpy2=False):
+    """Skip, or where RCSTAT_REQUIRE_R is set fail, if something is not installed."""
+    absent = (
+        ["R"]
+        if not shutil.which("Rscript")
+        else [name for name in packages if run("Rscript", "-e", f"library({name})").returncode]
+    )
+    if absent := absent or ["rpy2"] * (rpy2 and not find_spec("rpy2")):
+        (pytest.fail if os.environ.get("RCSTAT_REQUIRE_R") else pytest.skip)(
+            f"R test not run: {', '.join(absent)} is not installed"
+        )
