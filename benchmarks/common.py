@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from rcstat import RCResults, RCStatWarning
+from rcstat.numerics.parallel import Workers
 from rcstat.simulation import StudyResults, run_study
 from rcstat.simulation.journal import Rows, run_resumably
 
@@ -46,7 +47,8 @@ class Settings:
         """Return the rows of ``function(*cell, replication)`` for every cell and replication."""
         keys = [(*cell, k) for cell in cells for k in range(self.count(count))]
         path, work = self.output / f"{name}.jsonl", partial(_quietly, function)
-        return pd.DataFrame(run_resumably(work, keys, {"study": name}, path, self.n_jobs, name))
+        workers = Workers(self.n_jobs, progress=True)
+        return pd.DataFrame(run_resumably(work, keys, {"study": name}, path, workers, name))
 
 
 def _quietly(function: Callable[..., Rows], *key: Any) -> Rows:

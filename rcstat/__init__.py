@@ -13,13 +13,12 @@ from rcstat.exceptions import (
     RCStatWarning,
     WeakSignalWarning,
 )
-from rcstat.model import RCModel
+from rcstat.model import RCModel, load
 from rcstat.nuisance.spec import Nuisance
-from rcstat.results import RCResults
-from rcstat.results.several import summary_table
-from rcstat.storage import load
+from rcstat.results.results import RCResults
+from rcstat.results.table import summary_table
+from rcstat.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "DataWarning",

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from rcstat.baselines.contest import DEFAULT_METHODS, check_methods, fitter
+from rcstat.baselines.estimators import Ranker
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions
 from rcstat.exceptions import require_count
+from rcstat.fitted.options import DEFAULTS, FitArguments
+from rcstat.fitted.trial import N_FOLDS, held_out_nuisances
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference, require_alpha
 from rcstat.model import RCModel
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.nuisance.spec import Nuisance, for_rows
 from rcstat.numerics.arrays import Floats, Ints
-from rcstat.numerics.parallel import run
 from rcstat.policy.arc import Ranking, arc_of, require_quantiles
-from rcstat.policy.rule import Candidates, Rule, make_rule
-from rcstat.policy.trial import N_FOLDS, held_out_nuisances
-from rcstat.results.options import check_options
-from rcstat.specification import caller_scope
+from rcstat.policy.rule import Rule, RuleArguments
+from rcstat.specification import caller_scope, setup_of
 
 _REFERENCES = ["treat_all", "treat_none"]
 
@@ -72,11 +72,11 @@ def compare(
     n_splits: int = 50,
     budget: float | None = None,
     quantiles: Any = (0.3, 0.4, 0.5, 0.6, 0.7),
-    nuisance: str | Nuisance = "auto",
+    nuisance: str | Nuisance = DEFAULTS.nuisance,
     alpha: float = 0.05,
-    random_state: Any = 0,
-    n_jobs: int | None = None,
-    progress: bool = True,
+    random_state: Any = DEFAULTS.random_state,
+    n_jobs: int | None = DEFAULTS.n_jobs,
+    progress: bool = DEFAULTS.progress,
     **model_arguments: Any,
 ) -> Comparison:
     """Compare methods by their value and ARC over repeated 4:1 splits of the data.
@@ -93,14 +93,15 @@ def compare(
     """
     scope = caller_scope(model_arguments.pop("eval_env", 0))
     model = RCModel.from_formula(formula, treatment, data, eval_env=scope, **model_arguments)
-    training = model._rows("compare")
+    setup = setup_of(model)
+    training = setup.rows("compare")
     sample = training.sample
     names, levels = check_methods(methods), require_quantiles(quantiles)
     n_splits, alpha = require_count("n_splits", n_splits, 2), require_alpha(alpha)
-    options = check_options(
-        training, nuisance=nuisance, random_state=random_state, n_jobs=n_jobs, progress=progress
-    )
-    rule = make_rule(model._study.higher_is_better, len(sample), budget)
+    options = FitArguments(
+        nuisance=nuisance, random_state=random_state, n_jobs=n_jobs, progress=progress
+    ).checked(training)
+    rule = RuleArguments(budget).checked(setup.study.benefit_sign, len(sample))
     scores = Scores.of(sample, held_out_nuisances(sample, options))
     rng = np.random.default_rng([options.seed, 3])
     pairs = (pair for _ in range(n_splits) for pair in leave_one_out(split(sample, N_FOLDS, rng)))
@@ -108,9 +109,7 @@ def compare(
         (sample, scores, next(pairs), names, rule, levels, replace(options, seed=options.seed + k))
         for k in range(n_splits)
     ]
-    values, curves = zip(
-        *run(_one_split, tasks, options.n_jobs, options.label("splits")), strict=True
-    )
+    values, curves = zip(*options.workers.map(_one_split, tasks, "splits"), strict=True)
     splits = pd.DataFrame(values, columns=pd.Index([*names, *_REFERENCES], name="method"))
     columns = pd.MultiIndex.from_product([names, levels], names=["method", "tau"])
     gains = -rule.sign * splits.iloc[:, 1:].sub(splits.iloc[:, 0], axis=0)
@@ -137,9 +136,12 @@ def _one_split(
     rule = replace(rule, limit=limit, costs=rule.costs[test])
     rules, curves = [], []
     for name in names:
-        benefit = rule.sign * fit(name).log_ratio(held_out.covariates)
-        rules.append(rule.chances(Candidates.of(benefit), held_out.weights)[0])
-        curves.append(arc_of(Ranking(benefit, held_out.weights, levels).top, scores, levels)[0])
+        candidates = rule.candidates(Ranker(fit(name).log_ratio), held_out.covariates)
+        chances, _ = rule.chances(candidates, held_out.weights)
+        rules.append(chances)
+        ranking = Ranking(candidates.priority, held_out.weights, levels)
+        curve, _ = arc_of(ranking.top, scores, levels)
+        curves.append(curve)
     control, treated = scores.arms
     values = [float(shares @ (control + d * (treated - control))) for d in (*rules, 1.0, 0.0)]
     return values, np.concatenate(curves)

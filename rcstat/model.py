@@ -1,11 +1,16 @@
-"""The relative contrast model."""
+"""The relative contrast model, and the way to open a saved one."""
 
+import os
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from rcstat.fitted.fit import Fit
+from rcstat.fitted.fitting import make_fit
+from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.nuisance.spec import Nuisance
-from rcstat.results import RCResults
-from rcstat.results.options import check_options
-from rcstat.specification import Specification
+from rcstat.results.results import RCResults
+from rcstat.specification import Specification, with_setup
+from rcstat.storage.files import open_path
 
 
 class RCModel(Specification):
@@ -25,15 +30,15 @@ class RCModel(Specification):
 
     def fit(
         self,
-        method: str = "three_split",
-        nuisance: str | Nuisance = "auto",
-        monotone: bool = True,
-        n_repeats: int | None = None,
-        random_state: Any = 0,
-        n_jobs: int | None = None,
+        method: str = DEFAULTS.method,
+        nuisance: str | Nuisance = DEFAULTS.nuisance,
+        monotone: bool = DEFAULTS.monotone,
+        n_repeats: int | None = DEFAULTS.n_repeats,
+        random_state: Any = DEFAULTS.random_state,
+        n_jobs: int | None = DEFAULTS.n_jobs,
         *,
-        solver: str = "newton",
-        progress: bool = True,
+        solver: str = DEFAULTS.solver,
+        progress: bool = DEFAULTS.progress,
     ) -> RCResults:
         """Fit the model.
 
@@ -58,8 +63,25 @@ class RCModel(Specification):
         progress
             Whether work that takes over three seconds shows a progress bar.
         """
-        training = self._rows("fit")
-        options = check_options(
-            training, method, nuisance, monotone, n_repeats, random_state, n_jobs, solver, progress
+        arguments = FitArguments(
+            method, nuisance, monotone, n_repeats, random_state, n_jobs, solver, progress
         )
-        return RCResults._fit(self, options)
+        return RCResults(self, make_fit(self._setup, arguments))
+
+
+def load(
+    path: str | os.PathLike[str], functions: Mapping[str, Callable[..., Any]] | None = None
+) -> RCResults:
+    """Open a model that ``RCResults.save`` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    functions
+        Your own functions that the formula calls, by the names that it uses for them.
+    """
+    return results_of(open_path(path, functions or {}))
+
+
+def results_of(fit: Fit) -> RCResults:
+    """Return the results of a fit that has no model yet."""
+    return RCResults(with_setup(RCModel, fit.setup), fit)

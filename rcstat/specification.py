@@ -6,19 +6,11 @@ from collections.abc import Mapping
 from typing import Any, TypeVar
 
 from rcstat.design.arrays import request_from_arrays
-from rcstat.design.frame import Frame
-from rcstat.design.reading import (
-    Request,
-    Training,
-    name_column,
-    name_roles,
-    read,
-    request_from_formula,
-)
-from rcstat.design.selection import Selection
-from rcstat.design.study import Study
-from rcstat.exceptions import InputError
-from rcstat.numerics.arrays import Floats
+from rcstat.design.reading import read
+from rcstat.design.request import name_column, name_roles, request_from_formula
+from rcstat.design.roles import Roles
+from rcstat.design.setup import Setup
+from rcstat.frames.frame import Frame
 
 Self = TypeVar("Self", bound="Specification")
 
@@ -26,9 +18,7 @@ Self = TypeVar("Self", bound="Specification")
 class Specification:
     """An outcome, a treatment and covariates, read and checked. Subclasses fit them."""
 
-    formula: str | None = None
-    _study: Study
-    _training: Training | None
+    _setup: Setup
 
     def __init__(
         self,
@@ -45,9 +35,9 @@ class Specification:
         groups: Any = None,
         missing: str = "drop",
     ) -> None:
-        roles = {"propensity": propensity, "exposure": exposure, "weights": weights}
-        request = request_from_arrays(endog, exog, treatment, confounders, groups=groups, **roles)
-        self._read(request, treated, higher_is_better, missing)
+        roles = Roles(propensity, exposure, weights, groups)
+        request = request_from_arrays(endog, exog, treatment, confounders, roles)
+        self._setup = read(request, treated, higher_is_better, missing)
 
     @classmethod
     def from_formula(
@@ -107,47 +97,38 @@ class Specification:
         True
         """
         frame = Frame(data)
-        roles = name_roles(
-            frame, propensity=propensity, exposure=exposure, weights=weights, groups=groups
-        )
-        arms, scope = name_column(frame, "treatment", treatment), caller_scope(eval_env)
-        model = cls.__new__(cls)
-        model.formula = formula
+        roles = name_roles(frame, Roles(propensity, exposure, weights, groups))
+        arms = name_column(frame, "treatment", treatment)
+        scope = caller_scope(eval_env)
         request = request_from_formula(formula, frame, arms, confounders, roles, scope)
-        model._read(request, treated, higher_is_better, missing)
-        return model
+        return with_setup(cls, read(request, treated, higher_is_better, missing))
 
-    @classmethod
-    def _of(cls: type[Self], study: Study, training: Training | None, formula: str | None) -> Self:
-        model = cls.__new__(cls)
-        model._study, model._training, model.formula = study, training, formula
-        return model
-
-    def _read(self, request: Request, treated: Any, higher_is_better: bool, missing: str) -> None:
-        self._study, self._training = read(request, treated, higher_is_better, missing)
-
-    def _rows(self, need: str, remedy: str = "Fit the model again on the data.") -> Training:
-        if self._training is None:
-            raise InputError(
-                f"{need} needs the training rows, which a saved model does not hold. {remedy}"
-            )
-        return self._training
-
-    def _covariates(self, newdata: Any, need: str) -> tuple[Floats, Selection]:
-        if newdata is not None:
-            return self._study.covariates(newdata)
-        training = self._rows(f"Without newdata, {need}", "Pass newdata.")
-        return training.sample.covariates, training.selection.used()
+    @property
+    def formula(self) -> str | None:
+        """The formula, or None for a model that was set up from arrays."""
+        return self._setup.formula
 
     @property
     def endog_names(self) -> str:
         """The outcome's name."""
-        return self._study.outcome.name
+        return self._setup.study.outcome.name
 
     @property
     def exog_names(self) -> list[str]:
         """The names of the index's columns."""
-        return self._study.terms.names
+        return self._setup.study.terms.names
+
+
+def with_setup(kind: type[Self], setup: Setup) -> Self:
+    """Return a model of some class whose data have been read already."""
+    model = kind.__new__(kind)
+    model._setup = setup  # noqa: SLF001
+    return model
+
+
+def setup_of(model: Specification) -> Setup:
+    """Return what a model has read, for the rest of the package."""
+    return model._setup  # noqa: SLF001
 
 
 def caller_scope(eval_env: int | Mapping[str, Any]) -> Mapping[str, Any]:

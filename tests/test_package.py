@@ -1,18 +1,45 @@
 """The package as a whole: its imports, its layers, and the examples that its documents show."""
 
 import ast
+import json
 import re
 import runpy
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 import rcstat
+from rcstat.design.roles import ROLES
+from rcstat.fitted.options import DEFAULTS
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["numerics", "design", "nuisance", "estimation", "inference", "policy", "reporting"]
+# Each may import from the lines above it, and from nothing else in the package.
+LAYERS = [
+    "version exceptions",
+    "numerics",
+    "frames",
+    "formula",
+    "design",
+    "nuisance",
+    "estimation",
+    "inference",
+    "fitted",
+    "policy reporting storage",
+    "results specification",
+    "model",
+    "baselines datasets",
+    "comparison simulation",
+    "r",
+    "__init__",
+]
+DEPTH = {name: depth for depth, line in enumerate(LAYERS) for name in line.split()}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for path in sorted((ROOT / "rcstat").rglob("*.py"))
+}
 
 
 def test_slow_libraries_are_imported_only_when_they_are_used():
@@ -25,13 +52,44 @@ def test_slow_libraries_are_imported_only_when_they_are_used():
     assert not {"cvxpy", "sklearn", "matplotlib", "rpy2", "statsmodels"} & set(loaded.split())
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_a_layer_imports_only_from_those_before_it(layer):
-    allowed = {"exceptions", *LAYERS[: LAYERS.index(layer) + 1]}
-    for path in (ROOT / "rcstat" / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("rcstat"):
-                assert node.module.split(".")[1] in allowed, path
+def imports(module):
+    """The package's modules that one imports anywhere, in functions and for types too."""
+    names = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{module} has a relative import"
+            for alias in node.names:
+                whole = f"{node.module}.{alias.name}"
+                names.add(whole if {whole, f"{whole}.__init__"} & set(MODULES) else node.module)
+    ours = {name for name in names if name.split(".")[0] == "rcstat"}
+    return {name if name in MODULES else f"{name}.__init__" for name in ours}
+
+
+def test_every_module_imports_only_from_the_layers_before_its_own():
+    for module in MODULES:
+        layer = module.split(".")[1]
+        for other in {name.split(".")[1] for name in imports(module)} - {layer}:
+            assert DEPTH[other] < DEPTH[layer], f"{module} imports {other}"
+
+
+def test_no_modules_import_each_other():
+    order = TopologicalSorter({module: imports(module) for module in MODULES}).static_order()
+    assert set(order) == set(MODULES)
+
+
+def test_the_layout_in_the_docs_names_every_layer():
+    layout = (ROOT / "docs" / "contributing.md").read_text()
+    assert [name for name in DEPTH if not re.search(rf"`{name}(/|\.py)`", layout)] == ["__init__"]
+
+
+def test_rs_defaults_and_roles_are_pythons():
+    source = "".join((ROOT / "r_bridge" / "R" / name).read_text() for name in ("fit.R", "rows.R"))
+    words = {"None": "NULL", "True": "TRUE"}
+    for name, default in vars(DEFAULTS).items():
+        assert f"{name} = {words.get(repr(default), json.dumps(default))}," in source
+    assert f"role_names <- c({json.dumps(['treatment', *ROLES])[1:-1]})" in source
 
 
 def test_the_reference_names_everything_that_is_public():

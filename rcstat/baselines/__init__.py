@@ -14,14 +14,15 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from rcstat.baselines.estimators import ESTIMATORS, Fitted
-from rcstat.exceptions import InputError
-from rcstat.inference.scales import relative_scale, scale_name
+from rcstat.baselines.estimators import ESTIMATORS, Fitted, Ranker
+from rcstat.design.setup import Setup
+from rcstat.fitted.options import DEFAULTS, FitArguments
+from rcstat.fitted.predictions import predict
+from rcstat.fitted.trial import held_out_nuisances
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.threads import one_thread
-from rcstat.policy.rule import Candidates, make_rule
-from rcstat.policy.trial import held_out_nuisances
-from rcstat.results.options import check_options
+from rcstat.policy.recommend import recommend
+from rcstat.policy.rule import RuleArguments
 from rcstat.specification import Specification
 
 __all__ = ["EARL", "BaselineResults", "DeltaLearning", "LogLinearRatio", "QLearning"]
@@ -32,6 +33,7 @@ class BaselineResults:
     """A fitted baseline. It predicts and recommends, and makes no tests."""
 
     model: Specification
+    _setup: Setup
     _fitted: Fitted
 
     @property
@@ -41,20 +43,12 @@ class BaselineResults:
 
     def predict(self, newdata: Any = None, which: Any = "log_ratio") -> pd.Series:
         """Predict a relative contrast, as ``RCResults.predict`` does."""
-        if (name := scale_name(which)) in ("index", "difference"):
-            raise InputError(f"A baseline cannot predict which={name!r}. Use a relative contrast.")
-        covariates, selection = self.model._covariates(newdata, "predict")
-        values = relative_scale(which)(self._fitted.log_ratio(covariates))
-        return selection.spread(pd.Series(values, name=name))
+        return predict(self._setup, Ranker(self._fitted.log_ratio), newdata, which)
 
     def recommend(self, newdata: Any = None, budget: float | None = None) -> pd.Series:
         """Recommend an arm for each row, as ``RCResults.recommend`` does."""
-        study = self.model._study
-        covariates, selection = self.model._covariates(newdata, "recommend")
-        rule = make_rule(study.higher_is_better, len(covariates), budget)
-        benefit = rule.sign * self._fitted.log_ratio(covariates)
-        chosen = rule.choose(Candidates.of(benefit))
-        return study.arms.labels(chosen, selection)
+        ranker = Ranker(self._fitted.log_ratio)
+        return recommend(self._setup, ranker, newdata, RuleArguments(budget))
 
     def __repr__(self) -> str:
         return f"<{type(self.model).__name__} results for {self.model.endog_names}>"
@@ -63,14 +57,18 @@ class BaselineResults:
 class _Baseline(Specification):
     _key: ClassVar[str]
 
-    def fit(self, nuisance: str | Nuisance = "auto", random_state: Any = 0) -> BaselineResults:
+    def fit(
+        self,
+        nuisance: str | Nuisance = DEFAULTS.nuisance,
+        random_state: Any = DEFAULTS.random_state,
+    ) -> BaselineResults:
         """Fit the baseline. Any nuisances that it needs are those of ``RCModel.fit``."""
-        training = self._rows("fit")
+        training = self._setup.rows("fit")
         sample = training.sample
-        options = check_options(training, nuisance=nuisance, random_state=random_state)
+        options = FitArguments(nuisance=nuisance, random_state=random_state).checked(training)
         with one_thread():
             fitted = ESTIMATORS[self._key](sample, lambda: held_out_nuisances(sample, options))
-        return BaselineResults(self, fitted)
+        return BaselineResults(self, self._setup, fitted)
 
 
 class QLearning(_Baseline):

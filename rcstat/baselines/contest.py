@@ -9,9 +9,11 @@ from rcstat.design.sample import Sample
 from rcstat.estimation.fit import Estimate, FitOptions, fit
 from rcstat.estimation.methods import METHODS
 from rcstat.exceptions import InputError, require_choice
-from rcstat.policy.trial import held_out_nuisances
+from rcstat.fitted.options import DEFAULTS
+from rcstat.fitted.trial import held_out_nuisances
+from rcstat.numerics.parallel import HERE
 
-DEFAULT_METHODS = ("three_split", *ESTIMATORS)
+DEFAULT_METHODS = (DEFAULTS.method, *ESTIMATORS)
 
 
 def check_methods(methods: str | Sequence[str]) -> list[str]:
@@ -31,6 +33,6 @@ def fitter(sample: Sample, options: FitOptions) -> Callable[[str], Estimate | Fi
     def fit_one(name: str) -> Estimate | Fitted:
         if name in ESTIMATORS:
             return ESTIMATORS[name](sample, nuisances)
-        return fit(sample, replace(options, method=name, n_jobs=1, progress=False))
+        return fit(sample, replace(options, method=name, workers=HERE))
 
     return fit_one

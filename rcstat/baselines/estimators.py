@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from rcstat.estimation.index import LinkOptions, fit_index, fit_straight
 from rcstat.estimation.loss import Loss, efficient_weights
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Link
+from rcstat.exceptions import InputError
 from rcstat.inference.means import Scores
+from rcstat.inference.scales import relative_scale
 from rcstat.inference.total import TotalMean
 from rcstat.nuisance import ridge
 from rcstat.nuisance.crossfit import NuisanceValues
@@ -30,6 +32,23 @@ class Fitted(Protocol):
 
     def log_ratio(self, covariates: Floats) -> Floats:
         """Return its log ratio (m,)."""
+
+
+@dataclass(frozen=True)
+class Ranker:
+    """A model that gives only a log ratio, as predictions and rules take it."""
+
+    log_ratio: Callable[[Floats], Floats]
+
+    def predict(self, covariates: Floats, which: Any) -> Floats:
+        """Return a relative contrast (m,)."""
+        if which in ("index", "difference"):
+            raise InputError(f"A baseline cannot predict which={which!r}. Use a relative contrast.")
+        return relative_scale(which)(self.log_ratio(covariates))
+
+    def intervals(self, covariates: Floats, which: Any, alpha: float) -> dict[str, Floats]:
+        """Refuse, since a baseline has no errors."""
+        raise InputError("A baseline gives no intervals. Use RCModel.")
 
 
 @dataclass(frozen=True)

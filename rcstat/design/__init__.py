@@ -1,1 +1,1 @@
-"""From a formula and a data frame to one validated sample of arrays."""
+"""From the outcome, the arms and the roles to one validated sample of arrays."""

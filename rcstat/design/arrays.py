@@ -5,15 +5,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.design.expression import Expression
-from rcstat.design.frame import Frame, align, by_label
-from rcstat.design.limits import require_width
-from rcstat.design.reading import Products, Request, name_column, name_roles
+from rcstat.design.request import Products, Request, name_column, name_roles
+from rcstat.design.roles import Roles
 from rcstat.exceptions import InputError
+from rcstat.formula.expression import Expression
+from rcstat.formula.limits import require_width
+from rcstat.frames.frame import Frame, by_label, one_per_row
 
 
 def request_from_arrays(
-    endog: Any, exog: Any, treatment: Any, confounders: Any, **roles: Any
+    endog: Any, exog: Any, treatment: Any, confounders: Any, roles: Roles
 ) -> Request:
     """Join the arrays into one frame. pandas objects are paired by label."""
     labelled = [a for a in (exog, endog, treatment) if isinstance(a, pd.Series | pd.DataFrame)]
@@ -27,26 +28,21 @@ def request_from_arrays(
         raise InputError("treatment is a name. Pass an array here, or use RCModel.from_formula.")
     return Request(
         frame,
-        column_expression(outcome),
+        Expression.of_column(outcome),
         _terms(frame, covariates),
         _terms(frame, others),
         _add(frame, treatment, "treatment", "treatment"),
-        name_roles(frame, **roles),
+        name_roles(frame, roles),
         by_position=True,
     )
 
 
-def column_expression(name: str) -> Expression:
-    """Return the expression that is one column."""
-    return Expression(name, f"Q({name!r})")
-
-
 def _terms(frame: Frame, table: pd.DataFrame) -> Products:
-    return [[column_expression(frame.resolve(str(name)))] for name in table.columns]
+    return [[Expression.of_column(frame.resolve(str(name)))] for name in table.columns]
 
 
 def _add(frame: Frame, values: Any, argument: str, default: str) -> str:
-    column = align(values, frame.index, argument)
+    column = one_per_row(values, frame.index, argument)
     name = getattr(values, "name", None)
     name = name if isinstance(name, str) and name else default
     if name in frame:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.design.selection import Selection
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
+from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats, blocks, sum_by_cluster, two_valued
 
 _MIN_ROWS = 30

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from rcstat.design.columns import as_numbers, as_two_labels
-from rcstat.design.expression import Columns, Expression
-from rcstat.design.factor import as_values
-from rcstat.design.labels import yes_or_no
 from rcstat.exceptions import InputError, listed
+from rcstat.formula.expression import Expression
+from rcstat.formula.factor import as_values
+from rcstat.frames.columns import Columns, as_numbers, as_two_labels
+from rcstat.frames.labels import yes_or_no
 from rcstat.numerics.arrays import Floats
 
 

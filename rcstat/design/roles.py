@@ -1,15 +1,15 @@
 """The study's design: propensity, exposure, weights and clusters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
-from rcstat.design.columns import as_numbers, factorize, require_finite
-from rcstat.design.expression import Columns
-from rcstat.design.frame import Frame
 from rcstat.design.sample import Sample
 from rcstat.exceptions import InputError
+from rcstat.frames.columns import Columns, as_numbers, factorize, require_finite
+from rcstat.frames.frame import Frame
+from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Bools, Floats
 
 
@@ -30,7 +30,19 @@ class Roles:
         """The columns' names."""
         return [name for name in vars(self).values() if isinstance(name, str)]
 
-    def read(self, frame: Frame) -> dict[str, pd.Series]:
+    def select(self, frame: Frame, columns: Columns) -> tuple[Selection, Columns]:
+        """Find the rows that are complete in ``columns`` and in the roles.
+
+        Return them, and each role's values on them.
+        """
+        values = self._read(frame)
+        named = [(getattr(self, role), column) for role, column in values.items()]
+        selection = Selection.complete(
+            frame.index, [*columns.items(), *named], values.get("weights")
+        )
+        return selection, selection.take(values)
+
+    def _read(self, frame: Frame) -> dict[str, pd.Series]:
         """Return each role's column, as numbers with NaN where it is missing."""
         found = {}
         for role, name in vars(self).items():
@@ -78,6 +90,9 @@ class Roles:
                 "values or drop the rows; it takes the amount itself, not its logarithm."
             )
         return values
+
+
+ROLES = tuple(field.name for field in fields(Roles))
 
 
 def require_probabilities(values: Floats, label: str) -> Floats:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.design.columns import as_numbers, as_two_labels, clean
-from rcstat.design.frame import Frame
-from rcstat.design.labels import Arms
+from rcstat.design.arms import Arms
 from rcstat.design.outcome import Outcome
 from rcstat.design.roles import Roles
 from rcstat.design.sample import Sample
-from rcstat.design.selection import Selection
-from rcstat.design.terms import Terms
 from rcstat.exceptions import InputError, warn
+from rcstat.formula.terms import Terms
+from rcstat.frames.columns import as_numbers, as_two_labels, clean
+from rcstat.frames.frame import Frame
+from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
 
 
@@ -65,7 +65,7 @@ class Study:
         """Return the matrix (m, p) of the complete rows of new data, and which rows those are."""
         frame = self.frame(newdata)
         columns = self._read(frame, self.terms.columns)
-        selection = Selection.complete(frame, columns)
+        selection = Selection.complete(frame.index, columns.items())
         if selection.n_missing:
             warn(f"In newdata, {selection.describe_holes()}. Their results are missing.")
         return self.terms.matrix(selection.take(columns), len(selection.rows)), selection
@@ -81,8 +81,7 @@ class Study:
                     f"Fit with a column's name, or add a column named {name!r} to newdata."
                 )
         columns = self._read(frame, [*names, self.arms.column])
-        values = self.roles.read(frame)
-        selection = Selection.complete(frame, columns, self.roles, values)
+        selection, values = self.roles.select(frame, columns)
         if selection.n_missing:
             warn(f"In newdata, {selection.describe_holes()}. They are left out.")
         columns, n = selection.take(columns), len(selection.rows)
@@ -91,7 +90,7 @@ class Study:
                 "newdata has no complete rows. Pass rows with outcomes and treatments."
             )
         sample = self.roles.sample(
-            selection.take(values),
+            values,
             self.outcome.values(columns, n),
             self.arms.is_treated(columns[self.arms.column]),
             self.terms.matrix(columns, n),

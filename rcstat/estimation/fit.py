@@ -31,12 +31,15 @@ class FitOptions:
     link: LinkOptions
     n_repeats: int | None
     seed: int
-    n_jobs: int | None
-    progress: bool = False
+    workers: Workers
 
-    def label(self, text: str) -> str | None:
-        """Return the label of a progress bar, or None if bars are off."""
-        return text if self.progress else None
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Each training row's held-out nuisances and loss weight (n,), averaged over the repeats."""
+
+    nuisances: NuisanceValues
+    weights: Floats
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,7 @@ class Estimate:
     span : (2,)
         The range of the index in training.
     held_out
-        Each row's held-out nuisances and loss weight, averaged over the repeats. Never saved.
+        What each training row was given. It is never saved.
     """
 
     slopes: Slopes
@@ -65,9 +68,9 @@ class Estimate:
     outcome_model: str
     n_repeats: int
     converged: bool
-    held_out: tuple[NuisanceValues, Floats] | None = None
+    held_out: HeldOut | None = None
 
-    def rows(self) -> tuple[NuisanceValues, Floats]:
+    def rows(self) -> HeldOut:
         """Return ``held_out``, where the training rows are at hand."""
         assert self.held_out is not None
         return self.held_out
@@ -89,7 +92,7 @@ def fit(sample: Sample, options: FitOptions) -> Estimate:
     )
     with one_thread():
         # Workers take whole repeats, or the three splits of the only one.
-        workers = Workers(options.n_jobs, options.progress)
+        workers = options.workers
         inner = workers if n_repeats == 1 else HERE
         models = NuisanceModels(sample, options.nuisance, tuning_seed, inner)
         space = IndexSpace.of(sample.covariates)
@@ -122,7 +125,7 @@ def fit(sample: Sample, options: FitOptions) -> Estimate:
         outcome_model=models.outcome.name,
         n_repeats=n_repeats,
         converged=slopes.converged and nuisances.converged and final.converged,
-        held_out=(nuisances, weights),
+        held_out=HeldOut(nuisances, weights),
     )
 
 

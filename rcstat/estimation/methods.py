@@ -9,7 +9,7 @@ from rcstat.estimation.index import LEVEL_PRECISION, IndexFit, LinkOptions, fit_
 from rcstat.estimation.loss import Loss, constant_weights, efficient_weights
 from rcstat.estimation.one_step import one_step
 from rcstat.estimation.sandwich import sandwich
-from rcstat.estimation.slope import Slopes, align, estimate_slopes, linearise, mean_slope
+from rcstat.estimation.slope import Slopes, estimate_slopes, linearise, mean_slope, orient
 from rcstat.estimation.space import IndexSpace
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import enough_rows, leave_one_out, split, thin
@@ -44,7 +44,7 @@ def three_split(
     most = enough_rows(models.sample)
     seen = [thin(part, most, seed) for part in parts]
     tasks = [(loss.take(rows).steadied(size), space.take(rows), rough) for rows in seen]
-    pilots = align(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
+    pilots = orient(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
     rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))
     slopes = estimate_slopes(loss.steadied(size), space, rotations, options.monotone)
     return SplitFit(slopes, nuisances, weights)
@@ -73,7 +73,7 @@ def doubly_robust(
     loss = Loss.build(sample, nuisances, weights)
     if models.all_given:
         parts = [np.arange(len(sample))]
-    fits = align([_pilot(loss, space, rows, options) for rows in parts], options.monotone)
+    fits = orient([_pilot(loss, space, rows, options) for rows in parts], options.monotone)
     values, covariance, converged = np.zeros(len(space.prior)), np.zeros_like(space.prior), True
     for fit, rows in zip(fits, parts, strict=True):
         index = space.points[rows] @ fit.direction
@@ -99,7 +99,7 @@ def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed:
         _pilot(Loss.build(sample, third, constant_weights(sample, third)), space, second, options)
         for third, (_, second, _) in zip(thirds, rotations, strict=True)
     ]
-    pilots = align(pilots, options.monotone)
+    pilots = orient(pilots, options.monotone)
     steps, lengths = [], []
     for third, pilot, (_, second, last) in zip(thirds, pilots, rotations, strict=True):
         third = models.with_variances(third, [(second, everyone)], seed)

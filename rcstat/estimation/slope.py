@@ -101,7 +101,7 @@ def estimate_slopes(
     return Slopes(found.coefs[gamma], covariance[gamma, gamma], converged)
 
 
-def align(fits: list[IndexFit], monotone: bool) -> list[IndexFit]:
+def orient(fits: list[IndexFit], monotone: bool) -> list[IndexFit]:
     """Turn free links' directions the same way, since (b, psi(u)) and (-b, psi(-u)) are one fit."""
     bent = [fit for fit in fits if not fit.link.straight]
     if monotone or not bent:

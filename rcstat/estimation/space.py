@@ -8,8 +8,8 @@ from rcstat.numerics.arrays import (
     Floats,
     Ints,
     blocks,
+    column_scales,
     count_distinct,
-    spread,
     take_rows,
     two_valued,
 )
@@ -46,7 +46,7 @@ class IndexSpace:
     def of(cls, covariates: Floats) -> "IndexSpace":
         """Whiten ``covariates`` (n, p)."""
         n, p = covariates.shape
-        centre, scale = covariates.mean(axis=0), spread(covariates)
+        centre, scale = covariates.mean(axis=0), column_scales(covariates)
         standard = covariates - centre
         standard /= scale
         # A subsample can lose a rare level. The floor leaves that direction to the prior.

@@ -47,8 +47,11 @@ class Band:
     @classmethod
     def of(cls, sample: Sample, estimate: Estimate) -> "Band":
         """Fit the local model on the training rows."""
-        space, (nuisances, weights) = IndexSpace.of(sample.covariates), estimate.rows()
-        loss = Loss.build(sample, nuisances, weights).steadied(len(space.prior) + 1)
+        space = IndexSpace.of(sample.covariates)
+        held_out = estimate.rows()
+        loss = Loss.build(sample, held_out.nuisances, held_out.weights).steadied(
+            len(space.prior) + 1
+        )
         along = unit(np.linalg.solve(space.whitener, estimate.direction))
         axes = np.column_stack([along, tangent_basis(along)])
         index = space.points @ along

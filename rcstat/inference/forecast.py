@@ -1,12 +1,13 @@
 """Predictions on every scale, with their intervals."""
 
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.estimation.fit import Estimate
+from rcstat.estimation.fit import Estimate, HeldOut
 from rcstat.inference.band import Band
 from rcstat.inference.direction import direction_covariance
 from rcstat.inference.reference import Reference
@@ -15,6 +16,16 @@ from rcstat.inference.total import TotalMean
 from rcstat.numerics.arrays import Floats
 from rcstat.numerics.blocked import quadratic_forms
 from rcstat.numerics.threads import one_thread
+
+
+class Predictor(Protocol):
+    """What predictions and rules ask of a fitted model, ours or a baseline."""
+
+    def predict(self, covariates: Floats, which: Any) -> Floats:
+        """Return each row's prediction (m,)."""
+
+    def intervals(self, covariates: Floats, which: Any, alpha: float) -> dict[str, Floats]:
+        """Return each row's ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
 
 
 class Forecaster:
@@ -27,6 +38,28 @@ class Forecaster:
         self, estimate: Estimate, reference: Reference, sample: Sample | None = None
     ) -> None:
         self.estimate, self.reference, self._sample = estimate, reference, sample
+
+    @classmethod
+    def ready(
+        cls, estimate: Estimate, reference: Reference, band: Band, total_mean: TotalMean
+    ) -> "Forecaster":
+        """Return one whose further models were fitted before."""
+        forecaster = cls(estimate, reference)
+        forecaster.band = band
+        forecaster.total_mean = total_mean
+        return forecaster
+
+    def without_rows(self, which: Any) -> "Forecaster":
+        """Return a copy that holds just what ``predict`` needs for ``which``."""
+        bare = Forecaster(replace(self.estimate, held_out=None), self.reference)
+        if which == "difference":
+            bare.total_mean = self.total_mean
+        return bare
+
+    def with_held_out(self, held_out: HeldOut) -> "Forecaster":
+        """Return a copy of a saved one that knows its training rows' nuisances again."""
+        estimate = replace(self.estimate, held_out=held_out)
+        return Forecaster.ready(estimate, self.reference, self.band, self.total_mean)
 
     @cached_property
     def band(self) -> Band:
@@ -41,7 +74,7 @@ class Forecaster:
         assert self._sample is not None
         with one_thread():
             log_ratio = self.estimate.log_ratio(self._sample.covariates)
-            return TotalMean.of(self._sample, self.estimate.rows()[0], log_ratio)
+            return TotalMean.of(self._sample, self.estimate.rows().nuisances, log_ratio)
 
     def predict(self, covariates: Floats, which: Any) -> Floats:
         """Return each row's prediction (m,)."""

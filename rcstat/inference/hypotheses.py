@@ -86,13 +86,14 @@ def wald_test(slopes: Slopes, matrix: Floats, constants: Floats, reference: Refe
 
 
 def term_tests(
-    slopes: Slopes, hypotheses: Mapping[str, tuple[Floats, Floats]], reference: Reference
+    slopes: Slopes, terms: Mapping[str, list[int]], reference: Reference
 ) -> WaldTestResults:
-    """Make a table with one joint test for each named hypothesis."""
-    tests = [wald_test(slopes, *hypothesis, reference) for hypothesis in hypotheses.values()]
+    """Make a table with one joint test for each term, given the places of its columns."""
+    rows = np.eye(len(slopes.values))
+    tests = [wald_test(slopes, rows[at], np.zeros(len(at)), reference) for at in terms.values()]
     table = pd.DataFrame(
         [(test.statistic, test.pvalue, test.df) for test in tests],
-        index=list(hypotheses),
+        index=list(terms),
         columns=["statistic", "pvalue", "df_constraint"],
     )
     return WaldTestResults(None, "chi2", None, table=table)

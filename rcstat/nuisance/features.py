@@ -5,7 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from rcstat.numerics.arrays import Floats, Ints, blocks, quantiles, spread, standardise, two_valued
+from rcstat.numerics.arrays import (
+    Floats,
+    Ints,
+    blocks,
+    column_scales,
+    quantiles,
+    standardise,
+    two_valued,
+)
 
 BLOCK_NAMES = ("level", "linear", "square", "product", "curve")
 _MAX_MULTIPLIED = 12
@@ -95,7 +103,7 @@ class Features:
         binary = two_valued(columns)
         # By its standard deviation, a rare level would be allowed a huge effect.
         half_range = np.ptp(columns, axis=0) / 2
-        scale = np.where(binary & (half_range > 0), half_range, spread(columns))
+        scale = np.where(binary & (half_range > 0), half_range, column_scales(columns))
         centre, ranked = columns.mean(axis=0), np.arange(len(scale))
         if len(ranked) > _MAX_MULTIPLIED:
             relevance = ((standardise(columns).T @ standardise(targets)) ** 2).sum(axis=1)

@@ -10,7 +10,7 @@ from rcstat.nuisance.folds import thin
 from rcstat.nuisance.glm import bound_predictor
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.task import Task
-from rcstat.numerics.arrays import Floats, Ints, blocks, spread, take_rows, with_intercept
+from rcstat.numerics.arrays import Floats, Ints, blocks, column_scales, take_rows, with_intercept
 
 _FLOOR = 0.02  # No variance is taken as less than this share of the mean squared residual.
 
@@ -62,7 +62,7 @@ def _fill_by_power_law(
     trains = [thin(train, task.enough_rows // 2, seed) for train, _ in pairs]
     seen = thin(np.flatnonzero(np.bincount(np.concatenate(trains))), task.enough_rows // 2, seed)
     columns = take_rows(task.columns, seen)
-    centre, scale = columns.mean(axis=0), spread(columns)
+    centre, scale = columns.mean(axis=0), column_scales(columns)
 
     def terms(rows: Ints) -> Floats:
         linear = np.clip((take_rows(task.columns, rows) - centre) / scale, -3, 3)

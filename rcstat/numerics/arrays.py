@@ -78,7 +78,7 @@ def detrend(values: Floats, trend: Floats, weights: Floats) -> Floats:
     return values
 
 
-def spread(values: Floats) -> Floats:
+def column_scales(values: Floats) -> Floats:
     """Return each column's standard deviation, or 1 where the column is constant."""
     # One column at a time needs no copy of a large matrix.
     deviations = np.array([column.std() for column in np.atleast_2d(values.T)])
@@ -87,7 +87,7 @@ def spread(values: Floats) -> Floats:
 
 def standardise(values: Floats) -> Floats:
     """Give each column mean 0 and standard deviation 1."""
-    return (values - values.mean(axis=0)) / spread(values)
+    return (values - values.mean(axis=0)) / column_scales(values)
 
 
 def two_valued(values: Floats) -> Bools:

@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.exceptions import InputError
+from rcstat.exceptions import InputError, require_choice
+from rcstat.fitted.fit import Fit
+from rcstat.fitted.trial import Trial, instability
 from rcstat.inference.means import Scores
+from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Bools, Floats, Ints
 from rcstat.policy.rule import window
-from rcstat.policy.trial import Trial, instability
 
 QUANTILES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
+_ESTIMATORS = ("dr", "ipw")
 _N_DRAWS = 20_000
 _TIED = 0.01  # Where more than this share of the rows tie at a cut, sampling does not move it.
 
@@ -64,7 +67,7 @@ def arc_of(top: Bools, scores: Scores, levels: Floats) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Curve:
+class ArcCurve:
     """The ARC (k,) at some quantiles, its covariance (k, k), and the rows (k,) behind each."""
 
     levels: Floats
@@ -74,7 +77,7 @@ class Curve:
     scores: Scores
 
     @classmethod
-    def of(cls, trial: Trial, sign: float, levels: Floats, estimator: str) -> "Curve":
+    def of(cls, trial: Trial, sign: float, levels: Floats, estimator: str) -> "ArcCurve":
         """Rank a trial's rows by benefit, and estimate the curve."""
         sample, scores = trial.sample, trial.scores(estimator)
         rankings = [
@@ -126,14 +129,26 @@ class Curve:
         return float(np.quantile(largest, 1 - alpha))
 
 
-def ranking_test(trial: Trial, sign: float, estimator: str) -> pd.Series:
+def arc_table(fit: Fit, newdata: Any, quantiles: Any, estimator: str, alpha: float) -> pd.DataFrame:
+    """Return the ARC curve on new data, or else on the training rows."""
+    require_choice("estimator", estimator, _ESTIMATORS)
+    levels = require_quantiles(quantiles)
+    require_alpha(alpha)
+    trial = fit.trial(newdata, "arc")
+    return ArcCurve.of(trial, fit.study.benefit_sign, levels, estimator).table(alpha)
+
+
+def ranking_test(fit: Fit, newdata: Any, estimator: str) -> pd.Series:
     """Test that the benefit rises toward the top of the ranking, against no rise.
 
     The estimate is the mean over the deciles of ``ARC(tau) - ARC(0)``, weighted by ``1 - tau``
     because the small groups at the top are the noisiest. A constant ratio makes it zero.
     """
+    require_choice("estimator", estimator, _ESTIMATORS)
+    trial = fit.trial(newdata, "test_ranking")
+    sign = fit.study.benefit_sign
     levels = np.array(QUANTILES)
-    curve = Curve.of(trial, sign, levels, estimator)
+    curve = ArcCurve.of(trial, sign, levels, estimator)
     contrast = sign * np.r_[-1, (1 - levels[1:]) / (1 - levels[1:]).sum()]
     estimate = float(contrast @ curve.values)
     se = float(np.sqrt(max(contrast @ curve.covariance @ contrast, 0)))

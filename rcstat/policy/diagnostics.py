@@ -1,7 +1,6 @@
 """Checks of what a fit relies on. Each finding says what to try."""
 
-from dataclasses import dataclass
-from html import escape
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,74 +8,37 @@ from scipy.special import chdtrc, expit
 
 from rcstat.design.study import Study
 from rcstat.exceptions import listed
+from rcstat.fitted.fit import Fit
+from rcstat.fitted.trial import Trial
 from rcstat.inference.forecast import Forecaster
+from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats, correlation, ranks, standardise, sum_by_cluster
 from rcstat.policy.arc import Ranking
-from rcstat.policy.trial import Trial
 
 _EXTREME = 0.05
 _IMBALANCE = 0.1
 _N_GROUPS = 5
 
 
-@dataclass(frozen=True, repr=False)
-class Diagnostics:
-    """The tables behind a fit's checks, and the findings in words.
-
-    Attributes
-    ----------
-    overlap
-        For each arm, the range of P(treated) and the share of it outside 0.05 to 0.95.
-    balance
-        For each column, the standardised difference between the arms, before and after weighting
-        by the inverse propensity.
-    effective_size
-        For each arm, the rows, and the number of equally weighted rows that they are worth.
-    agreement
-        For each fit that leaves out a fifth of the rows, how well it agrees with the full fit.
-    calibration
-        For each fifth of the held-out predictions, the predicted and the observed ratio.
-    findings
-        What looks wrong, and what to try. It is empty if nothing does.
-    """
-
-    overlap: pd.DataFrame
-    balance: pd.DataFrame
-    effective_size: pd.DataFrame
-    agreement: pd.DataFrame
-    calibration: pd.DataFrame
-    findings: list[str]
-
-    def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {name: table for name, table in vars(self).items() if name != "findings"}
-        return {name.replace("_", " ").capitalize(): t.round(3) for name, t in tables.items()}
-
-    def __repr__(self) -> str:
-        parts = [f"{name}\n{table.to_string()}" for name, table in self._tables().items()]
-        findings = "\n".join(f"- {finding}" for finding in self.findings or ["None."])
-        return "\n\n".join([*parts, f"Findings\n{findings}"])
-
-    def _repr_html_(self) -> str:
-        parts = [f"<h4>{name}</h4>{table.to_html()}" for name, table in self._tables().items()]
-        findings = "".join(f"<li>{escape(finding)}</li>" for finding in self.findings or ["None."])
-        return f"<h4>Findings</h4><ul>{findings}</ul>{''.join(parts)}"
-
-
-def diagnose(study: Study, trial: Trial, full: Forecaster, alpha: float) -> Diagnostics:
-    """Run every check."""
-    sample, findings = trial.sample, list[str]()
+def diagnose(fit: Fit, alpha: float) -> dict[str, Any]:
+    """Run every check. Return the tables by name, and the ``findings``."""
+    sample = fit.setup.rows("diagnostics").sample
+    require_alpha(alpha)
+    study = fit.study
+    trial = fit.folds
+    findings: list[str] = []
     members = np.array([~sample.treated, sample.treated])
     weights = members * sample.weights * sample.exposure
     inverse = weights / trial.nuisances.arm_probabilities
     arms = pd.Index([study.arms.control, study.arms.treated], name=study.arms.column)
-    return Diagnostics(
-        _overlap(trial, arms, findings),
-        _balance(study, trial, weights, inverse, findings),
-        _effective_size(inverse, arms, findings),
-        _agreement(trial, full, findings),
-        calibration(trial, alpha, findings),
-        findings,
-    )
+    return {
+        "overlap": _overlap(trial, arms, findings),
+        "balance": _balance(study, trial, weights, inverse, findings),
+        "effective_size": _effective_size(inverse, arms, findings),
+        "agreement": _agreement(trial, fit.forecaster, findings),
+        "calibration": calibration(trial, alpha, findings),
+        "findings": findings,
+    }
 
 
 def _overlap(trial: Trial, arms: pd.Index, findings: list[str]) -> pd.DataFrame:

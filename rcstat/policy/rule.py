@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rcstat.exceptions import InputError, require_choice, require_count
-from rcstat.inference.forecast import Forecaster
+from rcstat.inference.forecast import Predictor
 from rcstat.numerics.arrays import Bools, Floats, Ints
 
 _SLACK = 1 + 1e-12  # So that 29% of 100 rows is 29 rows.
@@ -20,11 +20,6 @@ class Candidates:
     priority: Floats
     eligible: Bools
     unclear: Bools
-
-    @classmethod
-    def of(cls, benefit: Floats) -> "Candidates":
-        """Rank by a benefit, and take everyone for whom it is positive."""
-        return cls(benefit, benefit > 0, np.zeros(len(benefit), dtype=bool))
 
 
 @dataclass(frozen=True)
@@ -50,15 +45,15 @@ class Rule:
     threshold: float = 0.0
     abstain_at: float | None = None
 
-    def candidates(self, forecaster: Forecaster, covariates: Floats) -> Candidates:
+    def candidates(self, predictor: Predictor, covariates: Floats) -> Candidates:
         """Rank rows by their benefit. Differences are taken per unit of cost."""
-        benefit = self.sign * forecaster.predict(covariates, "log_ratio")
+        benefit = self.sign * predictor.predict(covariates, "log_ratio")
         priority, unclear = benefit, np.zeros(len(benefit), dtype=bool)
         if self.rank_by == "difference" and self.limit is not None:
-            gain = self.sign * forecaster.predict(covariates, "difference")
+            gain = self.sign * predictor.predict(covariates, "difference")
             priority = np.divide(gain, self.costs, np.full(len(gain), np.inf), where=self.costs > 0)
         if self.abstain_at is not None:
-            band = forecaster.intervals(covariates, "log_ratio", self.abstain_at)
+            band = predictor.intervals(covariates, "log_ratio", self.abstain_at)
             unclear = (band["ci_lower"] <= 0) & (band["ci_upper"] >= 0)
         return Candidates(priority, (benefit > self.threshold) & ~unclear, unclear)
 
@@ -101,41 +96,50 @@ def window(order: Ints, place: int) -> Ints:
     return order[max(place - half, 0) : place + half + 1]
 
 
-def make_rule(
-    higher_is_better: bool,
-    n_rows: int,
-    budget: Any,
-    count: Any = None,
-    total_cost: Any = None,
-    costs: Floats | None = None,
-    rank_by: str = "ratio",
-    worthwhile_ratio: Any = None,
-    abstain_at: float | None = None,
-) -> Rule:
-    """Check the user's arguments."""
-    require_choice("rank_by", rank_by, ("ratio", "difference"))
-    limits = {"budget": budget, "count": count, "total_cost": total_cost}
-    if len(given := [name for name, limit in limits.items() if limit is not None]) > 1:
-        raise InputError(f"Both {given[0]} and {given[1]} were given. Pass one limit.")
-    if (total_cost is None) != (costs is None):
-        raise InputError("total_cost and costs go together. Pass both, or neither.")
-    limit = None
-    if budget is not None:
-        remedy = "It is a share of the rows, from 0 to 1; for a number of people, use count=."
-        limit = _amount("budget", budget, 1.0, remedy) * n_rows
-    elif count is not None:
-        limit = float(require_count("count", count, 0))
-    elif total_cost is not None:
-        limit = _amount("total_cost", total_cost, np.inf, "Pass an amount of zero or more.")
-    sign, threshold = (1.0 if higher_is_better else -1.0), 0.0
-    if worthwhile_ratio is not None:
-        side = "1 or more, as higher" if higher_is_better else "above 0 and at most 1, as lower"
+@dataclass(frozen=True)
+class RuleArguments:
+    """A rule as the user asked for it. ``costs`` is a column's name, or values for the rows."""
+
+    budget: Any = None
+    count: Any = None
+    total_cost: Any = None
+    costs: Any = None
+    rank_by: str = "ratio"
+    worthwhile_ratio: Any = None
+    abstain_at: float | None = None
+
+    def checked(self, sign: float, n_rows: int, costs: Floats | None = None) -> Rule:
+        """Return the rule for some rows, given the study's sign of a benefit and their costs."""
+        require_choice("rank_by", self.rank_by, ("ratio", "difference"))
+        limit = self._limit(n_rows)
+        costs = np.ones(n_rows) if costs is None else costs
+        return Rule(sign, limit, costs, self.rank_by, self._threshold(sign), self.abstain_at)
+
+    def _limit(self, n_rows: int) -> float | None:
+        limits = {"budget": self.budget, "count": self.count, "total_cost": self.total_cost}
+        given = [name for name, limit in limits.items() if limit is not None]
+        if len(given) > 1:
+            raise InputError(f"Both {given[0]} and {given[1]} were given. Pass one limit.")
+        if (self.total_cost is None) != (self.costs is None):
+            raise InputError("total_cost and costs go together. Pass both, or neither.")
+        if self.budget is not None:
+            remedy = "It is a share of the rows, from 0 to 1; for a number of people, use count=."
+            return _amount("budget", self.budget, 1.0, remedy) * n_rows
+        if self.count is not None:
+            return float(require_count("count", self.count, 0))
+        if self.total_cost is not None:
+            return _amount("total_cost", self.total_cost, np.inf, "Pass an amount of zero or more.")
+        return None
+
+    def _threshold(self, sign: float) -> float:
+        if self.worthwhile_ratio is None:
+            return 0.0
+        side = "1 or more, as higher" if sign > 0 else "above 0 and at most 1, as lower"
         remedy = f"It must be {side} outcomes are better."
-        ratio = _amount("worthwhile_ratio", worthwhile_ratio, np.inf, remedy)
-        if ratio == 0 or (threshold := sign * float(np.log(ratio))) < 0:
-            raise InputError(f"worthwhile_ratio={worthwhile_ratio!r} is no benefit. {remedy}")
-    costs = np.ones(n_rows) if costs is None else costs
-    return Rule(sign, limit, costs, rank_by, threshold, abstain_at)
+        ratio = _amount("worthwhile_ratio", self.worthwhile_ratio, np.inf, remedy)
+        if ratio == 0 or sign * np.log(ratio) < 0:
+            raise InputError(f"worthwhile_ratio={self.worthwhile_ratio!r} is no benefit. {remedy}")
+        return sign * float(np.log(ratio))
 
 
 def _amount(argument: str, value: Any, most: float, remedy: str) -> float:

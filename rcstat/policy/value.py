@@ -1,17 +1,58 @@
 """The value of a rule: the mean outcome if everyone were treated as it says."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions
+from rcstat.exceptions import InputError, require_choice, require_count
+from rcstat.fitted.fit import Fit
+from rcstat.fitted.trial import Trial, instability, subagged
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
+from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats, weighted_mean
-from rcstat.policy.rule import Rule
-from rcstat.policy.trial import Trial, instability, subagged
+from rcstat.policy.recommend import rule_for
+from rcstat.policy.rule import Rule, RuleArguments
+
+
+def value(
+    fit: Fit, newdata: Any, arguments: RuleArguments, interval: str, n_subsamples: int, alpha: float
+) -> pd.DataFrame:
+    """Judge a rule on new data, or else on the training rows."""
+    require_choice("interval", interval, ("influence", "subagging"))
+    require_alpha(alpha)
+    frame = None if newdata is None else fit.study.frame(newdata)
+    sample, selection = fit.setup.sample(frame, "value")
+    rule = rule_for(fit.setup, arguments, frame, selection)
+    if interval == "influence":
+        trial = fit.folds if frame is None else fit.trial_on(sample)
+        return value_by_folds(trial, rule, alpha)
+    if frame is not None:
+        raise InputError(
+            "interval='subagging' allows for a rule learned from the same rows. On newdata the "
+            "rule is fixed, and the default interval holds. Leave out one of the two."
+        )
+    scores = Scores.of(sample, fit.estimate.rows().nuisances)
+    n_subsamples = require_count("n_subsamples", n_subsamples, 2)
+    return value_by_subagging(sample, scores, rule, fit.options, n_subsamples, alpha)
+
+
+def value_by_budget(
+    fit: Fit, newdata: Any, budgets: Sequence[float], rank_by: str, alpha: float
+) -> dict[float, pd.DataFrame]:
+    """Judge the rule under each of some budgets, from least to most."""
+    trial = fit.trial(newdata, "plot_value")
+    tables = {}
+    for budget in np.sort(budgets):
+        arguments = RuleArguments(budget, rank_by=rank_by)
+        rule = arguments.checked(fit.study.benefit_sign, len(trial.sample))
+        tables[float(budget)] = value_by_folds(trial, rule, alpha)
+    return tables
 
 
 def rule_terms(sample: Sample, scores: Scores, rule: Rule, forecaster: Forecaster) -> Floats:
@@ -58,8 +99,8 @@ def value_by_subagging(
         unseen[rows] = 0
         totals, counts, every = totals + unseen * terms, counts + unseen, every + terms
         sizes.append((scores.influence(terms[None]) ** 2).sum())
-    spread = np.mean(sizes) - (scores.influence(every[None] / len(sizes)) ** 2).sum()
-    shared = max(float(spread), 0.0) * (len(sizes) / counts.mean() - 1) * 2 / np.pi
+    between = np.mean(sizes) - (scores.influence(every[None] / len(sizes)) ** 2).sum()
+    shared = max(float(between), 0.0) * (len(sizes) / counts.mean() - 1) * 2 / np.pi
     return _table(sample, scores, rule, totals / counts, shared, alpha)
 
 

@@ -25,6 +25,7 @@ from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.threads import one_thread
 from rcstat.r.embedding import call_script
 from rcstat.simulation import scenario
+from rcstat.specification import setup_of
 
 TOLERANCE = 1e-5
 CASES = (("O1+PS1", 900), ("steep link", 3000))
@@ -41,9 +42,8 @@ class _Case:
 
     def __init__(self, name: str, n: int) -> None:
         data = scenario(name).sample(n, _SEED)
-        self.sample: Sample = (
-            RCModel.from_formula(scenario(name).formula, "T", data)._rows("").sample
-        )
+        model = RCModel.from_formula(scenario(name).formula, "T", data)
+        self.sample: Sample = setup_of(model).rows("The cross-check").sample
         self.space = IndexSpace.of(self.sample.covariates)
         self.models = NuisanceModels(self.sample, Nuisance(propensity="glm", outcome="glm"), _SEED)
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.design.columns import clean
-from rcstat.design.expression import Expression
-from rcstat.design.factor import Factor
-from rcstat.design.selection import Selection
 from rcstat.design.study import Study
-from rcstat.design.terms import Block, Terms
 from rcstat.exceptions import InputError
+from rcstat.formula.expression import Expression
+from rcstat.formula.factor import Factor
+from rcstat.formula.terms import Block, Terms
+from rcstat.frames.columns import clean
+from rcstat.frames.selection import Selection
 from rcstat.r.reading import Plain, table
 
 _BINARY = {
@@ -51,7 +51,7 @@ def _fill(template: str, *arguments: ast.expr) -> ast.expr:
 
 def _translate(node: Plain, states: list[Plain]) -> ast.expr:
     if "column" in node:
-        return _fill("Q(a)", ast.Constant(node["column"]))
+        return Expression.of_column(node["column"]).tree
     if "constant" in node:
         value = node["constant"]
         negative = isinstance(value, int | float) and value < 0

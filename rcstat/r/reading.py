@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.design.arrays import column_expression
-from rcstat.design.frame import Frame
-from rcstat.design.reading import Request, read
+from rcstat.design.reading import read
+from rcstat.design.request import Request
 from rcstat.design.roles import Roles
-from rcstat.design.terms import Terms
+from rcstat.design.setup import Setup
 from rcstat.exceptions import InputError
-from rcstat.model import RCModel
+from rcstat.formula.expression import Expression
+from rcstat.formula.terms import Terms
+from rcstat.frames.frame import Frame
 from rcstat.nuisance.spec import Nuisance
 
 Plain = dict[str, Any]
@@ -36,23 +37,25 @@ def table(sent: Plain) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(sent["n"]))
 
 
-def model(sent: Plain) -> RCModel:
+def setup(sent: Plain) -> Setup:
     """Set up the model of the columns that R computed."""
     frame = Frame(table(sent["table"]))
     terms, confounders = (
-        [[column_expression(frame.resolve(name))] for name in sent[part]["columns"]]
+        [[Expression.of_column(frame.resolve(name))] for name in sent[part]["columns"]]
         for part in ("terms", "confounders")
     )
-    outcome, roles = column_expression(sent["outcome"]), Roles(**dict(sent["roles"]))
+    outcome, roles = Expression.of_column(sent["outcome"]), Roles(**dict(sent["roles"]))
     request = Request(frame, outcome, terms, confounders, sent["treatment"], roles)
-    study, training = read(request, sent["treated"], sent["higher_is_better"], "raise")
+    found = read(request, sent["treated"], sent["higher_is_better"], "raise")
+    study = found.study
+    training = found.rows("fit")
     study = replace(
         study,
         terms=_grouped(study.terms, sent["terms"], frame),
         confounders=_grouped(study.confounders, sent["confounders"], frame),
     )
     training = replace(training, notes=sent["notes"] + training.notes, n_left_out=sent["dropped"])
-    return RCModel._of(study, training, sent["formula"])
+    return Setup(study, training, sent["formula"])
 
 
 def _grouped(terms: Terms, sent: Plain, frame: Frame) -> Terms:

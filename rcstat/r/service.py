@@ -19,17 +19,20 @@ import pandas as pd
 
 from rcstat.datasets import load_randhie
 from rcstat.exceptions import InputError, RCStatError, RCStatWarning
+from rcstat.fitted.fit import Fit
+from rcstat.fitted.fitting import make_fit
+from rcstat.fitted.options import FitArguments
+from rcstat.model import results_of
 from rcstat.r import reading, wire
 from rcstat.r.crossing import shared_study
 from rcstat.r.reading import Plain
-from rcstat.results import RCResults
-from rcstat.storage import load, load_file
-from rcstat.storage.archive import pack, write
-from rcstat.storage.document import describe
+from rcstat.results.results import RCResults, fit_of
+from rcstat.storage import files
+from rcstat.storage.archive import write
 
 PROTOCOL = 1
 _MAX_KEPT = 4
-_kept: dict[bytes, RCResults] = {}
+_kept: dict[bytes, Fit] = {}
 _IN_R = {
     r"\bTrue or False\b": "TRUE or FALSE",
     r"\bmonotone=False\b": "monotone = FALSE",
@@ -76,50 +79,46 @@ def _condition(problem: Any) -> Plain:
     return {"kind": kind, "message": message}
 
 
-def _keep(saved: bytes, results: RCResults) -> RCResults:
-    _kept[sha256(saved).digest()] = results
+def _keep(saved: bytes, fit: Fit) -> Fit:
+    _kept[sha256(saved).digest()] = fit
     if len(_kept) > _MAX_KEPT:
         del _kept[next(iter(_kept))]
-    return results
+    return fit
 
 
-def _fitted(training: Plain) -> RCResults:
+def _fitted(training: Plain, **changes: Any) -> Fit:
     options = training["options"] | {"nuisance": reading.nuisance(training["options"]["nuisance"])}
-    return reading.model(training).fit(**options)
+    return make_fit(reading.setup(training), FitArguments(**options | changes))
 
 
-def _results(saved: bytes, training: Plain | None = None) -> RCResults:
+def _found(saved: bytes, training: Plain | None = None) -> Fit:
     """Find a fit, open it, or fit it again if the request needs its rows."""
-    found = _kept.get(sha256(saved).digest()) or load_file(io.BytesIO(saved), "The fit", {})
-    if training is not None and found.model._training is None:
+    fit = _kept.get(sha256(saved).digest()) or files.open_file(io.BytesIO(saved), "The fit", {})
+    if training is not None and fit.setup.training is None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            again = _fitted(
-                {
-                    **training,
-                    "options": {**training["options"], "random_state": found._options.seed},
-                }
-            )
+            again = _fitted(training, random_state=fit.options.seed)
         # The stored estimate stands, whatever a later release would make of the same rows.
-        estimate = replace(found._record.estimate, held_out=again._record.estimate.held_out)
-        record = replace(found._record, estimate=estimate)
-        found = RCResults(again.model, record, found._forecaster, again._options)
-    return _keep(saved, found)
+        forecaster = fit.forecaster.with_held_out(again.estimate.rows())
+        fit = replace(again, forecaster=forecaster, facts=fit.facts)
+    return _keep(saved, fit)
 
 
-def _describe(results: RCResults) -> Plain:
+def _describe(fit: Fit) -> Plain:
     """Return all that R needs to print a fit without Python."""
-    record, study, summary = results._record, results._study, results.summary()
-    saved = pack(describe(record, results._forecaster, results._options))
-    _keep(saved, results)
+    results = results_of(fit)
+    study = fit.study
+    summary = results.summary()
+    saved = files.to_bytes(fit)
+    _keep(saved, fit)
     return {
         "saved": saved,
-        "formula": record.facts.formula,
-        "table": record.tidy(0.05).assign(slope=record.estimate.slopes.values),
+        "formula": fit.setup.formula,
+        "table": results.tidy().assign(slope=fit.estimate.slopes.values),
         "slopes_se": results.slopes_bse,
-        "vcov": record.covariance.to_numpy(),
-        "glance": record.glance(),
-        "df": record.reference.df,
+        "vcov": fit.covariance.to_numpy(),
+        "glance": results.glance(),
+        "df": fit.reference.df,
         "settings": dict(summary.tables[0].cells),
         "overall": dict(summary.tables[2].cells),
         "notes": summary.extra_txt.splitlines(),
@@ -138,9 +137,9 @@ def _describe(results: RCResults) -> Plain:
 
 def _save(saved: bytes, path: str, terms: Plain | None) -> None:
     if terms is not None:
-        results = _results(saved)
-        record = replace(results._record, study=shared_study(results._study, terms))
-        saved = pack(describe(record, results._forecaster, results._options))
+        fit = _found(saved)
+        setup = replace(fit.setup, study=shared_study(fit.study, terms))
+        saved = files.to_bytes(replace(fit, setup=setup))
     write(Path(path), saved)
 
 
@@ -164,7 +163,7 @@ def _t_test(results: RCResults, hypothesis: Any, rhs: Any, alpha: float) -> pd.D
 
 def _recommend(results: RCResults, **arguments: Any) -> pd.Series:
     """Return 1 for control, 2 for treatment, and NaN for neither. R has the user's own labels."""
-    arms, labels = results._study.arms, results.recommend(**arguments)
+    arms, labels = fit_of(results).study.arms, results.recommend(**arguments)
     return labels.astype(object).map({arms.control: 1.0, arms.treated: 2.0}).astype(float)
 
 
@@ -174,12 +173,14 @@ def _diagnostics(results: RCResults, alpha: float) -> Plain:
 
 
 def _link(results: RCResults, alpha: float) -> pd.DataFrame:
-    index, band = results._forecaster.along_index(alpha)
+    index, band = fit_of(results).forecaster.along_index(alpha)
     return pd.DataFrame({"index": index, **band})
 
 
 def _propensity(results: RCResults) -> pd.DataFrame:
-    sample, nuisances = results.model._rows("This plot").sample, results._record.estimate.rows()[0]
+    fit = fit_of(results)
+    sample = fit.setup.rows("This plot").sample
+    nuisances = fit.estimate.rows().nuisances
     columns = {"propensity": nuisances.propensity, "treated": sample.treated}
     return pd.DataFrame({**columns, "weight": sample.weights})
 
@@ -208,12 +209,12 @@ def _ask(saved: bytes, training: Plain | None, question: str, arguments: Plain) 
     arguments = dict(arguments)
     if arguments.get("newdata") is not None:
         arguments["newdata"] = reading.table(arguments["newdata"])
-    return _QUESTIONS[question](_results(saved, training), **arguments)
+    return _QUESTIONS[question](results_of(_found(saved, training)), **arguments)
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "fit": lambda training: _describe(_fitted(training)),
-    "load": lambda path: _describe(load(path)),
+    "load": lambda path: _describe(files.open_path(path, {})),
     "save": _save,
     "ask": _ask,
     "randhie": load_randhie,

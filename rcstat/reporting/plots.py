@@ -10,8 +10,10 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from rcstat.design.study import Study
+from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import percent
-from rcstat.numerics.arrays import Bools, Floats
+from rcstat.numerics.arrays import Bools
+from rcstat.reporting.broom import tidy
 from rcstat.reporting.escape import one_line
 
 _BAND, _WIDE_BAND, _GUIDE = "0.75", "0.9", "0.4"
@@ -55,10 +57,10 @@ def _legend(ax: Axes, place: Any = "best") -> Axes:
     return ax
 
 
-def coefficients(
-    study: Study, table: pd.DataFrame, alpha: float, labels: Mapping[str, str], ax: Axes | None
-) -> Axes:
+def coefficients(fit: Fit, alpha: float, labels: Mapping[str, str], ax: Axes | None) -> Axes:
     """Draw each coefficient with its interval. Those that exclude zero are filled."""
+    study = fit.study
+    table = tidy(fit, alpha)
     names = [_text(labels.get(name, name), 40) for name in table["term"]]
     lines = max(name.count("\n") + 1 for name in names)
     ax = _axes(ax, max(2.6, 1.3 + (0.1 + 0.13 * lines) * len(table)))
@@ -78,10 +80,10 @@ def coefficients(
     return ax
 
 
-def link(
-    study: Study, index: Floats, band: dict[str, Floats], alpha: float, ax: Axes | None
-) -> Axes:
+def link(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
     """Draw the ratio along the index."""
+    study = fit.study
+    index, band = fit.forecaster.along_index(alpha)
     ax, label = _axes(ax), f"{percent(alpha)} pointwise band"
     ax.fill_between(index, band["ci_lower"], band["ci_upper"], color=_BAND, label=label)
     ax.plot(index, band["predicted"], color="black", label="Fitted ratio")
@@ -127,17 +129,18 @@ def value(study: Study, tables: dict[float, pd.DataFrame], alpha: float, ax: Axe
     return _legend(ax)
 
 
-def overlap(
-    study: Study, propensity: Floats, treated: Bools, weights: Floats, ax: Axes | None
-) -> Axes:
+def overlap(fit: Fit, ax: Axes | None) -> Axes:
     """Draw each arm's distribution of the propensity."""
-    ax, arms = _axes(ax), study.arms
+    sample = fit.setup.rows("plot_overlap").sample
+    propensity = fit.estimate.rows().nuisances.propensity
+    arms = fit.study.arms
+    ax = _axes(ax)
     styles: list[tuple[Any, Bools, dict[str, Any]]] = [
-        (arms.control, ~treated, {"histtype": "stepfilled", "color": _BAND}),
-        (arms.treated, treated, {"histtype": "step", "color": "black", "hatch": "///"}),
+        (arms.control, ~sample.treated, {"histtype": "stepfilled", "color": _BAND}),
+        (arms.treated, sample.treated, {"histtype": "step", "color": "black", "hatch": "///"}),
     ]
     for label, rows, style in styles:
-        shares = weights[rows] / weights[rows].sum()
+        shares = sample.weights[rows] / sample.weights[rows].sum()
         # matplotlib leaves a label that starts with an underscore out of the legend.
         name = " " + _text(f"{arms.column} = {label}", 40)
         ax.hist(propensity[rows], 41, range=(0, 1), weights=shares, label=name, **style)

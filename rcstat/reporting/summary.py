@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.exceptions import InputError, require_count
+from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import percent, require_alpha
-from rcstat.reporting.record import Record
 from rcstat.reporting.table import Report, Table
 
 
@@ -46,21 +46,21 @@ class Style:
         return f"[{self.number(lower)}, {self.number(upper)}]"
 
 
-def summarise(record: Record, style: Style, title: str | None) -> Report:
+def summarise(fit: Fit, style: Style, title: str | None) -> Report:
     """Lay out one fit."""
-    tables = [_settings(record, style), _coefficients(record, style), _overall(record, style)]
-    notes = [*filter(None, [record.weak_signal]), *record.facts.notes, *_meaning(record, style)]
+    tables = [_settings(fit, style), _coefficients(fit, style), _overall(fit, style)]
+    notes = [*filter(None, [fit.weak_signal]), *fit.facts.notes, *_meaning(fit, style)]
     return Report(title or "Relative Contrast Model Results", tables, notes)
 
 
-def _settings(record: Record, style: Style) -> Table:
-    study, estimate, facts = record.study, record.estimate, record.facts
+def _settings(fit: Fit, style: Style) -> Table:
+    study, estimate, facts = fit.study, fit.estimate, fit.facts
     outcome = style.label(study.outcome.name)
     outcome += f", event: {study.outcome.event}" if study.outcome.event else ""
     splits = f"{estimate.n_repeats} random splits" if estimate.n_repeats > 1 else "1 random split"
     shape = "straight" if estimate.link.straight else "curved"
     bounded = f"; {facts.n_bounded:,} bounded near 0 or 1" if facts.n_bounded else ""
-    clusters = record.reference.df and f"{study.roles.groups} ({record.reference.df + 1:,})"
+    clusters = fit.reference.df and f"{study.roles.groups} ({fit.reference.df + 1:,})"
     others = [style.label(term) for term in study.confounders.places]
     rows = {
         "Dep. Variable": f"{outcome} ({'higher' if study.higher_is_better else 'lower'} is better)",
@@ -72,29 +72,29 @@ def _settings(record: Record, style: Style) -> Table:
         "Weights": study.roles.weights,
         "Clusters": clusters,
         "Confounders": ", ".join(others) if len(others) <= 12 else f"{len(others)} terms",
-        "Method": f"{facts.method}, {splits}",
+        "Method": f"{fit.options.method}, {splits}",
         "Propensity": estimate.propensity_model + bounded,
         "Outcome model": estimate.outcome_model,
-        "Link": f"{'increasing' if facts.monotone else 'free'}, {shape}",
+        "Link": f"{'increasing' if fit.options.link.monotone else 'free'}, {shape}",
         "Converged": "yes" if estimate.converged else "NO",
     }
     return Table([[f"{name}:", str(value)] for name, value in rows.items() if value], header=False)
 
 
-def _coefficients(record: Record, style: Style) -> Table:
-    letter = "z" if record.reference.df is None else "t"
+def _coefficients(fit: Fit, style: Style) -> Table:
+    letter = "z" if fit.reference.df is None else "t"
     ends = [f"[{style.alpha / 2:g}", f"{1 - style.alpha / 2:g}]"]
     rows = [["", "coef", "std err", letter, f"P>|{letter}|", *ends, "slope"]]
-    intervals = record.intervals(style.alpha).to_numpy()
-    for (name, row), interval in zip(record.coefficients.iterrows(), intervals, strict=True):
+    intervals = fit.intervals(style.alpha).to_numpy()
+    for (name, row), interval in zip(fit.coefficients.iterrows(), intervals, strict=True):
         cells = [style.number(row.params), style.number(row.bse), f"{row.tvalues:.{style.digits}f}"]
         cells += [style.pvalue(row.pvalues), *map(style.number, [*interval, row.slopes])]
         rows.append([style.label(name), *cells])
     return Table(rows)
 
 
-def _overall(record: Record, style: Style) -> Table:
-    average, (statistic, df, pvalue) = record.average_effect(style.alpha), record.heterogeneity
+def _overall(fit: Fit, style: Style) -> Table:
+    average, (statistic, df, pvalue) = fit.average_effect(style.alpha), fit.heterogeneity
 
     def p(value: float) -> str:
         text = style.pvalue(value)
@@ -106,8 +106,8 @@ def _overall(record: Record, style: Style) -> Table:
     return Table([["Overall ratio:", ratio], ["Heterogeneity:", test]], header=False)
 
 
-def _meaning(record: Record, style: Style) -> list[str]:
-    study, table = record.study, record.coefficients
+def _meaning(fit: Fit, style: Style) -> list[str]:
+    study, table = fit.study, fit.coefficients
     arm = style.label(study.arms.column)
     mean = "rate of" if study.roles.exposure else "mean of"
     ratio = (
@@ -115,7 +115,7 @@ def _meaning(record: Record, style: Style) -> list[str]:
         f"{study.arms.treated} over that with {arm} = {study.arms.control}. The test of "
         "heterogeneity asks whether it differs between people."
     )
-    if not record.facts.monotone and not record.estimate.link.straight:
+    if not fit.options.link.monotone and not fit.estimate.link.straight:
         return [
             ratio,
             "The coefficients, scaled to length 1, weigh the columns in a score on which the ratio "
@@ -132,12 +132,12 @@ def _meaning(record: Record, style: Style) -> list[str]:
     ]
 
 
-def side_by_side(records: dict[str, Record], style: Style, title: str | None) -> Report:
+def side_by_side(named: dict[str, Fit], style: Style, title: str | None) -> Report:
     """Lay out several fits, one to a column."""
-    fits = list(records.values())
+    fits = list(named.values())
     names = dict.fromkeys(name for fit in fits for name in fit.study.terms.names)
     intervals = [fit.intervals(style.alpha) for fit in fits]
-    rows = [["", *records]]
+    rows = [["", *named]]
     for name in names:
         estimates = [fit.coefficients["params"].get(name) for fit in fits]
         rows.append([style.label(name), *("" if e is None else style.number(e) for e in estimates)])
@@ -147,15 +147,15 @@ def side_by_side(records: dict[str, Record], style: Style, title: str | None) ->
     rows += [
         ["Overall ratio", *(style.number(each.estimate) for each in averages)],
         ["", *(style.interval(each.ci_lower, each.ci_upper) for each in averages)],
-        ["Heterogeneity p", *(style.pvalue(fit.heterogeneity[2]) for fit in fits)],
+        ["Heterogeneity p", *(style.pvalue(fit.heterogeneity.pvalue) for fit in fits)],
         ["Outcome", *(style.label(fit.study.outcome.name) for fit in fits)],
         ["Treated arm", *(str(fit.study.arms.treated) for fit in fits)],
-        ["Method", *(fit.facts.method for fit in fits)],
+        ["Method", *(fit.options.method for fit in fits)],
         ["Rows", *(str(fit.facts.nobs) for fit in fits)],
     ]
     level = percent(style.alpha)
     notes = [f"Coefficients have length 1 within each fit. Brackets hold {level} intervals."]
-    for name, fit in records.items():
+    for name, fit in named.items():
         cautions = [fit.weak_signal, None if fit.estimate.converged else "It did not converge."]
         notes += [f"{name}: {caution}" for caution in cautions if caution]
     return Report(title or "Relative Contrast Models", [Table(rows)], notes)

@@ -29,6 +29,10 @@ def _o2_total(x: Floats) -> Floats:
     return np.exp(1.6 * x @ _O2_BETA) + 1
 
 
+def _plain_total(x: Floats) -> Floats:
+    return 4 * np.exp(0.6 * np.tanh(0.5 * x[:, 0] + 0.5 * x[:, 3]))
+
+
 def _shared_normals(rng: np.random.Generator, n: int, p: int, own: float, shared: float) -> Floats:
     return own * rng.normal(size=(n, p)) + shared * rng.normal(size=(n, 1))
 
@@ -90,7 +94,7 @@ _PLAIN = Scenario(
     _BETA,
     lambda u: 0.1 + np.tanh(u / 2),
     lambda rng, n: rng.normal(size=(n, 4)),
-    lambda x: 4 * np.exp(0.6 * np.tanh(0.5 * x[:, 0] + 0.5 * x[:, 3])),
+    _plain_total,
     lambda x: expit(0.4 * x[:, 3] - 0.3 * x[:, 0]),
     POISSON,
 )
@@ -110,7 +114,7 @@ _RARE = _vary(
     _PLAIN,
     "rare events",
     "a binary outcome with 3% events",
-    _total_mean=lambda x: 0.0143 * _PLAIN._total_mean(x),
+    _total_mean=lambda x: 0.0143 * _plain_total(x),
     _law=BINARY,
 )
 _TANGLED = _vary(

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rcstat.exceptions import InputError
-from rcstat.numerics.parallel import run
+from rcstat.numerics.parallel import Workers
 
 Rows = list[dict[str, Any]]
 
@@ -18,8 +18,8 @@ def run_resumably(
     keys: Sequence[tuple[Any, ...]],
     settings: dict[str, Any],
     path: str | os.PathLike[str] | None,
-    n_jobs: int | None,
-    label: str | None,
+    workers: Workers,
+    label: str,
 ) -> Rows:
     """Return the rows of ``function(*key)`` for all keys, running only those not yet in ``path``.
 
@@ -28,7 +28,7 @@ def run_resumably(
     done = {} if path is None else _recover(Path(path), json.dumps(settings, sort_keys=True))
     names = [json.dumps(key) for key in keys]
     pending = {name: key for name, key in zip(names, keys, strict=True) if name not in done}
-    results = run(function, list(pending.values()), n_jobs, label)
+    results = workers.stream(function, list(pending.values()), label)
     with closing(results), open(path or os.devnull, "a", encoding="utf-8") as file:
         for (name, key), rows in zip(pending.items(), results, strict=True):
             done[name] = rows

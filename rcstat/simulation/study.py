@@ -16,11 +16,12 @@ from rcstat.design.sample import Sample
 from rcstat.estimation.fit import Estimate, FitOptions
 from rcstat.estimation.index import LinkOptions
 from rcstat.exceptions import require_choice, require_count
+from rcstat.fitted.options import DEFAULTS, check_workers
 from rcstat.inference import direction
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.spec import LEARNER_NAMES, Nuisance
 from rcstat.numerics.arrays import Floats, correlation, ranks
-from rcstat.results.options import check_jobs
+from rcstat.numerics.parallel import HERE
 from rcstat.simulation.catalogue import scenario
 from rcstat.simulation.journal import Rows, run_resumably
 
@@ -70,15 +71,15 @@ class StudyResults:
 def run_study(
     scenarios: str | Sequence[str],
     sizes: int | Sequence[int] = 1000,
-    methods: str | Sequence[str] = "three_split",
+    methods: str | Sequence[str] = DEFAULTS.method,
     n_replications: int = 500,
     *,
     n_test: int = 100_000,
-    nuisance: str = "auto",
+    nuisance: str = DEFAULTS.nuisance,
     path: str | os.PathLike[str] | None = None,
-    random_state: int = 0,
-    n_jobs: int | None = None,
-    progress: bool = True,
+    random_state: int = DEFAULTS.random_state,
+    n_jobs: int | None = DEFAULTS.n_jobs,
+    progress: bool = DEFAULTS.progress,
 ) -> StudyResults:
     """Fit each method to the same simulated data sets, and judge it against the truth.
 
@@ -112,9 +113,10 @@ def run_study(
         for n in np.atleast_1d(sizes).tolist()
         for replication in range(require_count("n_replications", n_replications, 1))
     ]
-    label = "replications" if progress else None
     work = partial(_replicate, **settings)
-    rows = run_resumably(work, keys, settings, path, check_jobs(n_jobs), label)
+    rows = run_resumably(
+        work, keys, settings, path, check_workers(n_jobs, progress), "replications"
+    )
     return StudyResults(pd.DataFrame(rows))
 
 
@@ -141,7 +143,7 @@ def _replicate(
     columns = (data["y"].to_numpy(), data["T"].to_numpy() == 1, data.iloc[:, :-2].to_numpy())
     sample = Sample(*columns, np.empty((n, 0)), np.ones(n), np.ones(n))
     learners = Nuisance(propensity=nuisance, outcome=nuisance)
-    fit = fitter(sample, FitOptions("", learners, LinkOptions(), None, replication, 1))
+    fit = fitter(sample, FitOptions("", learners, LinkOptions(), None, replication, HERE))
     covariates, true_ranks, difference, base = _test_set(name, n_test, seed)
     rows = []
     for method in methods:

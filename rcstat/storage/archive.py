@@ -11,6 +11,7 @@ from math import prod
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import msgspec
 import numpy as np
 
 from rcstat.exceptions import InputError
@@ -26,11 +27,13 @@ def pack(document: dict[str, Any]) -> bytes:
     """Return the file's content."""
     members: dict[str, bytes] = {}
 
-    def store(array: Any) -> Any:
-        if isinstance(array, np.generic):
-            return array.item()
+    def store(value: Any) -> Any:
+        if isinstance(value, msgspec.Struct):
+            return msgspec.structs.asdict(value)
+        if isinstance(value, np.generic):
+            return value.item()
         name, buffer = f"arrays/{len(members)}.npy", io.BytesIO()
-        np.save(buffer, np.ascontiguousarray(array, dtype="<f8"), allow_pickle=False)
+        np.save(buffer, np.ascontiguousarray(value, dtype="<f8"), allow_pickle=False)
         members[name] = buffer.getvalue()
         return {"$array": name}
 
@@ -101,23 +104,28 @@ def _read_members(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
         header = json.loads(text := _member(archive, _DOCUMENT))
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise InputError(f"{name} is not a saved rcstat model. Pass a file that save() wrote.")
-    if header["version"] > VERSION:
+    version = header["version"]
+    if type(version) is not int or version < 1:
+        raise ValueError(f"there is no format version {version!r}")
+    if version > VERSION:
         raise InputError(
-            f"{name} has format version {header['version']}, from a newer rcstat; this one reads "
+            f"{name} has format version {version}, from a newer rcstat; this one reads "
             f"up to version {VERSION}. Upgrade rcstat."
         )
-    if header["version"] != VERSION:
-        raise ValueError(f"there is no format version {header['version']}")
-    arrays: dict[str, Any] = {}
+    fetched: set[str] = set()
 
     def fetch(entry: dict[str, Any]) -> Any:
         if entry.keys() != {"$array"}:
             return entry
-        if (member := entry["$array"]) not in arrays:
-            arrays[member] = _array(_member(archive, member))
-        return arrays[member]
+        member = entry["$array"]
+        if member in fetched:
+            raise ValueError(f"{member} stands for two arrays")
+        fetched.add(member)
+        return _array(_member(archive, member))
 
-    return json.loads(text, object_hook=fetch)
+    document = json.loads(text, object_hook=fetch)
+    del document["format"], document["version"]
+    return document
 
 
 def _member(archive: zipfile.ZipFile, name: str) -> bytes:

@@ -11,7 +11,7 @@ from tests.helpers import refused
 
 
 def test_params_have_length_one_and_their_covariance_is_the_delta_methods(results):
-    slopes = results._record.estimate.slopes
+    slopes = results._fit.estimate.slopes
     draws = np.random.default_rng(0).multivariate_normal(
         slopes.values, slopes.covariance / 100, 50_000
     )
@@ -37,7 +37,7 @@ def test_the_tests_agree_with_each_other(results):
 
 
 def test_a_wald_test_is_the_quadratic_form_in_the_slopes(results):
-    slopes, row = results._record.estimate.slopes, np.array([0, 0, 1, 1])
+    slopes, row = results._fit.estimate.slopes, np.array([0, 0, 1, 1])
     statistic = (row @ slopes.values) ** 2 / (row @ slopes.covariance @ row)
     for hypothesis in ("x1 = -x2", row, ([row], 0), "x1 + x2, 2 * x1 = -2 * x2"):
         test = results.wald_test(hypothesis)

@@ -20,7 +20,7 @@ def test_intervals_cover_and_halved_errors_do_not(name, method):
     fits = [fit_scenario(name, 800, seed, method=method, n_repeats=1) for seed in range(80)]
     beta, halved = scenario(name).beta, []
     for each in fits:
-        lower, upper = intervals(each._record.estimate.slopes, np.eye(4), 1.96 / 2).T
+        lower, upper = intervals(each._fit.estimate.slopes, np.eye(4), 1.96 / 2).T
         halved.append((lower <= beta) & (beta <= upper))
     assert 0.92 <= np.mean([coverage(each, beta) for each in fits]) <= 0.99
     assert np.mean(halved) < 0.8

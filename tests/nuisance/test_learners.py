@@ -14,7 +14,7 @@ from tests.helpers import assert_same_fit, fit, fit_scenario, refused, trial
 
 
 def sample_of(data, **arguments):
-    return RCModel.from_formula("y ~ x1 + x2", "T", data, **arguments)._training.sample
+    return RCModel.from_formula("y ~ x1 + x2", "T", data, **arguments)._setup.training.sample
 
 
 @pytest.mark.parametrize(
@@ -106,9 +106,9 @@ def test_estimated_propensities_are_bounded_and_counted():
     data["T"] = (np.random.default_rng(1).random(1500) < expit(5 * data["x1"])) * 1
     with pytest.warns(DataWarning, match="bounded"):
         results = fit(data)
-    propensity = results._record.estimate.rows()[0].propensity
+    propensity = results._fit.estimate.rows().nuisances.propensity
     assert propensity.min() > 0.0099 and propensity.max() < 0.9901
-    assert f"{results._record.facts.n_bounded} bounded" in str(results.summary())
+    assert f"{results._fit.facts.n_bounded} bounded" in str(results.summary())
 
 
 @pytest.mark.parametrize(

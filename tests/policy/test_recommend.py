@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rcstat.policy.rule import Candidates, make_rule
+from rcstat.policy.rule import Candidates, Rule
 from rcstat.simulation import scenario
 from tests.helpers import fit, fit_scenario, refused, trial
 
@@ -47,13 +47,14 @@ def test_earlier_rows_win_ties(results):
 )
 def test_spending_matches_a_plain_loop(people, total):
     benefit, costs = np.array(people, dtype=float).T
-    rule = make_rule(True, len(people), None, total_cost=total, costs=costs)
+    rule = Rule(1.0, total, costs)
+    candidates = Candidates(benefit, benefit > 0, np.zeros(len(people), dtype=bool))
     expected, left = np.zeros(len(people), dtype=bool), total
     for k in sorted(range(len(people)), key=lambda k: -benefit[k]):
         if benefit[k] > 0 and costs[k] <= left:
             expected[k], left = True, left - costs[k]
-    assert np.array_equal(rule.choose(Candidates.of(benefit)), expected)
-    chances = rule.chances(Candidates.of(benefit), np.ones(len(people)))[0]
+    assert np.array_equal(rule.choose(candidates), expected)
+    chances = rule.chances(candidates, np.ones(len(people)))[0]
     assert chances @ costs == pytest.approx(min(total, costs[benefit > 0].sum()))
 
 

@@ -67,6 +67,9 @@ versions <- function(...) {
 
 run_peer <- function(case) {
   set.seed(case$seed)
+  # RSICF plots as it fits, which would leave Rplots.pdf in the working folder.
+  grDevices::pdf(NULL)
+  on.exit(grDevices::dev.off())
   run <- peers[[case$peer]][[2]]
   utils::capture.output(score <- suppressMessages(suppressWarnings(run(case$train, case$test))))
   as.numeric(score)

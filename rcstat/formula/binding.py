@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from rcstat.design.expression import Expression, Module
-from rcstat.design.frame import Frame
-from rcstat.design.functions import FUNCTIONS, MODULES, R_SPELLINGS
-from rcstat.design.stateful import TRANSFORMS
-from rcstat.design.syntax import Source, syntax_error
 from rcstat.exceptions import InputError
+from rcstat.formula.expression import Expression, Module, column_code
+from rcstat.formula.functions import FUNCTIONS, MODULES, R_SPELLINGS
+from rcstat.formula.stateful import TRANSFORMS
+from rcstat.formula.syntax import Source, syntax_error
+from rcstat.frames.frame import Frame
 
 _ALWAYS_OURS = ("C", "I", "Q", "offset")
 _ABSENT = object()
@@ -107,7 +107,7 @@ class _Binder(ast.NodeTransformer):
         return any(name in place for place in places) or name in ("int", "float", "str", "bool")
 
     def _column(self, name: str) -> ast.expr:
-        return _parse(f"Q({self._frame.resolve(name)!r})")
+        return _parse(column_code(self._frame.resolve(name)))
 
     def _bind_function(self, name: str) -> None:
         theirs = self._scope.get(name)

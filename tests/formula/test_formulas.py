@@ -22,14 +22,19 @@ DATA = trial().assign(h=lambda d: d["k"] % 2 == 0, m=lambda d: d["k"] % 3)
         "center(x1) + standardize(z) + bs(k, df=4):h",
         "cr(k, df=3, constraints='center') + cc(z, df=3, constraints='center')",
         "bs(center(np.log(z)), knots=[0], degree=2)",
+        "bs(k, 5, None, 1) + bs(z, df=3, lower_bound=0, upper_bound=9)",
+        "bs(k, df=2, degree=0) + bs(z, knots=[4, 2], df=5)",
+        "cr(k, knots=[70, 20], constraints='center')",
+        "cr(z, df=2, lower_bound=2, constraints=[[1, 2, 0]])",
+        "cc(k, df=4, lower_bound=10, upper_bound=80, constraints='center')",
     ],
 )
 def test_columns_and_their_names_are_patsys_in_training_and_on_new_rows(terms):
     model = RCModel.from_formula(f"y ~ {terms}", "T", DATA)
     expected = patsy.dmatrix(terms, DATA.astype({"g": object}), return_type="dataframe").iloc[:, 1:]
     assert model.exog_names == list(expected.columns)
-    assert np.allclose(model._training.sample.covariates, expected)
-    assert np.allclose(model._study.covariates(DATA.iloc[[5, 2]])[0], expected.iloc[[5, 2]])
+    assert np.allclose(model._setup.training.sample.covariates, expected)
+    assert np.allclose(model._setup.study.covariates(DATA.iloc[[5, 2]])[0], expected.iloc[[5, 2]])
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,17 @@
 """Every dtype brought to one of a few: float64, boolean, categorical, or dates."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from rcstat.design.numerals import are_dates, is_blank, numbers_or_none, require_numbers
 from rcstat.exceptions import InputError
+from rcstat.frames.numerals import are_dates, is_blank, numbers_or_none, require_numbers
 from rcstat.numerics.arrays import Floats
 
+Columns = Mapping[str, pd.Series]
 Label = str | int | float | bool
 _LARGEST = 1e100  # Squares and their sums must not overflow.
 _NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
@@ -81,7 +83,7 @@ def is_text(column: pd.Series) -> bool:
     return isinstance(column.dtype, pd.CategoricalDtype) and not column.cat.ordered
 
 
-def _spread_over_rows(column: pd.Series, numbers: Floats) -> pd.Series:
+def _by_level(column: pd.Series, numbers: Floats) -> pd.Series:
     return pd.Series(np.r_[numbers, np.nan][column.cat.codes.to_numpy()])
 
 
@@ -93,7 +95,7 @@ def as_numbers(column: pd.Series, name: str) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         column = column.cat.remove_unused_categories()
         texts = [str(level) for level in column.cat.categories]
-        return _spread_over_rows(column, require_numbers(texts, name))
+        return _by_level(column, require_numbers(texts, name))
     return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), copy=False)
 
 
@@ -104,7 +106,7 @@ def as_covariate(column: pd.Series, name: str) -> pd.Series:
         if are_dates(texts := [str(level) for level in column.cat.categories]):
             raise date_error(name)
         if (numbers := numbers_or_none(texts, name)) is not None:
-            return _spread_over_rows(column, numbers)
+            return _by_level(column, numbers)
     return column
 
 

@@ -103,10 +103,10 @@ class Frame:
 
     def add(self, name: str, values: Any) -> None:
         """Hold values from outside the table as one more column."""
-        self._added[name] = align(values, self.index, name)
+        self._added[name] = one_per_row(values, self.index, name)
 
 
-def align(values: Any, index: pd.Index, label: str) -> pd.Series:
+def one_per_row(values: Any, index: pd.Index, label: str) -> pd.Series:
     """Return one value for each row: a Series by its labels, anything else by position."""
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]

@@ -8,11 +8,11 @@ import numpy as np
 import patsy
 from patsy.builtins import C
 
-from rcstat.design.columns import require_finite
-from rcstat.design.expression import Columns, Expression
-from rcstat.design.factor import Factor
-from rcstat.design.limits import require_width
 from rcstat.exceptions import InputError
+from rcstat.formula.expression import Expression
+from rcstat.formula.factor import Factor
+from rcstat.formula.limits import require_width
+from rcstat.frames.columns import Columns, require_finite
 from rcstat.numerics.arrays import Floats
 
 
@@ -110,6 +110,11 @@ class Terms:
             for part in others:
                 product = require_finite(part[:, :, None] * product[:, None, :], block.term)
                 product = product.reshape(n, -1)
+            if product.shape[1] != len(block.names):
+                raise InputError(
+                    f"The term {block.term!r} gives {product.shape[1]} columns here, but gave "
+                    f"{len(block.names)} in the fit. Compute it beforehand, and fit again."
+                )
             matrix[:, first : first + len(block.names)] = product
             first += len(block.names)
         return matrix

@@ -1,13 +1,12 @@
 """Transforms that learn from the training rows. Their state is plain data, so it can be saved."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import patsy
-from scipy.interpolate import BSpline
 
-from rcstat.exceptions import warn
+from rcstat.formula import splines
 from rcstat.numerics.arrays import Floats
 
 State = dict[str, Any]
@@ -39,21 +38,6 @@ def _scale(x: Floats, shift: Any, scale: Any) -> Floats:
     return (x - np.array(shift)) / np.array(scale)
 
 
-def _learn_bs(x: Floats, *args: Any, **kwargs: Any) -> State:
-    spline = memorised(patsy.bs, x, *args, **kwargs)
-    width = spline.transform(x[:1], *args, **kwargs).shape[1]
-    return {"knots": spline._all_knots.tolist(), "degree": int(spline._degree), "width": width}
-
-
-def _bs(x: Floats, knots: list[float], degree: int, width: int) -> Floats:
-    if n_outside := np.count_nonzero((x < knots[0]) | (x > knots[-1])):
-        warn(
-            f"{n_outside:,} values lie outside {knots[0]:.4g} to {knots[-1]:.4g}, the range on "
-            "which bs() was fitted. Their predictions are extrapolated."
-        )
-    return BSpline(knots, np.eye(len(knots) - degree - 1)[:, -width:], degree)(x)
-
-
 def _learn_poly(x: Floats, degree: int = 1, raw: bool = False) -> State:
     """Find the three-term recurrence of the polynomials that are orthonormal on x, as R's does."""
     if not 1 <= degree < min(len(np.unique(x)), 21):
@@ -75,25 +59,12 @@ def _poly(x: Floats, alpha: list[float], norms: list[float] | None) -> Floats:
     return np.column_stack(terms[2:]) / np.sqrt(norms[2:])
 
 
-def _cubic(function: Any) -> Transform:
-    def learn(x: Floats, *args: Any, **kwargs: Any) -> State:
-        spline = memorised(function, x, *args, **kwargs)
-        constraints = None if spline._constraints is None else spline._constraints.tolist()
-        return {"knots": spline._all_knots.tolist(), "constraints": constraints}
-
-    def apply(x: Floats, knots: list[float], constraints: Any) -> Floats:
-        low, *inner, high = knots
-        return function(x, knots=inner, lower_bound=low, upper_bound=high, constraints=constraints)
-
-    return Transform(learn, apply)
-
-
 TRANSFORMS = {
     "center": Transform(lambda x: _learn_scale(x, rescale=False), _scale),
     "standardize": Transform(_learn_scale, _scale),
     "scale": Transform(_learn_scale, _scale),
-    "bs": Transform(_learn_bs, _bs),
+    "bs": Transform(splines.learn_bs, splines.apply_bs),
     "poly": Transform(_learn_poly, _poly),
-    "cr": _cubic(patsy.cr),
-    "cc": _cubic(patsy.cc),
+    "cr": Transform(partial(splines.learn_cubic, False), partial(splines.apply_cubic, False)),
+    "cc": Transform(partial(splines.learn_cubic, True), partial(splines.apply_cubic, True)),
 }

@@ -15,7 +15,7 @@ from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.nuisance.spec import for_rows
 from rcstat.numerics.arrays import Floats, Ints
-from rcstat.numerics.parallel import run
+from rcstat.numerics.parallel import HERE
 from rcstat.numerics.threads import one_thread
 
 N_FOLDS = 5
@@ -45,8 +45,8 @@ class Trial:
         """Fit the whole model again without each fold."""
         pairs = leave_one_out(split(sample, N_FOLDS, np.random.default_rng([options.seed, 1])))
         tasks = [(sample, train, options) for train, _ in pairs]
-        fits = run(refit, tasks, options.n_jobs, options.label("held-out fits"))
-        return cls(sample, nuisances, list(fits), [test for _, test in pairs])
+        fits = options.workers.map(refit, tasks, "held-out fits")
+        return cls(sample, nuisances, fits, [test for _, test in pairs])
 
     def scores(self, estimator: str = "dr") -> Scores:
         """Return each row's scores under each arm."""
@@ -83,7 +83,7 @@ def held_out_nuisances(sample: Sample, options: FitOptions) -> NuisanceValues:
 def refit(sample: Sample, rows: Ints, options: FitOptions) -> Forecaster:
     """Fit some of the rows, with one split."""
     part, nuisance = sample.take(rows), for_rows(options.nuisance, rows)
-    options = replace(options, nuisance=nuisance, n_repeats=1, n_jobs=1, progress=False)
+    options = replace(options, nuisance=nuisance, n_repeats=1, workers=HERE)
     return Forecaster(fit(part, options), Reference.of(part), part)
 
 
@@ -98,7 +98,7 @@ def subagged(
     n_partitions = -(-n_subsamples // n_parts)
     subsamples = [part for _ in range(n_partitions) for part in split(sample, n_parts, rng)]
     tasks = [(judge, sample, rows, options) for rows in subsamples]
-    results = run(_judge_refit, tasks, options.n_jobs, options.label("subsamples"))
+    results = options.workers.stream(_judge_refit, tasks, "subsamples")
     return zip(subsamples, results, strict=True)
 
 

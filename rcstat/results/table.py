@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from rcstat.exceptions import InputError
-from rcstat.results import RCResults
+from rcstat.results.results import RCResults, fit_of
 
 if TYPE_CHECKING:
     from rcstat.reporting.table import Report
@@ -29,5 +29,5 @@ def summary_table(
     members = list(fits.values()) if isinstance(fits, Mapping) else []
     if not members or not all(isinstance(fit, RCResults) for fit in members):
         raise InputError("fits must be a list or a dict of the results of RCModel.fit.")
-    records = {str(name): fit._record for name, fit in fits.items()}
-    return side_by_side(records, Style.checked(alpha, digits, labels), title)
+    named = {str(name): fit_of(fit) for name, fit in fits.items()}
+    return side_by_side(named, Style.checked(alpha, digits, labels), title)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.design.columns import Label, clean, date_error, is_date, plain, require_finite
-from rcstat.design.expression import Columns, Expression, column_of
-from rcstat.design.functions import Categories
-from rcstat.design.labels import encode, lookalikes
-from rcstat.design.limits import MAX_LEVELS, require_width
 from rcstat.exceptions import InputError, listed, warn
+from rcstat.formula.expression import Expression, column_of
+from rcstat.formula.functions import Categories
+from rcstat.formula.limits import MAX_LEVELS, require_width
+from rcstat.frames.columns import Columns, Label, clean, date_error, is_date, plain, require_finite
+from rcstat.frames.labels import encode, lookalikes
 from rcstat.numerics.arrays import Floats
 
 

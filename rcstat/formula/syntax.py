@@ -12,9 +12,10 @@ from typing import Any
 from patsy import ModelDesc, PatsyError
 from patsy.parse_formula import parse_formula
 
-from rcstat.design.frame import Frame
-from rcstat.design.limits import MAX_COLUMNS, require_width
 from rcstat.exceptions import InputError
+from rcstat.formula.expression import column_code
+from rcstat.formula.limits import MAX_COLUMNS, require_width
+from rcstat.frames.frame import Frame
 
 _TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`|%\w*%|[\w.\ufeff]+|\^""")
 _NUMERAL = re.compile(r"(\d+\.?\d*|\.\d+)([eE]\d*)?")
@@ -70,7 +71,7 @@ def parse_terms(text: str, frame: Frame, rest: list[str]) -> list[Term]:
 
     def source(code: str) -> Source:
         name = _PLACEHOLDER.sub(lambda m: quoted[int(m[1])], code)
-        return Source(name, _PLACEHOLDER.sub(lambda m: f"Q({quoted[int(m[1])]!r})", code))
+        return Source(name, _PLACEHOLDER.sub(lambda m: column_code(quoted[int(m[1])]), code))
 
     translated = " ".join(_TOKEN.sub(translate, text).splitlines())
     require_width(translated.count("+") // 2, "The formula")
@@ -90,7 +91,7 @@ def syntax_error(text: str, cause: str, frame: Frame) -> InputError:
     words = "".join(text.split())
     for name in frame.names:
         if not _is_plain(name) and name and "".join(name.split()) in words:
-            remedy = f"Write the column {name!r} as `{name}` or Q({name!r})."
+            remedy = f"Write the column {name!r} as `{name}` or {column_code(name)}."
     return InputError(f"Cannot read {text.strip()!r} in the formula: {cause}. {remedy}")
 
 

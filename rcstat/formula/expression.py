@@ -2,20 +2,18 @@
 
 import ast
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from rcstat.design.functions import FUNCTIONS, MODULES, OPERATORS, arithmetic
-from rcstat.design.stateful import TRANSFORMS, State, memorised
 from rcstat.exceptions import InputError, RCStatError
-
-Columns = Mapping[str, pd.Series]
+from rcstat.formula.functions import FUNCTIONS, MODULES, OPERATORS, arithmetic
+from rcstat.formula.stateful import TRANSFORMS, State, memorised
+from rcstat.frames.columns import Columns
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,11 @@ class Module:
 def called(node: ast.AST) -> str | None:
     """Return the name of the function, if ``node`` is a call of one."""
     return ast.unparse(node.func) if isinstance(node, ast.Call) else None
+
+
+def column_code(name: str) -> str:
+    """Return the code that stands for a column."""
+    return f"Q({name!r})"
 
 
 def column_of(node: ast.AST) -> str | None:
@@ -65,6 +68,11 @@ class Expression:
     code: str
     externals: dict[str, Any] = field(default_factory=dict)
     states: list[State] = field(default_factory=list)
+
+    @classmethod
+    def of_column(cls, name: str) -> "Expression":
+        """Return the expression that is one column."""
+        return cls(name, column_code(name))
 
     @cached_property
     def tree(self) -> ast.expr:

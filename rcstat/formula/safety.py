@@ -4,9 +4,9 @@ import ast
 
 import numpy as np
 
-from rcstat.design.expression import Expression, column_of
-from rcstat.design.functions import FUNCTIONS, OPERATORS
-from rcstat.design.stateful import TRANSFORMS
+from rcstat.formula.expression import Expression, column_of
+from rcstat.formula.functions import FUNCTIONS, OPERATORS
+from rcstat.formula.stateful import TRANSFORMS
 
 _NUMPY = {name for name, value in vars(np).items() if isinstance(value, np.ufunc)}
 _NUMPY |= {"clip", "digitize", "e", "inf", "isin", "pi", "round", "where"}

@@ -1,15 +1,16 @@
 """Which rows of a table are used."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rcstat.design.expression import Columns
-from rcstat.design.frame import Frame
-from rcstat.design.roles import Roles
-from rcstat.numerics.arrays import Ints
+from rcstat.exceptions import InputError
+from rcstat.frames.columns import Columns, as_numbers
+from rcstat.frames.frame import one_per_row
+from rcstat.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -34,23 +35,23 @@ class Selection:
     @classmethod
     def complete(
         cls,
-        frame: Frame,
-        columns: Columns,
-        roles: Roles | None = None,
-        values: Columns | None = None,
+        index: pd.Index,
+        columns: Iterable[tuple[str, pd.Series]],
+        weights: pd.Series | None = None,
     ) -> "Selection":
-        """Keep the rows that have a value in every column, and a weight that is not zero."""
-        values = values or {}
-        missing, holes = np.zeros(len(frame), dtype=bool), {}
-        named = [(getattr(roles, role), column) for role, column in values.items()]
-        for name, column in [*columns.items(), *named]:
-            if (gaps := column.isna().to_numpy()).any():
-                missing, holes[name] = missing | gaps, int(gaps.sum())
-        weightless = ~missing & (
-            values["weights"].to_numpy() == 0 if "weights" in values else False
-        )
-        rows = np.flatnonzero(~(missing | weightless))
-        return cls(frame.index, rows, holes, int(weightless.sum()))
+        """Keep the rows that have a value in every named column, and a weight that is not zero."""
+        kept = np.ones(len(index), dtype=bool)
+        holes = {}
+        for name, column in columns:
+            gaps = column.isna().to_numpy()
+            if gaps.any():
+                kept &= ~gaps
+                holes[name] = int(gaps.sum())
+        n_complete = int(kept.sum())
+        if weights is not None:
+            kept &= weights.to_numpy() != 0
+        rows = np.flatnonzero(kept)
+        return cls(index, rows, holes, n_complete - len(rows))
 
     @property
     def n_missing(self) -> int:
@@ -79,8 +80,26 @@ class Selection:
             columns = {k: c.iloc[self.rows].reset_index(drop=True) for k, c in columns.items()}
         return {k: c.astype(bool) if c.dtype == "boolean" else c for k, c in columns.items()}
 
-    def spread(self, values: pd.DataFrame | pd.Series) -> Any:
+    def on_index(self, values: pd.DataFrame | pd.Series) -> Any:
         """Put one result for each used row onto the whole index, with gaps at the others."""
         if len(self.rows) < len(self.index):
             values = values.set_axis(self.rows).reindex(np.arange(len(self.index)))
         return values.set_axis(self.index)
+
+    def numbers(self, values: Any, label: str) -> Floats:
+        """Take one finite number for each used row from a number, or from values for all rows."""
+        n = len(self.rows)
+        if np.ndim(values) == 0:
+            values = np.full(n, values)
+        if np.shape(values)[0] == n < len(self.index) and not isinstance(values, pd.Series):
+            column = one_per_row(values, self.used_index, label)
+        elif isinstance(values, pd.Series) and values.index.equals(self.used_index):
+            column = values
+        else:
+            column = one_per_row(values, self.index, label).iloc[self.rows]
+        numbers = as_numbers(column, label).to_numpy(copy=True)
+        if count := np.count_nonzero(~np.isfinite(numbers)):
+            raise InputError(
+                f"{label} is missing or infinite in {count:,} of the rows. Fill them in."
+            )
+        return numbers

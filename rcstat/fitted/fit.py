@@ -1,22 +1,28 @@
-"""What a fit's summary reports. It holds no rows, so it can be saved."""
+"""The one object that a fit produces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from rcstat.design.sample import Sample
+from rcstat.design.setup import Setup
 from rcstat.design.study import Study
-from rcstat.estimation.fit import Estimate
+from rcstat.estimation.fit import Estimate, FitOptions
+from rcstat.fitted.trial import Trial
 from rcstat.inference import direction
+from rcstat.inference.forecast import Forecaster
 from rcstat.inference.reference import Reference
+from rcstat.nuisance.spec import without_predictions
 
 SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
 class Facts:
-    """Counts, settings and notes of one fit.
+    """Counts and notes of one fit.
 
     Attributes
     ----------
@@ -28,14 +34,10 @@ class Facts:
         The log of the overall ratio, and its standard error.
     """
 
-    formula: str | None
     n_rows: int
     n_control: int
     n_treated: int
     n_bounded: int
-    method: str
-    monotone: bool
-    seed: int
     average: list[float]
     notes: list[str]
 
@@ -45,21 +47,44 @@ class Facts:
         return self.n_control + self.n_treated
 
 
-@dataclass(frozen=True)
-class Record:
-    """A fit's numbers, by name."""
+class JointTest(NamedTuple):
+    """A chi-squared statistic, its degrees of freedom and its p-value."""
 
-    study: Study
-    estimate: Estimate
-    reference: Reference
+    statistic: float
+    df: int
+    pvalue: float
+
+
+@dataclass(frozen=True)
+class Fit:
+    """All that is known of a fitted model. One that was opened from a file has no training rows."""
+
+    setup: Setup
+    options: FitOptions
+    forecaster: Forecaster
     facts: Facts
 
+    @property
+    def study(self) -> Study:
+        """How data frames are read."""
+        return self.setup.study
+
+    @property
+    def estimate(self) -> Estimate:
+        """The slopes, the direction and the link."""
+        return self.forecaster.estimate
+
+    @property
+    def reference(self) -> Reference:
+        """The distributions that statistics are referred to."""
+        return self.forecaster.reference
+
     @cached_property
-    def heterogeneity(self) -> tuple[float, int, float]:
-        """The statistic, degrees of freedom and p-value for a ratio that is the same for all."""
+    def heterogeneity(self) -> JointTest:
+        """The test that the ratio is the same for all."""
         p = len(self.estimate.direction)
         statistic, df = direction.wald_statistic(self.estimate.slopes, np.eye(p), np.zeros(p))
-        return statistic, df, self.reference.joint(statistic, df)
+        return JointTest(statistic, df, self.reference.joint(statistic, df))
 
     @cached_property
     def covariance(self) -> pd.DataFrame:
@@ -87,32 +112,6 @@ class Record:
         names, critical = self.study.terms.names, self.reference.critical(alpha)
         ends = direction.intervals(self.estimate.slopes, np.eye(len(names)), critical)
         return pd.DataFrame(ends, names)
-
-    def tidy(self, alpha: float) -> pd.DataFrame:
-        """Return the coefficients under broom's names."""
-        names = {"params": "estimate", "bse": "std.error"}
-        names |= {"tvalues": "statistic", "pvalues": "p.value"}
-        ends = self.intervals(alpha).set_axis(["conf.low", "conf.high"], axis=1)
-        table = self.coefficients[list(names)].rename(columns=names).join(ends)
-        return table.rename_axis("term").reset_index()
-
-    def glance(self) -> pd.DataFrame:
-        """Return the whole fit on one row, under broom's names."""
-        facts, average = self.facts, self.average_effect(SIGNIFICANCE)
-        row = dict(zip(("statistic", "df", "p.value"), self.heterogeneity, strict=True))
-        return pd.DataFrame([row]).assign(
-            **{
-                "nobs": facts.nobs,
-                "n.dropped": facts.n_rows - facts.nobs,
-                "n.treated": facts.n_treated,
-                "n.control": facts.n_control,
-                "ratio": average["estimate"],
-                "ratio.conf.low": average["ci_lower"],
-                "ratio.conf.high": average["ci_upper"],
-                "method": facts.method,
-                "converged": self.estimate.converged,
-            }
-        )
 
     def average_effect(self, alpha: float) -> pd.Series:
         """Return the overall ratio, with an interval and a test from the log scale."""
@@ -146,3 +145,19 @@ class Record:
                 "approximate, and the ranking is rough. Use more rows or fewer terms."
             )
         return None
+
+    @cached_property
+    def folds(self) -> Trial:
+        """The training rows, each with a fit that never saw it."""
+        sample = self.setup.rows("This").sample
+        return Trial.by_folds(sample, self.estimate.rows().nuisances, self.options)
+
+    def trial(self, newdata: Any, need: str) -> Trial:
+        """Return the rows on which to judge the fit: new data, or else its own folds."""
+        sample, _ = self.setup.sample(newdata, need)
+        return self.folds if newdata is None else self.trial_on(sample)
+
+    def trial_on(self, new: Sample) -> Trial:
+        """Return the trial of this fit on other rows."""
+        options = replace(self.options, nuisance=without_predictions(self.options.nuisance))
+        return Trial.of_new_data(new, self.forecaster, options)

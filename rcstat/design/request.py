@@ -1,0 +1,114 @@
+"""The arguments of a model, with every name resolved to a column."""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+from rcstat.design.roles import Roles
+from rcstat.exceptions import InputError
+from rcstat.formula.binding import bind
+from rcstat.formula.expression import Expression, called, column_of
+from rcstat.formula.syntax import Term, parse_terms, split_sides
+from rcstat.frames.frame import Frame
+
+Products = list[list[Expression]]
+
+
+@dataclass(frozen=True)
+class Request:
+    """A model as the user asked for it, with every name resolved to a column of ``frame``."""
+
+    frame: Frame
+    outcome: Expression
+    terms: Products
+    confounders: Products
+    treatment: str
+    roles: Roles
+    formula: str | None = None
+    by_position: bool = False
+
+
+def name_column(frame: Frame, role: str, given: Any) -> str:
+    """Return the column that an argument names. An array becomes a new column."""
+    if isinstance(given, str):
+        return frame.resolve(given)
+    name = getattr(given, "name", None)
+    frame.add(f"<{role}>", given)
+    # df["w"] is as good as "w", and lets new data be read too.
+    if isinstance(name, str) and name in frame and frame[name].equals(frame[f"<{role}>"]):
+        return frame.resolve(name)
+    return f"<{role}>"
+
+
+def name_roles(frame: Frame, given: Roles) -> Roles:
+    """Resolve the design's arguments, in which an array may still stand for a column."""
+    roles: dict[str, Any] = {}
+    for role, value in vars(given).items():
+        if role == "propensity" and isinstance(value, Real):
+            roles[role] = float(value)
+        elif value is not None:
+            roles[role] = name_column(frame, role, value)
+    return Roles(**roles)
+
+
+def request_from_formula(
+    formula: str, frame: Frame, treatment: str, confounders: Any, roles: Roles, scope: Mapping
+) -> Request:
+    """Parse the formula and the confounders. ``scope`` holds the caller's variables."""
+
+    def products(terms: list[Term]) -> Products:
+        return [[bind(source, frame, scope) for source in term] for term in terms]
+
+    def parse(text: str, taken: list[str]) -> Products:
+        rest = [name for name in frame.names if name not in taken]
+        return products(parse_terms(text, frame, rest))
+
+    left, right = split_sides(formula)
+    outcomes = parse(left, frame.names)
+    if len(outcomes) != 1 or len(outcomes[0]) != 1:
+        raise InputError(
+            f"The left side of the formula, {left.strip()!r}, is not one outcome. Put arithmetic "
+            "inside I(), as in I(a + b) ~ x."
+        )
+    if isinstance(confounders, list | tuple) and all(isinstance(c, str) for c in confounders):
+        confounders = " + ".join(f"`{c}`" if c in frame else c for c in confounders)
+    if not isinstance(confounders, str | None):
+        raise InputError("confounders takes terms as text, such as 'z1 + z2', or a list of names.")
+    adjusted = (confounders or "1").strip().removeprefix("~")
+    # A dot stands for the columns that nothing else names, so those are found first, without it.
+    terms, roles = _take_offset(parse(right, frame.names), roles)
+    taken = [*outcomes[0][0].columns, treatment, *roles.columns]
+    if "." in right:
+        taken_here = taken + columns_of(parse(adjusted, frame.names))
+        terms = _take_offset(parse(right, taken_here), Roles())[0]
+    others = parse(adjusted, taken + columns_of(terms)) if confounders else []
+    if _take_offset(others, Roles())[1].exposure is not None:
+        raise InputError("confounders holds an offset. Pass its column as exposure= instead.")
+    return Request(frame, outcomes[0][0], terms, others, treatment, roles, formula)
+
+
+def columns_of(terms: Products) -> list[str]:
+    """Return the columns of the data that some terms read."""
+    return list(dict.fromkeys(name for term in terms for each in term for name in each.columns))
+
+
+def _take_offset(terms: Products, roles: Roles) -> tuple[Products, Roles]:
+    """Turn R's ``offset(log(t))`` into the exposure t."""
+    kept = []
+    for term in terms:
+        if not any(called(node) == "offset" for each in term for node in ast.walk(each.tree)):
+            kept.append(term)
+            continue
+        exposure = None
+        match term[0].tree:
+            case ast.Call(ast.Name("offset"), [ast.Call(args=[inner], keywords=[]) as log]):
+                exposure = column_of(inner) if called(log) in ("log", "np.log") else None
+        if exposure is None or len(term) > 1 or roles.exposure is not None:
+            raise InputError(
+                f"The offset {term[0].name!r} cannot be used. Give the follow-up once, as "
+                "exposure='t' or as offset(log(t))."
+            )
+        roles = replace(roles, exposure=exposure)
+    return kept, roles

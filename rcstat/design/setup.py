@@ -1,0 +1,71 @@
+"""A model as it was set up: how its frames are read, and the rows that it is fitted on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rcstat.design.checks import check_arms
+from rcstat.design.sample import Sample
+from rcstat.design.study import Study
+from rcstat.exceptions import InputError, warn
+from rcstat.frames.frame import Frame
+from rcstat.frames.selection import Selection
+from rcstat.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Training:
+    """The rows that a model is fitted on, and the ``notes`` that its summary gives about them.
+
+    ``n_left_out`` counts rows that were dropped before the frame was made, as R's na.action does.
+    """
+
+    sample: Sample
+    selection: Selection
+    notes: list[str]
+    frame: Frame
+    n_left_out: int = 0
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A study and its training rows. A saved model has no rows, and one from arrays no formula.
+
+    Each method's ``need`` names what the user called, for the message if the rows are not there.
+    """
+
+    study: Study
+    training: Training | None
+    formula: str | None
+
+    def rows(self, need: str, remedy: str = "Fit the model again on the data.") -> Training:
+        """Return the training rows."""
+        if self.training is None:
+            raise InputError(
+                f"{need} needs the training rows, which a saved model does not hold. {remedy}"
+            )
+        return self.training
+
+    def covariates(self, newdata: Any, need: str) -> tuple[Floats, Selection]:
+        """Return the covariates of new data, or else of the training rows."""
+        if newdata is not None:
+            return self.study.covariates(newdata)
+        training = self.rows(f"Without newdata, {need}", "Pass newdata.")
+        return training.sample.covariates, training.selection.used()
+
+    def sample(self, newdata: Any, need: str) -> tuple[Sample, Selection]:
+        """Return new data with their outcomes, checked, or else the training rows."""
+        if newdata is None:
+            training = self.rows(f"Without newdata, {need}", "Pass newdata.")
+            return training.sample, training.selection
+        sample, selection = self.study.sample(newdata)
+        for concern in check_arms(self.study, sample):
+            warn(f"In newdata: {concern}")
+        seen = self.training
+        if seen is not None and np.array_equal(seen.sample.covariates, sample.covariates):
+            warn(
+                f"newdata holds the rows that the model was fitted on, which flatters it. Call "
+                f"{need} without newdata, to score each row by a fit that never saw it."
+            )
+        return sample, selection

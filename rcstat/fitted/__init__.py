@@ -1,0 +1,1 @@
+"""The one frozen object that a fit produces, and what follows from it alone."""

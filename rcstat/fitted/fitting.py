@@ -1,0 +1,59 @@
+"""From a model's set-up to its fit."""
+
+from rcstat.design.setup import Setup
+from rcstat.estimation.fit import Estimate, FitOptions, fit
+from rcstat.exceptions import ConvergenceWarning, WeakSignalWarning, warn
+from rcstat.fitted.fit import Facts, Fit
+from rcstat.fitted.options import FitArguments
+from rcstat.inference.forecast import Forecaster
+from rcstat.inference.means import Scores
+from rcstat.inference.reference import Reference
+
+_NOT_CONVERGED = (
+    "The fit did not converge, so its estimates and intervals are unreliable. Try fewer terms, "
+    "merging rare levels, trimming extreme outcomes, or another random_state."
+)
+_PAPER = (
+    "method='paper' follows the published algorithm, whose intervals are too short in small "
+    "samples. The default method corrects that."
+)
+
+
+def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
+    """Fit the model, and warn of whatever makes the result doubtful."""
+    training = setup.rows("fit")
+    sample = training.sample
+    options = arguments.checked(training)
+    estimate = fit(sample, options)
+    nuisances = estimate.rows().nuisances
+    n_treated = int(sample.treated.sum())
+    facts = Facts(
+        n_rows=len(training.selection.index) + training.n_left_out,
+        n_control=len(sample) - n_treated,
+        n_treated=n_treated,
+        n_bounded=int(nuisances.bounded.sum()),
+        average=list(Scores.of(sample, nuisances).log_ratio()),
+        notes=_notes(training.notes, estimate, options),
+    )
+    result = Fit(setup, options, Forecaster(estimate, Reference.of(sample), sample), facts)
+    if result.weak_signal:
+        warn(result.weak_signal, WeakSignalWarning)
+    return result
+
+
+def _notes(on_data: list[str], estimate: Estimate, options: FitOptions) -> list[str]:
+    notes = list(on_data)
+    if not estimate.converged:
+        notes.insert(0, _NOT_CONVERGED)
+        warn(_NOT_CONVERGED, ConvergenceWarning)
+    bounded = estimate.rows().nuisances.bounded
+    if bounded.any():
+        notes.append(
+            f"{bounded.sum():,} estimated propensities were near 0 or 1, and were bounded. Such "
+            "rows have few counterparts in the other arm: see the diagnostics."
+        )
+        if bounded.mean() > 0.01:
+            warn(notes[-1])
+    if options.method == "paper":
+        notes.append(_PAPER)
+    return notes

@@ -1,0 +1,84 @@
+"""How much each person gains."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from rcstat.design.setup import Setup
+from rcstat.fitted.fit import Fit
+from rcstat.frames.frame import Frame
+from rcstat.frames.selection import Selection
+from rcstat.inference.forecast import Forecaster, Predictor
+from rcstat.inference.scales import scale_name
+from rcstat.numerics.arrays import Floats
+
+
+@dataclass(frozen=True, repr=False)
+class PredictionResults:
+    """Predictions with their uncertainty, from ``get_prediction``."""
+
+    _forecaster: Forecaster
+    _covariates: Floats
+    _selection: Selection
+    _which: Any
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return ``predicted``, ``se``, ``ci_lower``, ``ci_upper`` and ``extrapolated``.
+
+        The last is True for rows whose index is outside its range in training.
+        """
+        estimate = self._forecaster.estimate
+        table = pd.DataFrame(self._forecaster.intervals(self._covariates, self._which, alpha))
+        index = estimate.index(self._covariates)
+        table["extrapolated"] = 1.0 * ((index < estimate.span[0]) | (index > estimate.span[1]))
+        table = self._selection.on_index(table)
+        return table.assign(extrapolated=table["extrapolated"] == 1)
+
+    @property
+    def predicted(self) -> pd.Series:
+        """The predictions."""
+        return self.summary_frame()["predicted"]
+
+    @property
+    def se(self) -> pd.Series:
+        """Their standard errors."""
+        return self.summary_frame()["se"]
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return their intervals."""
+        return self.summary_frame(alpha)[["ci_lower", "ci_upper"]]
+
+    def __repr__(self) -> str:
+        return repr(self.summary_frame())
+
+    def _repr_html_(self) -> str:
+        return self.summary_frame()._repr_html_()
+
+
+def predict(setup: Setup, predictor: Predictor, newdata: Any, which: Any) -> pd.Series:
+    """Return each row's prediction, on the input's index."""
+    name = scale_name(which)
+    covariates, selection = setup.covariates(newdata, "predict")
+    values = predictor.predict(covariates, which)
+    return selection.on_index(pd.Series(values, name=name, copy=False))
+
+
+def predict_partitions(fit: Fit, data: Any, which: Any) -> Any:
+    """Return a lazy Series for a Dask frame. Workers are sent the model, and none of its rows."""
+    name = scale_name(which)
+    empty = data._meta  # noqa: SLF001  Dask documents it as the way to a frame's columns.
+    frame = Frame(empty, "newdata")
+    for column in fit.study.terms.columns:
+        frame.resolve(column)
+    work = partial(predict, replace(fit.setup, training=None), fit.forecaster.without_rows(which))
+    meta = pd.Series(dtype=float, name=name, index=empty.index)
+    return data.map_partitions(partial(work, which=which), meta=meta)
+
+
+def get_prediction(fit: Fit, newdata: Any, which: Any) -> PredictionResults:
+    """Return predictions that can give their intervals."""
+    scale_name(which)
+    covariates, selection = fit.setup.covariates(newdata, "get_prediction")
+    return PredictionResults(fit.forecaster, covariates, selection, which)

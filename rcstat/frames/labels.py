@@ -1,0 +1,60 @@
+"""Labels: which are alike, where each stands among others, and which mean yes or no."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.exceptions import InputError, listed
+from rcstat.frames.columns import Label, plain
+from rcstat.numerics.arrays import Ints
+
+YES = {"yes", "y", "true", "1", "1.0", "+1"}
+NO = {"no", "n", "false", "0", "0.0", "-1", "-1.0"}
+
+
+def bare_word(label: Label) -> str:
+    """Lower a label's case, and drop padding and a sorting prefix such as the 0_ of 0_no."""
+    return re.sub(r"^[01][_:] ?(?=[a-z])", "", " ".join(str(label).lower().split()))
+
+
+def lookalikes(labels: Sequence[Label]) -> list[Label]:
+    """Return labels that differ only in case, spacing, a full stop or their Unicode form."""
+    seen: dict[str, list[Label]] = {}
+    for label in labels:
+        text = unicodedata.normalize("NFKC", str(label)).casefold()
+        seen.setdefault("".join(text.split()).rstrip("."), []).append(label)
+    return next((group for group in seen.values() if len(group) > 1), [])
+
+
+def find(label: Any, labels: Sequence[Label]) -> int:
+    """Return a label's place, or -1. A number matches its own text, as files mix the two."""
+    label = plain(label)
+    if label in labels:
+        return labels.index(label)
+    texts = [str(each) for each in labels]
+    return texts.index(str(label)) if str(label) in texts else -1
+
+
+def encode(column: pd.Series, labels: Sequence[Label], name: str) -> Ints:
+    """Return each row's place among ``labels``. The column has no missing values."""
+    codes, values = pd.factorize(column)
+    places = np.array([find(value, labels) for value in values], dtype=int)
+    if (places < 0).any():
+        unseen = [plain(value) for value in values[places < 0]]
+        raise InputError(
+            f"{name!r} has the level {listed(unseen)}, which the fit never saw. It knows "
+            f"{listed(labels)}. Recode those rows, drop them, or fit again with them."
+        )
+    return places[codes]
+
+
+def yes_or_no(labels: Sequence[Label]) -> list[bool] | None:
+    """Say which of an outcome's text labels mean yes, or return None if any is neither."""
+    words = [bare_word(label) for label in labels]
+    if all(word in YES | NO - {"-1", "-1.0"} for word in words):
+        return [word in YES for word in words]
+    return None

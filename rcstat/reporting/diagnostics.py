@@ -1,0 +1,49 @@
+"""A fit's checks, as the user sees them."""
+
+from dataclasses import dataclass
+from html import escape
+
+import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Diagnostics:
+    """The tables behind a fit's checks, and the findings in words.
+
+    Attributes
+    ----------
+    overlap
+        For each arm, the range of P(treated) and the share of it outside 0.05 to 0.95.
+    balance
+        For each column, the standardised difference between the arms, before and after weighting
+        by the inverse propensity.
+    effective_size
+        For each arm, the rows, and the number of equally weighted rows that they are worth.
+    agreement
+        For each fit that leaves out a fifth of the rows, how well it agrees with the full fit.
+    calibration
+        For each fifth of the held-out predictions, the predicted and the observed ratio.
+    findings
+        What looks wrong, and what to try. It is empty if nothing does.
+    """
+
+    overlap: pd.DataFrame
+    balance: pd.DataFrame
+    effective_size: pd.DataFrame
+    agreement: pd.DataFrame
+    calibration: pd.DataFrame
+    findings: list[str]
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        tables = {name: table for name, table in vars(self).items() if name != "findings"}
+        return {name.replace("_", " ").capitalize(): t.round(3) for name, t in tables.items()}
+
+    def __repr__(self) -> str:
+        parts = [f"{name}\n{table.to_string()}" for name, table in self._tables().items()]
+        findings = "\n".join(f"- {finding}" for finding in self.findings or ["None."])
+        return "\n\n".join([*parts, f"Findings\n{findings}"])
+
+    def _repr_html_(self) -> str:
+        parts = [f"<h4>{name}</h4>{table.to_html()}" for name, table in self._tables().items()]
+        findings = "".join(f"<li>{escape(finding)}</li>" for finding in self.findings or ["None."])
+        return f"<h4>Findings</h4><ul>{findings}</ul>{''.join(parts)}"

@@ -1,0 +1,369 @@
+"""The results of a fit. The work is done in the layers below."""
+
+import os
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rcstat.exceptions import require_flag
+from rcstat.fitted import predictions
+from rcstat.fitted.fit import Fit
+from rcstat.fitted.predictions import PredictionResults
+from rcstat.policy.arc import QUANTILES, arc_table, ranking_test
+from rcstat.policy.diagnostics import calibration, diagnose
+from rcstat.policy.recommend import recommend
+from rcstat.policy.rule import RuleArguments
+from rcstat.policy.value import value, value_by_budget
+from rcstat.reporting import broom
+from rcstat.reporting.diagnostics import Diagnostics
+from rcstat.storage.files import save
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from rcstat.inference.hypotheses import TTest, WaldTest
+    from rcstat.reporting.table import Report
+
+
+def _column(name: str, doc: str) -> Any:
+    return property(lambda self: self._fit.coefficients[name].rename(None).copy(), doc=doc)
+
+
+class RCResults:
+    """A fitted relative contrast model, from :meth:`RCModel.fit` or :func:`rcstat.load`.
+
+    Each plot takes a matplotlib ``ax``, or makes one, and returns it.
+
+    Attributes
+    ----------
+    params, bse : Series
+        Beta at length 1, in the columns' own units, and its standard errors.
+    slopes, slopes_bse : Series
+        The average change in the log ratio per unit of each column, and its standard errors.
+    tvalues, pvalues : Series
+        The test that each slope, and so each coefficient, is zero.
+    nobs : int
+    converged : bool
+    model : RCModel
+    """
+
+    params = _column("params", "Beta at length 1, in the columns' own units.")
+    bse = _column("bse", "Beta's standard errors, by the delta method.")
+    slopes = _column("slopes", "The average change in the log ratio per unit of each column.")
+    slopes_bse = _column("slopes_bse", "The slopes' standard errors.")
+    tvalues = _column("tvalues", "Each slope over its standard error.")
+    pvalues = _column("pvalues", "The two-sided p-value for each slope's being zero.")
+
+    def __init__(self, model: Any, fit: Fit) -> None:
+        self.model = model
+        self._fit = fit
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows used."""
+        return self._fit.facts.nobs
+
+    @property
+    def converged(self) -> bool:
+        """Whether every optimiser reached a minimum."""
+        return bool(self._fit.estimate.converged)
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each coefficient's interval. It excludes 0 just when the p-value is below alpha.
+
+        Intervals invert the test on the slope scale, so they are not symmetric.
+        """
+        return self._fit.intervals(alpha)
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance of ``params``. Its rank is p - 1, as their length is fixed."""
+        return self._fit.covariance.copy()
+
+    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return one row for each coefficient, with broom's columns."""
+        return broom.tidy(self._fit, alpha)
+
+    def glance(self) -> pd.DataFrame:
+        """Return one row for the fit. Its ``statistic`` and ``p.value`` test heterogeneity."""
+        return broom.glance(self._fit)
+
+    def average_effect(self, alpha: float = 0.05) -> pd.Series:
+        """Return the overall ratio ``E[mu1] / E[mu0]``, which does not rely on the index model.
+
+        The Series holds ``estimate``, ``se``, ``ci_lower``, ``ci_upper`` and ``pvalue``.
+        """
+        return self._fit.average_effect(alpha)
+
+    def wald_test(self, r_matrix: Any, scalar: bool = True) -> "WaldTest":
+        """Test linear constraints together: ``"x1 = x2, x3 = 0"``, a matrix R, or ``(R, q)``.
+
+        The result has ``statistic``, ``df`` and ``pvalue``. They are always scalars: ``scalar`` is
+        there for code that was written for statsmodels.
+        """
+        from rcstat.inference.hypotheses import constraints, wald_test
+
+        matrix, constants = constraints(r_matrix, self._fit.study.terms.names)
+        return wald_test(self._fit.estimate.slopes, matrix, constants, self._fit.reference)
+
+    def t_test(self, r_matrix: Any) -> "TTest":
+        """Test each of some linear constraints alone. They are written as for ``wald_test``."""
+        from rcstat.inference.hypotheses import TTest, constraints
+
+        matrix, constants = constraints(r_matrix, self._fit.study.terms.names)
+        return TTest(self._fit.estimate.slopes, matrix, constants, self._fit.reference)
+
+    def wald_test_terms(self, scalar: bool = True) -> Any:
+        """Test each term's columns together. The result's ``table`` has one row for each term."""
+        from rcstat.inference.hypotheses import term_tests
+
+        fit = self._fit
+        return term_tests(fit.estimate.slopes, fit.study.terms.places, fit.reference)
+
+    def test_heterogeneity(self) -> "WaldTest":
+        """Test that the ratio is the same for everyone."""
+        from rcstat.inference.hypotheses import WaldTest
+
+        test = self._fit.heterogeneity
+        return WaldTest(test.statistic, test.df, self._fit.reference)
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        digits: int = 3,
+        labels: Mapping[str, str] | None = None,
+        title: str | None = None,
+    ) -> "Report":
+        """Return a statsmodels ``Summary``.
+
+        It has ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``. ``labels``
+        maps the names of columns, the outcome and the treatment to the text to show for them.
+        """
+        from rcstat.reporting.summary import Style, summarise
+
+        return summarise(self._fit, Style.checked(alpha, digits, labels), title)
+
+    def predict(self, newdata: Any = None, which: Any = "log_ratio") -> Any:
+        """Predict the treatment's effect on each row.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+            It needs only the formula's columns. A Dask frame gives a lazy Dask Series. The default
+            is the rows used in the fit.
+        which : str or function
+            ``"log_ratio"``, ``"ratio"`` (mu1 / mu0), ``"relative_change"`` (the ratio less 1),
+            ``"normalized"`` ((mu1 - mu0) / (mu1 + mu0)), ``"index"`` (X'beta), ``"difference"``
+            (mu1 - mu0, in the outcome's units), or a relative contrast function ``h(mu1, mu0)``.
+
+        Returns
+        -------
+        Series
+            On the input's index, and missing just where an input is.
+        """
+        if hasattr(newdata, "map_partitions"):
+            return predictions.predict_partitions(self._fit, newdata, which)
+        return predictions.predict(self._fit.setup, self._fit.forecaster, newdata, which)
+
+    def get_prediction(self, newdata: Any = None, which: Any = "log_ratio") -> PredictionResults:
+        """As ``predict``, with intervals that carry the uncertainty in both beta and the link."""
+        return predictions.get_prediction(self._fit, newdata, which)
+
+    def recommend(
+        self,
+        newdata: Any = None,
+        budget: float | None = None,
+        *,
+        count: int | None = None,
+        total_cost: float | None = None,
+        costs: Any = None,
+        rank_by: str = "ratio",
+        worthwhile_ratio: float | None = None,
+        abstain: bool | str = False,
+        alpha: float = 0.05,
+    ) -> pd.Series:
+        """Recommend an arm for each row. No one who is expected to be harmed is treated.
+
+        Parameters
+        ----------
+        newdata : DataFrame, optional
+            The default is the rows used in the fit.
+        budget, count, total_cost
+            At most one limit: a share of the complete rows, rounded down; a number of rows; or a
+            sum of ``costs``. Rows are taken in order of rank, and earlier rows win ties. A row that
+            costs more than what is left is passed over.
+        costs : str or array
+            What it costs to treat each row.
+        rank_by
+            ``"ratio"``, or ``"difference"``: the absolute gain, per unit of cost. Under a limit the
+            difference gives the larger total gain.
+        worthwhile_ratio
+            Treat only rows whose ratio is better than this, such as 1.1, or 0.9 for a harm.
+        abstain : bool or str
+            Recommend nothing where the ``1 - alpha`` interval includes no effect. Those rows get a
+            missing value, or the text given here, and use none of the budget.
+
+        Returns
+        -------
+        Series
+            The treatment's own labels, on the input's index.
+        """
+        rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio)
+        return recommend(self._fit.setup, self._fit.forecaster, newdata, rule, abstain, alpha)
+
+    def value(
+        self,
+        newdata: Any = None,
+        budget: float | None = None,
+        *,
+        count: int | None = None,
+        total_cost: float | None = None,
+        costs: Any = None,
+        rank_by: str = "ratio",
+        worthwhile_ratio: float | None = None,
+        abstain: bool = False,
+        interval: str = "influence",
+        n_subsamples: int = 100,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Estimate the mean outcome under the rule of ``recommend``, and under its alternatives.
+
+        Without ``newdata``, each row is scored by a fit that never saw it. Rows on which the rule
+        abstains count as untreated.
+
+        Parameters
+        ----------
+        interval
+            ``"influence"``, or ``"subagging"``, which refits the rule on ``n_subsamples`` small
+            subsamples. That suits a treatment with no effect on many people.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``rule``, ``treat_all``, ``treat_none``, under a limit ``random``, and the rule's
+            ``gain_over_`` each of those. A positive gain is an improvement, also for a harm.
+            Columns ``estimate``, ``se``, ``ci_lower`` and ``ci_upper``.
+        """
+        level = alpha if require_flag("abstain", abstain) else None
+        rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio, level)
+        return value(self._fit, newdata, rule, interval, n_subsamples, alpha)
+
+    def arc(
+        self,
+        newdata: Any = None,
+        quantiles: Any = QUANTILES,
+        estimator: str = "dr",
+        *,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Estimate the averaged relative change among those ranked at or above each quantile.
+
+        It is ``E[mu1 - mu0] / E[mu1 + mu0]`` in that group. Rows are ranked by benefit, so for a
+        good ranking it rises with tau, or falls where lower outcomes are better. Without
+        ``newdata``, each row is ranked by a fit that never saw it.
+
+        Parameters
+        ----------
+        estimator
+            ``"dr"``, doubly robust, or ``"ipw"``, the paper's formula.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by tau: ``arc``, ``se``, the pointwise ``ci_lower`` and ``ci_upper``, the
+            group's rows ``n``, and the simultaneous ``band_lower`` and ``band_upper``.
+        """
+        return arc_table(self._fit, newdata, quantiles, estimator, alpha)
+
+    def test_ranking(self, newdata: Any = None, estimator: str = "dr") -> pd.Series:
+        """Test that the ranking beats chance, by the rise in benefit along the ARC curve.
+
+        The Series holds ``estimate``, ``se``, ``statistic`` and ``pvalue``. That is one-sided,
+        and doubled without ``newdata``, since the same rows then chose the ranking's direction.
+        """
+        return ranking_test(self._fit, newdata, estimator)
+
+    def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
+        """Check overlap, balance, effective size, agreement between splits, and calibration."""
+        return Diagnostics(**diagnose(self._fit, alpha))
+
+    def plot_coefficients(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        alpha: float = 0.05,
+        labels: Mapping[str, str] | None = None,
+    ) -> "Axes":
+        """Plot the coefficients and their intervals."""
+        from rcstat.reporting import plots
+
+        return plots.coefficients(self._fit, alpha, labels or {}, ax)
+
+    def plot_link(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
+        """Plot the ratio along the index, with a band for people who are otherwise average."""
+        from rcstat.reporting import plots
+
+        return plots.link(self._fit, alpha, ax)
+
+    def plot_arc(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        newdata: Any = None,
+        quantiles: Any = QUANTILES,
+        estimator: str = "dr",
+        alpha: float = 0.05,
+    ) -> "Axes":
+        """Plot the ARC curve as a ratio, with its pointwise and simultaneous bands."""
+        from rcstat.reporting import plots
+
+        table = self.arc(newdata, quantiles, estimator, alpha=alpha)
+        return plots.arc(self._fit.study, table, alpha, ax)
+
+    def plot_value(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        newdata: Any = None,
+        budgets: Sequence[float] = (*QUANTILES, 1.0),
+        rank_by: str = "ratio",
+        alpha: float = 0.05,
+    ) -> "Axes":
+        """Plot the rule's gain against the budget, beside that of spending it at random."""
+        from rcstat.reporting import plots
+
+        tables = value_by_budget(self._fit, newdata, budgets, rank_by, alpha)
+        return plots.value(self._fit.study, tables, alpha, ax)
+
+    def plot_overlap(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot each arm's propensities."""
+        from rcstat.reporting import plots
+
+        return plots.overlap(self._fit, ax)
+
+    def plot_calibration(
+        self, ax: "Axes | None" = None, *, newdata: Any = None, alpha: float = 0.05
+    ) -> "Axes":
+        """Plot the observed ratio against the predicted one, in fifths of held-out rows."""
+        from rcstat.reporting import plots
+
+        table = calibration(self._fit.trial(newdata, "plot_calibration"), alpha, [])
+        return plots.calibration(self._fit.study, table, alpha, ax)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, without its training rows, to a file that :func:`rcstat.load` opens."""
+        save(self._fit, path)
+
+    def __repr__(self) -> str:
+        study = self._fit.study
+        size = f"{self.nobs} rows, {len(study.terms.names)} columns"
+        return f"<RCResults for {study.outcome.name}: {size}; see .summary()>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def fit_of(results: RCResults) -> Fit:
+    """Return the fit behind some results, for the rest of the package."""
+    return results._fit  # noqa: SLF001

@@ -1,0 +1,45 @@
+"""Saving a fit, and opening one."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import msgspec
+
+from rcstat.exceptions import InputError
+from rcstat.fitted.fit import SIGNIFICANCE, Fit
+from rcstat.storage import archive, schema
+from rcstat.storage.document import describe, restore
+
+
+def to_bytes(fit: Fit) -> bytes:
+    """Return the content of a fit's file."""
+    return archive.pack(msgspec.structs.asdict(describe(fit)))
+
+
+def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+    """Write a fit, without its training rows."""
+    archive.write(Path(path), to_bytes(fit))
+
+
+def open_path(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> Fit:
+    """Open a saved fit. ``functions`` are the user's own that its formula calls."""
+    with Path(path).expanduser().open("rb") as file:
+        return open_file(file, str(path), functions)
+
+
+def open_file(file: BinaryIO, name: str, functions: Mapping[str, Any]) -> Fit:
+    """Open a fit from a binary file object. ``name`` is for messages."""
+    document = archive.unpack(file, name)
+    try:
+        fit = restore(msgspec.convert(document, schema.Document), functions)
+        # Arrays of the right shape can still be singular. That should fail here, and not later.
+        fit.forecaster.along_index(SIGNIFICANCE)
+        fit.intervals(SIGNIFICANCE)
+        fit.heterogeneity  # noqa: B018
+    except InputError:
+        raise
+    except (msgspec.ValidationError, RecursionError, SyntaxError, ValueError) as error:
+        raise archive.damaged(name, error) from error
+    return fit

@@ -1,0 +1,336 @@
+"""The saved document, with the type and the range of each entry.
+
+The names belong to the file format, and must not follow renamings in the code.
+"""
+
+from math import prod
+from typing import Annotated, Any
+
+import numpy as np
+from msgspec import Meta, Struct
+
+from rcstat.design.roles import ROLES
+from rcstat.estimation.methods import METHODS
+from rcstat.exceptions import listed
+from rcstat.formula.limits import MAX_COLUMNS
+from rcstat.nuisance.spec import LEARNER_NAMES
+
+_HUGE = 1e308  # As a bound, it keeps out infinities and NaN.
+Array = np.ndarray
+Count = Annotated[int, Meta(ge=0)]
+PositiveCount = Annotated[int, Meta(ge=1)]
+Number = Annotated[float, Meta(ge=-_HUGE, le=_HUGE)]
+Positive = Annotated[float, Meta(gt=0, le=_HUGE)]
+NotNegative = Annotated[float, Meta(ge=0, le=_HUGE)]
+Probability = Annotated[float, Meta(gt=0, lt=1)]
+Text = Annotated[str, Meta(min_length=1)]
+Label = str | int | float | bool
+Knots = Annotated[list[Number], Meta(min_length=2, max_length=2 * MAX_COLUMNS)]
+
+
+def require(condition: Any, fault: str) -> None:
+    """Refuse entries that do not agree with each other. msgspec adds where they stand."""
+    if not condition:
+        raise ValueError(fault)
+
+
+def require_shape(array: Array, shape: tuple[int, ...], name: str) -> None:
+    """Refuse an array of another shape."""
+    require(array.shape == shape, f"{name} has the shape {array.shape}, and not {shape}")
+
+
+def _require_covariance(matrix: Array, size: int) -> None:
+    require_shape(matrix, (size, size), "a covariance")
+    require((matrix.diagonal() >= 0).all(), "a variance is negative")
+
+
+def _require_span(span: Array) -> None:
+    require_shape(span, (2,), "span")
+    require(span[0] <= span[1], "span is not in order")
+
+
+def _distinct(values: list[Any]) -> bool:
+    return len(set(values)) == len(values)
+
+
+class Part(Struct, frozen=True, forbid_unknown_fields=True):
+    """A part of the document, which has all of its entries and no others."""
+
+
+class ScaleState(Part, frozen=True):
+    shift: Number | list[Number]
+    scale: Number | list[Number]
+
+    def __post_init__(self) -> None:
+        require(np.all(self.scale) and np.size(self.scale) and np.size(self.shift), "no scale")
+
+
+class BSplineState(Part, frozen=True):
+    knots: Knots
+    degree: Count
+    width: PositiveCount
+
+    def __post_init__(self) -> None:
+        knots = self.knots
+        require(sorted(knots) == knots and len(knots) > 2 * self.degree + 1, "unsound knots")
+        clamped = knots[0] == knots[self.degree] < knots[-self.degree - 1] == knots[-1]
+        require(clamped, "the outer knots do not match the degree")
+        require(len(knots) - self.degree - self.width in (1, 2), "width does not match the knots")
+
+
+class PolynomialState(Part, frozen=True):
+    alpha: Annotated[list[Number], Meta(min_length=1, max_length=MAX_COLUMNS)]
+    norms: list[Positive] | None
+
+    def __post_init__(self) -> None:
+        require(self.norms is None or len(self.norms) == len(self.alpha) + 2, "too few norms")
+
+
+class CubicState(Part, frozen=True):
+    knots: Knots
+    constraints: Annotated[list[list[Number]], Meta(min_length=1)] | None
+
+    def __post_init__(self) -> None:
+        require((np.diff(self.knots) > 0).all(), "the knots are not in order")
+        for row in self.constraints or []:
+            require(len(self.knots) - len(row) in (0, 1), "a constraint does not match the knots")
+
+
+STATES: dict[str, type[Part]] = {
+    **dict.fromkeys(("center", "standardize", "scale"), ScaleState),
+    **dict.fromkeys(("cr", "cc"), CubicState),
+    "bs": BSplineState,
+    "poly": PolynomialState,
+}
+
+
+class Expression(Part, frozen=True):
+    """Each of ``states`` has the type that ``STATES`` gives for its transform."""
+
+    name: str
+    code: Text
+    states: list[dict[str, Any]]
+    functions: list[Text]
+
+
+class Outcome(Expression, frozen=True):
+    event: Text | None
+
+
+class Factor(Expression, frozen=True):
+    levels: Annotated[list[Label], Meta(min_length=1)] | None
+    rowwise: bool
+
+    def __post_init__(self) -> None:
+        require(_distinct(self.levels or []), "a level stands twice")
+
+
+class Block(Part, frozen=True):
+    term: str
+    names: Annotated[list[str], Meta(min_length=1)]
+    factors: Annotated[list[Count], Meta(min_length=1)]
+    contrasts: list[Array | None]
+
+    def __post_init__(self) -> None:
+        require(len(self.factors) == len(self.contrasts), "a factor has no coding")
+        require(_distinct(self.factors), "a factor stands twice")
+        codings = [contrast for contrast in self.contrasts if contrast is not None]
+        require(all(coding.ndim == 2 and coding.size for coding in codings), "an empty coding")
+        width = prod(coding.shape[1] for coding in codings)
+        if len(codings) == len(self.factors):
+            require(len(self.names) == width, "the names do not match the coding")
+        require(len(self.names) % width == 0, "the names do not match the coding")
+
+
+class Terms(Part, frozen=True):
+    factors: list[Factor]
+    blocks: list[Block]
+
+    def __post_init__(self) -> None:
+        for block in self.blocks:
+            for place, contrast in zip(block.factors, block.contrasts, strict=True):
+                require(place < len(self.factors), f"{block.term!r} has an unknown factor")
+                n_levels = len(self.factors[place].levels or [])
+                n_coded = 0 if contrast is None else len(contrast)
+                require(n_levels == n_coded, f"the coding of {block.term!r} misses its levels")
+        require(len(self.names) <= 2 * MAX_COLUMNS, "there are too many columns")
+        require(_distinct(self.names), "a column stands twice")
+
+    @property
+    def names(self) -> list[str]:
+        return [name for block in self.blocks for name in block.names]
+
+
+class Arms(Part, frozen=True):
+    column: str
+    control: Label
+    treated: Label
+
+    def __post_init__(self) -> None:
+        require(self.control != self.treated, "the two arms are one")
+
+
+class Study(Part, frozen=True):
+    outcome: Outcome
+    arms: Arms
+    terms: Terms
+    confounders: Terms
+    roles: dict[str, str | Probability | None]
+    numeric: list[str]
+    higher_is_better: bool
+    by_position: bool
+
+    def __post_init__(self) -> None:
+        require(self.roles.keys() == set(ROLES), f"the roles are not {listed(ROLES)}")
+        constants = {role for role, value in self.roles.items() if isinstance(value, float)}
+        require(constants <= {"propensity"}, "only the propensity can be a number")
+
+
+class Facts(Part, frozen=True):
+    formula: Text | None
+    n_rows: PositiveCount
+    n_control: PositiveCount
+    n_treated: PositiveCount
+    n_bounded: Count
+    method: str
+    monotone: bool
+    seed: Count
+    average: tuple[Number, NotNegative]
+    notes: list[Text]
+    df: PositiveCount | None
+
+    def __post_init__(self) -> None:
+        nobs = self.n_control + self.n_treated
+        require(self.method in METHODS, f"there is no method {self.method!r}")
+        require(self.n_bounded <= nobs <= self.n_rows, "the counts of rows do not add up")
+        require((self.df or 0) < nobs, "there are more clusters than rows")
+
+
+class Learners(Part, frozen=True):
+    propensity: str
+    outcome: str
+
+    def __post_init__(self) -> None:
+        require({self.propensity, self.outcome} <= set(LEARNER_NAMES), "an unknown learner")
+
+
+class Basis(Part, frozen=True):
+    """The spline routines trust these, and read outside their arrays if they are wrong."""
+
+    knots: Array
+    degree: Annotated[int, Meta(ge=1, le=3)]
+
+    def __post_init__(self) -> None:
+        knots = self.knots
+        require(knots.ndim == 1 and 2 * self.degree + 2 <= len(knots) <= 100, "unsound knots")
+        require((np.diff(knots) >= 0).all(), "the knots are not in order")
+        clamped = knots[0] == knots[self.degree] < knots[-self.degree - 1] == knots[-1]
+        require(clamped, "the outer knots do not match the degree")
+
+    @property
+    def size(self) -> int:
+        return len(self.knots) - self.degree - 1
+
+
+class Link(Basis, frozen=True):
+    coefs: Array
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_shape(self.coefs, (self.size,), "coefs")
+
+
+class Estimate(Part, frozen=True):
+    direction: Array
+    span: Array
+    propensity_model: Text
+    outcome_model: Text
+    n_repeats: PositiveCount
+    converged: bool
+    slopes: Array
+    slopes_covariance: Array
+    link: Link
+
+    def __post_init__(self) -> None:
+        require_shape(self.slopes, (self.direction.size,), "slopes")
+        require_shape(self.direction, self.slopes.shape, "direction")
+        require(np.isclose(np.linalg.norm(self.direction), 1), "direction is not of length 1")
+        _require_covariance(self.slopes_covariance, len(self.slopes))
+        require(self.slopes_covariance.diagonal().all(), "a slope has no variance")
+        _require_span(self.span)
+
+
+class Band(Part, frozen=True):
+    centre: Array
+    rotation: Array
+    coefs: Array
+    covariance: Array
+    basis: Basis
+    gradient: Link
+
+    def __post_init__(self) -> None:
+        p = self.centre.size
+        require_shape(self.rotation, (p, p), "rotation")
+        require_shape(self.coefs, (p + self.basis.size - 1,), "coefs")
+        _require_covariance(self.covariance, len(self.coefs))
+
+
+class Curve(Part, frozen=True):
+    column: Count
+    quantiles: Array
+    positions: Array
+    mixing: Array
+
+    def __post_init__(self) -> None:
+        require_shape(self.quantiles, (max(self.positions.size, 1),), "quantiles")
+        require_shape(self.positions, self.quantiles.shape, "positions")
+        require((np.diff(self.quantiles) > 0).all(), "the quantiles are not in order")
+        require(self.mixing.ndim == 2 and self.mixing.size, "mixing is not a matrix")
+        require(len(self.mixing) == self.mixing.shape[1] + 2, "mixing has the wrong shape")
+
+
+class TotalMean(Part, frozen=True):
+    coefs: Array
+    covariance: Array
+    span: Array
+    ceiling: Positive | None
+    centre: Array
+    scale: Array
+    columns: Annotated[list[Count], Meta(min_length=1)]
+    pairs: tuple[list[Count], list[Count]]
+    curves: list[Curve]
+
+    def __post_init__(self) -> None:
+        p = self.centre.size
+        require_shape(self.scale, (p,), "scale")
+        require((self.scale > 0).all(), "a scale is not positive")
+        require_shape(self.coefs, (len(self.columns),), "coefs")
+        _require_covariance(self.covariance, len(self.columns))
+        _require_span(self.span)
+        pairs = list(zip(*self.pairs, strict=True))
+        require(all(j < k < p for j, k in pairs) and pairs == sorted(set(pairs)), "unsound pairs")
+        curved = [curve.column for curve in self.curves]
+        require((np.diff([*curved, p]) > 0).all(), "a curve has an unknown column")
+        require(len({curve.mixing.shape for curve in self.curves}) <= 1, "the curves differ")
+        n_terms = 1 + p + len(pairs) + sum(curve.mixing.shape[1] for curve in self.curves)
+        require((np.diff([*self.columns, n_terms]) > 0).all(), "an unknown term is kept")
+
+
+class Document(Part, frozen=True):
+    """All that follows ``format`` and ``version``."""
+
+    written_by: Text
+    study: Study
+    facts: Facts
+    learners: Learners
+    estimate: Estimate
+    band: Band
+    total_mean: TotalMean
+
+    def __post_init__(self) -> None:
+        shape = (len(self.study.terms.names),)
+        require_shape(self.estimate.slopes, shape, "slopes")
+        require_shape(self.band.centre, shape, "the band's centre")
+        require_shape(self.total_mean.centre, shape, "the total mean's centre")
+        clustered = self.study.roles["groups"] is not None
+        require(clustered == (self.facts.df is not None), "df does not match the clusters")
