@@ -20,10 +20,6 @@ def _ends(x: Floats, lower: float | None, upper: float | None) -> tuple[float, f
     return float(low), float(high)
 
 
-def _inner_levels(count: int) -> Floats:
-    return np.linspace(0, 1, count + 2)[1:-1]
-
-
 def learn_bs(
     x: Floats,
     df: int | None = None,
@@ -37,7 +33,7 @@ def learn_bs(
     low, high = _ends(x, lower_bound, upper_bound)
     if knots is None and df is not None:
         n_inner = max(df - degree - int(include_intercept), 0)
-        inner = np.quantile(x, _inner_levels(n_inner))
+        inner = np.percentile(x, 100 * np.linspace(0, 1, n_inner + 2)[1:-1])
         knots = inner if n_inner else None
     ends = np.array([x.min(), x.max()])
     width = patsy.bs(ends, df, knots, degree, include_intercept, low, high).shape[1]
@@ -72,7 +68,7 @@ def learn_cubic(
         n_constraints = 0 if constraints is None else len(np.atleast_2d(constraints))
         n_knots = width + n_constraints + int(cyclic)
         distinct = np.unique(x[(low <= x) & (x <= high)])
-        knots = np.quantile(distinct, _inner_levels(n_knots - 2))
+        knots = np.percentile(distinct, np.linspace(0, 100, n_knots)[1:-1])
     every = np.unique(np.r_[low, knots, high]).tolist()
     if isinstance(constraints, str):
         constraints = apply_cubic(cyclic, x, every, None).mean(axis=0)

@@ -6,6 +6,7 @@ folder <- commandArgs(TRUE)[2]
 new <- read.csv(file.path(folder, "new.csv"))
 new$arm <- new[["T"]]
 
+# nolint start: object_usage_linter. Bare names are columns.
 fit_models <- function(data) {
   list(
     factors = rc_fit(y ~ x1 * g + ordered(k %% 3) + I(x2 > 0), arm, data, confounders = ~z),
@@ -15,6 +16,7 @@ fit_models <- function(data) {
     harm = rc_fit(I(y > 2) ~ x1 + x2 + g, arm, data, higher_is_better = FALSE, subset = k > 5)
   )
 }
+# nolint end
 
 parameters <- function(f) {
   defaults <- vapply(formals(f), deparse1, "")
@@ -57,7 +59,8 @@ shapes <- function() {
     test_ranking = test_ranking(fit), diagnostics = diagnostics(fit), randhie = rc_randhie()[1, ]
   )
   drawn <- lapply(plots, function(which) utils::head(plot(fit, which), 2))
-  lapply(c(tables, checked = diagnostics(fit)[checks], setNames(drawn, paste("plot", plots))), shape)
+  names(drawn) <- paste("plot", plots)
+  lapply(c(tables, checked = diagnostics(fit)[checks], drawn), shape)
 }
 
 answers <- function(fit) {
