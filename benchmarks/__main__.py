@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.common import Settings
 
-REST = ("hard_cases", "robustness", "designs", "decisions", "large")
+REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "large")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST, "peers", "speed"))

@@ -11,9 +11,10 @@ from rcstat.baselines.contest import DEFAULT_METHODS, check_methods, fitter
 from rcstat.baselines.estimators import Ranker
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions
-from rcstat.exceptions import require_count
+from rcstat.exceptions import require_count, warn
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.fitted.trial import N_FOLDS, held_out_nuisances
+from rcstat.inference.average import Average
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference, require_alpha
 from rcstat.model import RCModel
@@ -102,7 +103,10 @@ def compare(
         nuisance=nuisance, random_state=random_state, n_jobs=n_jobs, progress=progress
     ).checked(training)
     rule = RuleArguments(budget).checked(setup.study.benefit_sign, len(sample))
-    scores = Scores.of(sample, held_out_nuisances(sample, options))
+    nuisances = held_out_nuisances(sample, options)
+    if caution := Average.of(sample, nuisances).caution("The comparison"):
+        warn(caution)
+    scores = Scores.of(sample, nuisances)
     rng = np.random.default_rng([options.seed, 3])
     pairs = (pair for _ in range(n_splits) for pair in leave_one_out(split(sample, N_FOLDS, rng)))
     tasks = [
@@ -131,7 +135,7 @@ def _one_split(
     train, test = pair
     fit = fitter(sample.take(train), replace(options, nuisance=for_rows(options.nuisance, train)))
     held_out, shares = sample.take(test), scores.shares[test] / scores.shares[test].sum()
-    scores = replace(scores, arms=scores.arms[:, test], shares=shares)
+    scores = replace(scores, arms=scores.arms[:, test], shares=shares, extrapolations=())
     limit = None if rule.limit is None else rule.limit / len(sample) * held_out.weights.sum()
     rule = replace(rule, limit=limit, costs=rule.costs[test])
     rules, curves = [], []

@@ -6,7 +6,7 @@ from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
 from rcstat.frames.selection import Selection
-from rcstat.numerics.arrays import Floats, blocks, sum_by_cluster, two_valued
+from rcstat.numerics.arrays import Floats, blocks, sum_by_cluster, two_valued, weighted_mean
 
 _MIN_ROWS = 30
 _ROWS_PER_COLUMN = 5
@@ -82,7 +82,8 @@ def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
             f"The outcome {name!r} takes only the values {outcome.min():g} and {outcome.max():g}. "
             "If they are codes for no and yes, recode them as 0 and 1: a ratio needs a true zero."
         )
-    return concerns + _check_clusters(study, sample, n_columns) + _check_propensity(study, sample)
+    concerns += _check_clusters(study, sample, n_columns)
+    return concerns + check_propensity(study, sample, sample.propensity, "known")
 
 
 def _check_signs(name: str, outcome: Floats) -> list[str]:
@@ -115,18 +116,18 @@ def _check_clusters(study: Study, sample: Sample, n_columns: int) -> list[str]:
     return []
 
 
-def _check_propensity(study: Study, sample: Sample) -> list[str]:
-    """Catch a known propensity that belongs to the other arm, or to another study."""
-    if sample.propensity is None:
+def check_propensity(study: Study, sample: Sample, given: Floats | None, kind: str) -> list[str]:
+    """Catch a propensity that belongs to the other arm, another study, or rebalanced classes."""
+    if given is None:
         return []
-    gap = sample.treated - sample.propensity
-    gap = sum_by_cluster(gap[:, None], sample.groups)
+    gap = sum_by_cluster((sample.weights * (sample.treated - given))[:, None], sample.groups)
     if abs(gap.sum()) <= 4 * np.linalg.norm(gap):
         return []
+    share = weighted_mean(sample.treated * 1.0, sample.weights)
     return [
-        f"The known propensity averages {sample.propensity.mean():.3g}, but "
-        f"{sample.treated.mean():.3g} of the rows are in the arm {study.arms.treated!r}. Check "
-        "that it is the probability of that arm among these rows."
+        f"The {kind} propensity averages {weighted_mean(given, sample.weights):.3g}, but "
+        f"{share:.3g} of the rows are in the arm {study.arms.treated!r}. Check that it is the "
+        "probability of that arm among these rows: if not, no interval here can be trusted."
     ]
 
 

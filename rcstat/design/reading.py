@@ -40,7 +40,9 @@ def read(request: Request, treated: Any, higher_is_better: bool, missing: str) -
     extra = [t for t in request.confounders if tuple(each.name for each in t) not in named]
     confounders, others = Terms.learn(extra, columns, n)
     is_treated = arms.is_treated(columns[request.treatment])
-    sample = roles.sample(values, outcomes, is_treated, covariates, others)
+    sample = roles.sample(
+        values, outcomes, is_treated, covariates, others, [*terms.names, *confounders.names]
+    )
     numeric = [name for name, column in columns.items() if column.dtype == np.float64]
     study = Study(
         outcome, arms, terms, confounders, roles, numeric, higher_is_better, request.by_position

@@ -55,7 +55,13 @@ class Roles:
         return found
 
     def sample(
-        self, values: Columns, outcome: Floats, treated: Bools, covariates: Floats, others: Floats
+        self,
+        values: Columns,
+        outcome: Floats,
+        treated: Bools,
+        covariates: Floats,
+        others: Floats,
+        names: list[str],
     ) -> Sample:
         """Check the roles' complete ``values``, and put them together with the other arrays."""
         ones = np.ones(len(outcome))
@@ -79,6 +85,7 @@ class Roles:
             exposure / exposure.mean(),
             propensity,
             groups,
+            tuple(names),
         )
 
     def _positive(self, role: str, values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The arrays that every later layer works on."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Sample:
         P(treated), where it is known.
     groups : (n,) or None
         Cluster codes, counted from 0.
+    names
+        Those of the covariates and then the confounders, for a user's learner.
     """
 
     outcome: Floats
@@ -37,11 +40,15 @@ class Sample:
     exposure: Floats
     propensity: Floats | None = None
     groups: Ints | None = None
+    names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if (array := getattr(self, field.name)) is not None:
-                array.flags.writeable = False
+        for array in self._arrays.values():
+            array.flags.writeable = False
+
+    @property
+    def _arrays(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
 
     def __len__(self) -> int:
         return len(self.outcome)
@@ -61,5 +68,4 @@ class Sample:
 
     def take(self, rows: Ints) -> "Sample":
         """Return the sample of the given rows."""
-        arrays = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Sample(**{k: a.T.take(rows, axis=-1).T for k, a in arrays.items() if a is not None})
+        return replace(self, **{k: a.T.take(rows, axis=-1).T for k, a in self._arrays.items()})

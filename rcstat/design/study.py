@@ -1,6 +1,6 @@
 """How a study's data frames are read: the same way in training and on new data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,7 @@ class Study:
     numeric: list[str]
     higher_is_better: bool
     by_position: bool
+    integer: list[str] = field(default_factory=list)
 
     @property
     def benefit_sign(self) -> float:
@@ -95,6 +96,7 @@ class Study:
             self.arms.is_treated(columns[self.arms.column]),
             self.terms.matrix(columns, n),
             self.confounders.matrix(columns, n),
+            [*self.terms.names, *self.confounders.names],
         )
         return sample, selection
 

@@ -56,7 +56,7 @@ class Loss:
         """Set up the loss with the weights w, which are multiplied by the sampling weights."""
         sign = np.where(sample.treated, 1.0, -1.0)
         weights = weights * sample.weights
-        inverse = weights / np.where(sample.treated, nuisances.propensity, 1 - nuisances.propensity)
+        inverse = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])
         total, (control, treated) = nuisances.total_mean, nuisances.means
         own, noise = np.where(sample.treated, treated, control), None
         if (variances := nuisances.variances) is not None:

@@ -11,13 +11,17 @@ from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
 from rcstat.design.study import Study
 from rcstat.estimation.fit import Estimate, FitOptions
+from rcstat.exceptions import require_choice, warn
 from rcstat.fitted.trial import Trial
 from rcstat.inference import direction
+from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
+from rcstat.inference.populations import TARGETS
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.spec import without_predictions
 
 SIGNIFICANCE = 0.05
+OVERALL = "The overall ratio's interval"
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,15 @@ class Facts:
         The rows of the data, those that were dropped included.
     n_bounded
         The rows whose estimated propensity was moved in from near 0 or 1.
-    average : (2,)
-        The log of the overall ratio, and its standard error.
+    averages
+        The overall ratio, by target. Those that are absent need the training rows.
     """
 
     n_rows: int
     n_control: int
     n_treated: int
     n_bounded: int
-    average: list[float]
+    averages: dict[str, Average]
     notes: list[str]
 
     @property
@@ -113,20 +117,23 @@ class Fit:
         ends = direction.intervals(self.estimate.slopes, np.eye(len(names)), critical)
         return pd.DataFrame(ends, names)
 
-    def average_effect(self, alpha: float) -> pd.Series:
-        """Return the overall ratio, with an interval and a test from the log scale."""
-        log_ratio, se = self.facts.average
-        margin = min(self.reference.critical(alpha) * se, 50)
-        return pd.Series(
-            {
-                "estimate": np.exp(log_ratio),
-                "se": np.exp(log_ratio) * se,
-                "ci_lower": np.exp(log_ratio - margin),
-                "ci_upper": np.exp(log_ratio + margin),
-                "pvalue": self.reference.two_sided(log_ratio / max(se, 1e-150)),
-            },
-            name="ratio",
-        )
+    def average(self, target: str = "all") -> Average:
+        """Return the overall ratio in one population."""
+        require_choice("target", target, TARGETS)
+        if target in self.facts.averages:
+            return self.facts.averages[target]
+        remedy = "Fit and save the model again: its file is from a release without targets."
+        sample = self.setup.rows(f"target={target!r}", remedy).sample
+        return Average.of(sample, self.estimate.rows().nuisances, target)
+
+    def warn_of_overlap(self, what: str, target: str = "all") -> None:
+        """Warn if poor overlap undoes ``what``, a mean over the training rows."""
+        if caution := self.average(target).caution(what, target):
+            warn(caution)
+
+    def average_effect(self, alpha: float, target: str = "all") -> pd.Series:
+        """Return the overall ratio, with its interval and its test."""
+        return self.average(target).table(self.reference, alpha)
 
     @property
     def weak_signal(self) -> str | None:

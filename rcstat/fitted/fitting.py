@@ -1,13 +1,17 @@
 """From a model's set-up to its fit."""
 
+from rcstat.design.checks import check_propensity
+from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
+from rcstat.design.study import Study
 from rcstat.estimation.fit import Estimate, FitOptions, fit
-from rcstat.exceptions import ConvergenceWarning, WeakSignalWarning, warn
-from rcstat.fitted.fit import Facts, Fit
+from rcstat.exceptions import ConvergenceWarning, RCStatWarning, WeakSignalWarning, warn
+from rcstat.fitted.fit import OVERALL, Facts, Fit
 from rcstat.fitted.options import FitArguments
+from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
-from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference
+from rcstat.nuisance.spec import Nuisance, ready_predictions
 
 _NOT_CONVERGED = (
     "The fit did not converge, so its estimates and intervals are unreliable. Try fewer terms, "
@@ -24,6 +28,7 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
     training = setup.rows("fit")
     sample = training.sample
     options = arguments.checked(training)
+    concerns = _check_nuisance(setup.study, sample, options.nuisance)
     estimate = fit(sample, options)
     nuisances = estimate.rows().nuisances
     n_treated = int(sample.treated.sum())
@@ -32,13 +37,28 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
         n_control=len(sample) - n_treated,
         n_treated=n_treated,
         n_bounded=int(nuisances.bounded.sum()),
-        average=list(Scores.of(sample, nuisances).log_ratio()),
-        notes=_notes(training.notes, estimate, options),
+        averages={"all": Average.of(sample, nuisances)},
+        notes=_notes(training.notes + concerns, estimate, options),
     )
     result = Fit(setup, options, Forecaster(estimate, Reference.of(sample), sample), facts)
+    result.warn_of_overlap(OVERALL)
     if result.weak_signal:
         warn(result.weak_signal, WeakSignalWarning)
     return result
+
+
+def _check_nuisance(study: Study, sample: Sample, nuisance: Nuisance) -> list[str]:
+    if sample.propensity is not None and not isinstance(nuisance.propensity, str):
+        warn(
+            "The propensity is known, so that of Nuisance is not used. Leave out one of the two.",
+            RCStatWarning,
+        )
+        return []
+    supplied = ready_predictions(nuisance).get("propensity")
+    concerns = check_propensity(study, sample, supplied, "supplied")
+    for concern in concerns:
+        warn(concern)
+    return concerns
 
 
 def _notes(on_data: list[str], estimate: Estimate, options: FitOptions) -> list[str]:

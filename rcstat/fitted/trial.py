@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions, fit
+from rcstat.exceptions import warn
+from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference
@@ -51,6 +54,15 @@ class Trial:
     def scores(self, estimator: str = "dr") -> Scores:
         """Return each row's scores under each arm."""
         return Scores.of(self.sample, self.nuisances, estimator)
+
+    @cached_property
+    def _average(self) -> Average:
+        return Average.of(self.sample, self.nuisances)
+
+    def warn_of_overlap(self, what: str) -> None:
+        """Warn if poor overlap undoes ``what``, a mean over these rows."""
+        if caution := self._average.caution(what):
+            warn(caution)
 
     def honest(self, by_fit: list[Any]) -> Any:
         """From each fit's values (..., n), keep each row's value under the fit that scores it."""

@@ -1,7 +1,8 @@
-"""From the user's choice to the two learners."""
+"""From the user's choice to the learners."""
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,21 +35,30 @@ class Given:
         return Prediction(self.means[:, test])
 
 
-def choose_learners(sample: Sample, spec: Nuisance, outcome: Task, seed: int) -> list[Learner]:
-    """Build the propensity's learner and the outcome's."""
+class Learners(NamedTuple):
+    """The learners of one sample. There is none for a follow-up that is the same for all."""
+
+    propensity: Learner
+    outcome: Learner
+    follow_up: Learner | None
+
+
+def choose_learners(sample: Sample, spec: Nuisance, outcome: Task, seed: int) -> Learners:
+    """Build the learners that ``spec`` names."""
     rows = thin(np.arange(len(sample)), outcome.enough_rows, seed)
-    features: dict[int, Features] = {}
+
+    @cache
+    def features() -> Features:
+        # A confounder matters to both models, so terms are ranked by outcome and by arm.
+        targets = np.column_stack([sample.outcome[rows], sample.treated[rows]])
+        return Features.learn(take_rows(outcome.columns, rows), targets)
 
     def build(choice: Any, task: Task) -> Learner:
         if not isinstance(choice, str):
             return EstimatorLearner(task, choice)
         if choice == "kernel":
             return KernelLearner(task)
-        if (width := task.columns.shape[1]) not in features:
-            # A confounder matters to both models, so terms are ranked by outcome and by arm.
-            targets = np.column_stack([sample.outcome[rows], sample.treated[rows]])
-            features[width] = Features.learn(take_rows(task.columns, rows), targets)
-        glm = GLMLearner(task, features[width], rows)
+        glm = GLMLearner(task, features(), rows)
         return BoostingLearner(task, glm) if choice == "boosting" else glm
 
     learners: list[Learner] = []
@@ -62,9 +72,10 @@ def choose_learners(sample: Sample, spec: Nuisance, outcome: Task, seed: int) ->
         learners.append(build(spec.outcome, outcome))
     else:
         learners.append(Given(np.array([spec.mu0, spec.mu1]) / outcome_unit(sample), "supplied"))
-    if len(sample) < _MIN_TRIAL_ROWS:
-        return learners
-    return _try_boosting(sample, learners, [spec.propensity, spec.outcome], rows, seed)
+    if len(sample) >= _MIN_TRIAL_ROWS:
+        learners = _try_boosting(sample, learners, [spec.propensity, spec.outcome], rows, seed)
+    follow_up = build("glm", Task.follow_up(sample)) if np.ptp(sample.exposure) > 0 else None
+    return Learners(learners[0], learners[1], follow_up)
 
 
 def _try_boosting(

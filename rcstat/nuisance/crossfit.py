@@ -1,20 +1,25 @@
 """Nuisance values for each row, from models that were fitted on other rows."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+from scipy.special import expit, logit
 
 from rcstat.design.sample import Sample
+from rcstat.nuisance.calibration import recalibrate
 from rcstat.nuisance.choice import Given, choose_learners
+from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.folds import leave_one_out
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance
-from rcstat.nuisance.task import Prediction, Task, outcome_unit
+from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
 from rcstat.nuisance.variance import estimate_variances
 from rcstat.numerics.arrays import Bools, Floats, Ints, weighted_mean
 from rcstat.numerics.parallel import HERE, Workers
 
 _MEAN_FLOOR = 0.01  # As a share of the arm's overall mean.
+_LEAST_CHANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -24,30 +29,42 @@ class NuisanceValues:
     Attributes
     ----------
     propensity : (n,)
-        P(treated), the paper's pi_1.
+        P(treated), the paper's pi_1, within its bounds.
+    log_odds : (n,)
+        Its log odds before it was bounded.
     means : (2, n)
         mu_0 and mu_1.
     bounded : (n,)
         Where the estimated propensity was moved in from near 0 or 1.
     variances : (2, n) or None
         The outcome's variance under each arm, for the methods that model it.
+    follow_up : (n,) or 0
+        The log of the mean exposure under treatment over that under control.
     """
 
     propensity: Floats
+    log_odds: Floats
     means: Floats
     bounded: Bools
     converged: bool
     variances: Floats | None = None
+    follow_up: Floats | float = 0.0
 
     @property
     def total_mean(self) -> Floats:
         """The paper's S."""
         return self.means.sum(axis=0)
 
-    @property
+    @cached_property
     def arm_probabilities(self) -> Floats:
-        """The probability (2, n) of control and of treatment."""
-        return np.array([1 - self.propensity, self.propensity])
+        """The probability (2, n) of control and of treatment, for a moment of time at risk.
+
+        Rows count in proportion to their exposure, so an arm that is followed longer counts more.
+        """
+        treated = self.propensity
+        if np.any(self.follow_up):
+            treated = expit(logit(treated) + self.follow_up)
+        return np.array([1 - treated, treated])
 
     @classmethod
     def average(cls, values: "list[NuisanceValues]") -> "NuisanceValues":
@@ -57,10 +74,12 @@ class NuisanceValues:
         variances = [v.variances for v in values if v.variances is not None]
         return cls(
             np.mean([v.propensity for v in values], axis=0),
+            np.mean([v.log_odds for v in values], axis=0),
             np.mean([v.means for v in values], axis=0),
             np.mean([v.bounded for v in values], axis=0) >= 0.5,
             all(v.converged for v in values),
             np.mean(variances, axis=0) if variances else None,
+            sum(v.follow_up for v in values) / len(values),
         )
 
 
@@ -73,7 +92,9 @@ class NuisanceModels:
         self._outcome_task = Task.outcome(sample)
         arms = [[self._outcome_task.target[sample.treated == arm].mean()] for arm in (False, True)]
         self._floor = _MEAN_FLOOR * np.maximum(arms, 1e-6)
-        self.propensity, self.outcome = choose_learners(sample, spec, self._outcome_task, seed)
+        self._learners = choose_learners(sample, spec, self._outcome_task, seed)
+        self.propensity = self._learners.propensity
+        self.outcome = self._learners.outcome
 
     @property
     def all_given(self) -> bool:
@@ -82,21 +103,46 @@ class NuisanceModels:
 
     def predict(self, pairs: list[tuple[Ints, Ints]], seed: int) -> NuisanceValues:
         """Fit and predict each ``(train, test)`` pair. The test sets must cover the sample."""
-        sample = self.sample
-        propensity, means = np.empty(len(sample)), np.empty((2, len(sample)))
-        converged = True
-        fits = self.workers.map(self._predict_pair, [(*pair, seed) for pair in pairs], "nuisances")
-        for (_, test), (arms, outcomes) in zip(pairs, fits, strict=True):
-            propensity[test], means[:, test] = arms.means[0], outcomes.means
-            converged = converged and arms.converged and outcomes.converged
-        means = np.maximum(means, self._floor)
+        learners = [learner for learner in self._learners if learner is not None]
+        tasks = [(learners, train, test, seed) for train, test in pairs]
+        by_pair = self.workers.map(_predict_pair, tasks, "nuisances")
+        arms, outcomes, *follow_ups = (
+            self._joined(learner, [found[k] for found in by_pair], pairs, seed)
+            for k, learner in enumerate(learners)
+        )
+        follow_up: Floats | float = 0.0
+        if follow_ups:
+            control, treated = follow_ups[0]
+            follow_up = np.log(treated / control)
+        converged = all(each.converged for found in by_pair for each in found)
+        return self._values(arms[0], outcomes, follow_up, converged)
+
+    def _joined(
+        self, learner: Learner, found: list[Prediction], pairs: list[tuple[Ints, Ints]], seed: int
+    ) -> Floats:
+        """Put one learner's predictions for the test sets together."""
+        means = np.empty((len(found[0].means), len(self.sample)))
+        for (_, test), prediction in zip(pairs, found, strict=True):
+            means[:, test] = prediction.means
+        if isinstance(learner, EstimatorLearner) and learner.needs_calibration:
+            held_out = np.concatenate([np.setdiff1d(test, train) for train, test in pairs])
+            return recalibrate(learner.task, means, np.sort(held_out), seed)
+        return means
+
+    def _values(
+        self, propensity: Floats, means: Floats, follow_up: Floats | float, converged: bool
+    ) -> NuisanceValues:
         inside = propensity
         if not isinstance(self.propensity, Given):
-            inside = np.clip(propensity, *propensity_bounds(sample))
-        return NuisanceValues(inside, means * self._unit, inside != propensity, converged)
-
-    def _predict_pair(self, train: Ints, test: Ints, seed: int) -> tuple[Prediction, Prediction]:
-        return self.propensity.predict(train, test, seed), self.outcome.predict(train, test, seed)
+            inside = np.clip(propensity, *propensity_bounds(self.sample))
+        return NuisanceValues(
+            propensity=inside,
+            log_odds=logit(propensity.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)),
+            means=np.maximum(means, self._floor) * self._unit,
+            bounded=inside != propensity,
+            converged=converged,
+            follow_up=follow_up,
+        )
 
     def cross_fit(self, parts: list[Ints], seed: int) -> NuisanceValues:
         """Return each part's nuisances, variances included, from the other parts."""
@@ -109,8 +155,14 @@ class NuisanceModels:
         """Add the outcome's variances to held-out ``values``."""
         by_kernel = isinstance(self.outcome, KernelLearner)
         means = values.means / self._unit
-        scaled = estimate_variances(self.sample, self._outcome_task, means, pairs, by_kernel, seed)
+        scaled = estimate_variances(
+            self.sample, self._outcome_task, means, pairs, values.follow_up, by_kernel, seed
+        )
         return replace(values, variances=scaled * self._unit**2)
+
+
+def _predict_pair(learners: list[Learner], train: Ints, test: Ints, seed: int) -> list[Prediction]:
+    return [learner.predict(train, test, seed) for learner in learners]
 
 
 def propensity_bounds(sample: Sample) -> tuple[float, float]:

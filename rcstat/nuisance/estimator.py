@@ -3,83 +3,115 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from rcstat.exceptions import InputError
+from rcstat.exceptions import InputError, listed, warn
 from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import Floats, Ints, standardise
 
 
 class EstimatorLearner:
-    """Fits a fresh copy of the estimator within each arm, on standardised columns."""
+    """Fits a fresh copy of the estimator within each arm, on named, standardised columns."""
 
     def __init__(self, task: Task, estimator: Any) -> None:
-        self._task, self._estimator = task, estimator
-        self._columns = standardise(task.columns)
-        self.name = type(estimator).__name__
-        self._classifies = hasattr(estimator, "predict_proba")
+        from sklearn.base import BaseEstimator, is_classifier
+
+        from rcstat.nuisance.routing import takes_weights
+
+        self.task = task
+        self._estimator = estimator
+        self._kind = type(estimator).__name__
+        self._columns = pd.DataFrame(standardise(task.columns), columns=list(task.names) or None)
+        self._classifies = hasattr(estimator, "predict_proba") or (
+            isinstance(estimator, BaseEstimator) and is_classifier(estimator)
+        )
         if self._classifies and not task.binary:
             raise InputError(
-                f"The outcome learner {self.name} is a classifier, but the outcome is not binary. "
+                f"The outcome learner {self._kind} is a classifier, but the outcome is not binary. "
                 "Pass a regressor."
             )
-        if not self._classifies and _is_classifier(estimator):
-            raise InputError(
-                f"{self.name} gives classes and no probabilities. Pass a classifier that has "
-                "predict_proba, or wrap this one in sklearn.calibration.CalibratedClassifierCV."
+        self._weighted = bool(np.ptp(task.weights) > 0)
+        self._resamples = self._weighted and not takes_weights(estimator)
+        if self._resamples:
+            warn(
+                f"The learner {self._kind}, or a part of it, takes no sample_weight. It was fitted "
+                "on rows drawn in proportion to their weights and follow-up, which is noisier. "
+                "Prefer a learner that takes weights."
             )
 
+    @property
+    def needs_calibration(self) -> bool:
+        """Whether it gives propensities, or a classifier's probabilities."""
+        return self._classifies or self.task.treated is None
+
+    @property
+    def name(self) -> str:
+        return f"{self._kind}, recalibrated" if self.needs_calibration else self._kind
+
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
-        arms = self._task.by_arm(train)
-        means = np.array([self._fit_predict(rows, test, seed) for rows in arms], dtype=float)
+        arms = self.task.by_arm(train)
+        means = np.array([self._one_arm(rows, test, seed) for rows in arms])
         if not np.isfinite(means).all():
             raise InputError(
-                f"The learner {self.name} predicted missing or infinite values. Regularise it, or "
+                f"The learner {self._kind} predicted missing or infinite values. Regularise it, or "
                 "use nuisance='auto'."
             )
         return Prediction(means)
 
-    def _fit_predict(self, train: Ints, test: Ints, seed: int) -> Floats:
-        target = self._task.target[train]
-        if np.ptp(target) == 0:
-            return np.full(len(test), target[0])
-        model = _seeded_copy(self._estimator, seed)
-        labels = target.astype(int) if self._classifies else target
-        try:
-            model.fit(self._columns[train], labels, **self._weight_argument(train))
-        except (TypeError, ValueError) as error:
-            raise InputError(
-                f"The learner {self.name} failed on a training split of {len(train)} rows: "
-                f"{error}. Change its settings, or use nuisance='auto'."
-            ) from error
-        if self._classifies:
-            return model.predict_proba(self._columns[test])[:, 1]
-        return np.ravel(model.predict(self._columns[test]))
+    def _one_arm(self, train: Ints, test: Ints, seed: int) -> Floats:
+        task = self.task
+        if self._resamples:
+            train = _drawn_by_weight(train, task.weights[train], seed)
+        if task.groups is not None:
+            train = train[np.argsort(task.groups[train], kind="stable")]
+        if np.ptp(task.target[train]) == 0:
+            return np.full(len(test), task.target[train[0]])
+        failures = []
+        # Some learners index columns by position, or refuse names such as g[T.b].
+        for columns in (self._columns, self._columns.to_numpy()):
+            try:
+                return self._fit_predict(columns, train, test, seed)
+            except InputError:
+                raise
+            except Exception as error:
+                failures.append(error)
+        first = failures[0]
+        raise InputError(
+            f"The learner {self._kind} failed on a split of {len(train):,} rows of the columns "
+            f"{listed(task.names)}: {type(first).__name__}: {str(first).strip().rstrip('.')}. "
+            "Change its settings, or use nuisance='auto'."
+        ) from first
 
-    def _weight_argument(self, train: Ints) -> dict[str, Floats]:
-        # A learner that takes no weights still estimates the conditional mean, less precisely.
-        from sklearn.utils.validation import has_fit_parameter
+    def _fit_predict(self, columns: Any, train: Ints, test: Ints, seed: int) -> Floats:
+        from sklearn import clone, config_context
 
-        weights = self._task.weights[train]
-        if np.ptp(weights) > 0 and has_fit_parameter(self._estimator, "sample_weight"):
-            return {"sample_weight": weights}
-        return {}
+        from rcstat.nuisance import routing
+
+        task = self.task
+        target = task.target[train].astype(int if self._classifies else float)
+        model = clone(self._estimator, safe=False)
+        routing.seed_parts(model, seed)
+        weights = {}
+        if self._weighted and not self._resamples:
+            routing.open_pipelines(model)
+            weights["sample_weight"] = task.weights[train]
+        if task.groups is not None:
+            routing.keep_clusters_whole(model, target, task.groups[train], self._classifies)
+        new = columns.take(test, axis=0)
+        with config_context(enable_metadata_routing=False):
+            model.fit(columns.take(train, axis=0), target, **weights)
+            if not self._classifies:
+                return np.asarray(model.predict(new), dtype=float).reshape(len(test))
+            if not hasattr(model, "predict_proba"):
+                raise InputError(
+                    f"{self._kind} gives classes and no probabilities. Pass a classifier that has "
+                    "predict_proba, or wrap this one in sklearn.calibration.CalibratedClassifierCV."
+                )
+            return np.asarray(model.predict_proba(new), dtype=float)[:, 1].reshape(len(test))
 
 
-def _is_classifier(estimator: Any) -> bool:
-    from sklearn.base import BaseEstimator, is_classifier
-
-    return isinstance(estimator, BaseEstimator) and is_classifier(estimator)
-
-
-def _seeded_copy(estimator: Any, seed: int) -> Any:
-    """Copy an estimator, and seed whatever in it the user left unseeded."""
-    from sklearn.base import clone
-
-    model = clone(estimator, safe=False)
-    parameters = model.get_params(deep=True) if hasattr(model, "get_params") else {}
-    # Splitters such as KFold(shuffle=True) hold a seed that get_params does not list.
-    for part in (model, *parameters.values()):
-        if getattr(part, "random_state", seed) is None:
-            part.random_state = seed
-    unseeded = [k for k, v in parameters.items() if k.endswith("random_state") and v is None]
-    return model.set_params(**dict.fromkeys(unseeded, seed)) if unseeded else model
+def _drawn_by_weight(rows: Ints, weights: Floats, seed: int) -> Ints:
+    """Draw as many rows again by systematic sampling, which repeats them as little as can be."""
+    edges = np.cumsum(weights) / weights.sum() * len(rows)
+    marks = np.arange(len(rows)) + np.random.default_rng(seed).random()
+    return rows[np.searchsorted(edges[:-1], marks)]

@@ -11,7 +11,10 @@ LEARNER_NAMES = ("auto", "glm", "kernel", "boosting")
 
 def is_learner(choice: Any) -> bool:
     """Say whether a choice is a learner, by name or as an estimator, and not predictions."""
-    return isinstance(choice, str) or (hasattr(choice, "fit") and hasattr(choice, "predict"))
+    if isinstance(choice, str):
+        return True
+    # A stack has no predict until it is fitted, but its class does.
+    return hasattr(choice, "fit") and any(hasattr(x, "predict") for x in (choice, type(choice)))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,9 +34,11 @@ class Nuisance:
 
     Notes
     -----
-    Estimators are copied, never changed. They see the standardised columns of the formula and of
-    ``confounders``, and the outcome over its mean size. Ready predictions have one value for each
-    row of the data, and should come from models that did not see that row.
+    Estimators are copied, never changed. They see a data frame of the standardised columns of the
+    formula and of ``confounders``, and the outcome over its mean size. Weights and clusters reach
+    the inside of pipelines, searches and stacks. Their probabilities are recalibrated. Ready
+    predictions have one value for each row of the data, and should come from models that did not
+    see that row.
 
     Examples
     --------

@@ -32,24 +32,34 @@ class Task:
     binary: bool
     treated: Bools | None
     enough_rows: int
+    names: tuple[str, ...] = ()
+
+    @classmethod
+    def _of(
+        cls, sample: Sample, target: Floats, weights: Floats, binary: bool, by_arm: bool
+    ) -> "Task":
+        treated = sample.treated if by_arm else None
+        enough = enough_rows(sample)
+        return cls(
+            sample.adjusters, target, weights, sample.groups, binary, treated, enough, sample.names
+        )
 
     @classmethod
     def propensity(cls, sample: Sample) -> "Task":
-        """P(treated), given the adjusters and the follow-up, by which rows are weighted."""
-        columns = sample.adjusters
-        if np.ptp(sample.exposure) > 0:
-            columns = np.column_stack([columns, np.log(sample.exposure)])
-        target = sample.treated * 1.0
-        return cls(columns, target, sample.weights, sample.groups, True, None, enough_rows(sample))
+        """P(treated), given the adjusters."""
+        return cls._of(sample, sample.treated * 1.0, sample.weights, binary=True, by_arm=False)
+
+    @classmethod
+    def follow_up(cls, sample: Sample) -> "Task":
+        """The mean exposure under each arm."""
+        return cls._of(sample, sample.exposure, sample.weights, binary=False, by_arm=True)
 
     @classmethod
     def outcome(cls, sample: Sample) -> "Task":
         """The outcome's mean under each arm, in units of ``outcome_unit(sample)``."""
         target = sample.outcome / outcome_unit(sample)
         weights = sample.weights * sample.exposure
-        binary = sample.event_value is not None
-        arms, enough = sample.treated, enough_rows(sample)
-        return cls(sample.adjusters, target, weights, sample.groups, binary, arms, enough)
+        return cls._of(sample, target, weights, binary=sample.event_value is not None, by_arm=True)
 
     def by_arm(self, rows: Ints) -> list[Ints]:
         """Divide rows into control and treated, or leave them whole if arms play no part."""

@@ -98,7 +98,8 @@ class ArcCurve:
             return ranking.top * excess - displaced
 
         by_fit = [terms(ranking) for ranking in rankings]
-        errors = scores.influence(trial.honest(by_fit))
+        loadings = top * (np.array([-1 - values, 1 - values]) / totals)[:, :, None]
+        errors = scores.influence(trial.honest(by_fit), loadings)
         covariance = errors.T @ errors + instability(scores, by_fit)
         return cls(levels, values, covariance, top.sum(axis=1), scores)
 
@@ -135,6 +136,7 @@ def arc_table(fit: Fit, newdata: Any, quantiles: Any, estimator: str, alpha: flo
     levels = require_quantiles(quantiles)
     require_alpha(alpha)
     trial = fit.trial(newdata, "arc")
+    trial.warn_of_overlap("The ARC")
     return ArcCurve.of(trial, fit.study.benefit_sign, levels, estimator).table(alpha)
 
 
@@ -146,6 +148,7 @@ def ranking_test(fit: Fit, newdata: Any, estimator: str) -> pd.Series:
     """
     require_choice("estimator", estimator, _ESTIMATORS)
     trial = fit.trial(newdata, "test_ranking")
+    trial.warn_of_overlap("The test of the ranking")
     sign = fit.study.benefit_sign
     levels = np.array(QUANTILES)
     curve = ArcCurve.of(trial, sign, levels, estimator)

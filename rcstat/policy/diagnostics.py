@@ -56,7 +56,7 @@ def _overlap(trial: Trial, arms: pd.Index, findings: list[str]) -> pd.DataFrame:
         findings.append(
             f"Overlap is poor: {extreme.mean():.0%} of the rows have under a {_EXTREME:.0%} chance "
             "of one arm, so results for them lean on the models. Try restricting the data to "
-            "people who could have received either."
+            "people who could have received either, or average_effect with target='overlap'."
         )
     return table
 

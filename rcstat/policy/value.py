@@ -9,7 +9,7 @@ import pandas as pd
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions
-from rcstat.exceptions import InputError, require_choice, require_count
+from rcstat.exceptions import InputError, RCStatWarning, require_choice, require_count, warn
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.trial import Trial, instability, subagged
 from rcstat.inference.forecast import Forecaster
@@ -18,6 +18,8 @@ from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats, weighted_mean
 from rcstat.policy.recommend import rule_for
 from rcstat.policy.rule import Rule, RuleArguments
+
+N_SUBSAMPLES = 100
 
 
 def value(
@@ -30,7 +32,10 @@ def value(
     sample, selection = fit.setup.sample(frame, "value")
     rule = rule_for(fit.setup, arguments, frame, selection)
     if interval == "influence":
+        if n_subsamples != N_SUBSAMPLES:
+            warn("n_subsamples has no effect, except with interval='subagging'.", RCStatWarning)
         trial = fit.folds if frame is None else fit.trial_on(sample)
+        trial.warn_of_overlap("The value")
         return value_by_folds(trial, rule, alpha)
     if frame is not None:
         raise InputError(
@@ -38,6 +43,7 @@ def value(
             "rule is fixed, and the default interval holds. Leave out one of the two."
         )
     scores = Scores.of(sample, fit.estimate.rows().nuisances)
+    fit.warn_of_overlap("The value")
     n_subsamples = require_count("n_subsamples", n_subsamples, 2)
     return value_by_subagging(sample, scores, rule, fit.options, n_subsamples, alpha)
 
@@ -47,6 +53,7 @@ def value_by_budget(
 ) -> dict[float, pd.DataFrame]:
     """Judge the rule under each of some budgets, from least to most."""
     trial = fit.trial(newdata, "plot_value")
+    trial.warn_of_overlap("The value")
     tables = {}
     for budget in np.sort(budgets):
         arguments = RuleArguments(budget, rank_by=rank_by)
@@ -56,10 +63,11 @@ def value_by_budget(
 
 
 def rule_terms(sample: Sample, scores: Scores, rule: Rule, forecaster: Forecaster) -> Floats:
-    """Return each row's score (n,) under the rule, less the gain of those whom it displaces.
+    """Return each row's score under the rule, and its chance of treatment, as (2, n).
 
     Under a limit the cut is estimated too. A row that spends more than its share pushes out people
-    at the margin. That term has mean zero, and matters only to the standard error.
+    at the margin, and their gain is taken off its score. That term has mean zero, and matters only
+    to the standard error.
     """
     chances, near = rule.chances(rule.candidates(forecaster, sample.covariates), sample.weights)
     return _terms(sample, scores, rule, chances, near * sample.weights)
@@ -72,14 +80,15 @@ def _terms(
     price = float(marginal @ (sample.exposure * effect)) / cost if cost else 0.0
     spending = chances * rule.costs
     displaced = price * (spending - weighted_mean(spending, sample.weights))
-    return scores.arms[0] + chances * effect - displaced / sample.exposure
+    score = scores.arms[0] + chances * effect - displaced / sample.exposure
+    return np.array([score, np.broadcast_to(chances, len(score))])
 
 
 def value_by_folds(trial: Trial, rule: Rule, alpha: float) -> pd.DataFrame:
     """Judge a rule on a trial."""
     scores = trial.scores()
     by_fit = [rule_terms(trial.sample, scores, rule, each) for each in trial.fits]
-    extra = float(instability(scores, [terms[None] for terms in by_fit])[0, 0])
+    extra = float(instability(scores, [terms[:1] for terms in by_fit])[0, 0])
     return _table(trial.sample, scores, rule, trial.honest(by_fit), extra, alpha)
 
 
@@ -92,13 +101,16 @@ def value_by_subagging(
     than that of any one rule (Shi, Lu and Song, 2020). The rules still share the sample's noise, in
     proportion to the share of it that each one sees. That adds a variance which fades as n grows.
     """
-    totals, counts, every = np.zeros((3, len(sample)))
+    totals = np.zeros((2, len(sample)))
+    counts, every = np.zeros((2, len(sample)))
     sizes, judge = [], partial(rule_terms, sample, scores, rule)
     for rows, terms in subagged(sample, options, n_subsamples, judge):
         unseen = np.ones(len(sample))
         unseen[rows] = 0
-        totals, counts, every = totals + unseen * terms, counts + unseen, every + terms
-        sizes.append((scores.influence(terms[None]) ** 2).sum())
+        totals += unseen * terms
+        counts += unseen
+        every += terms[0]
+        sizes.append((scores.influence(terms[:1]) ** 2).sum())
     between = np.mean(sizes) - (scores.influence(every[None] / len(sizes)) ** 2).sum()
     shared = max(float(between), 0.0) * (len(sizes) / counts.mean() - 1) * 2 / np.pi
     return _table(sample, scores, rule, totals / counts, shared, alpha)
@@ -107,16 +119,23 @@ def value_by_subagging(
 def _table(
     sample: Sample, scores: Scores, rule: Rule, terms: Floats, extra_variance: float, alpha: float
 ) -> pd.DataFrame:
-    rows = {"rule": terms, "treat_all": scores.arms[1], "treat_none": scores.arms[0]}
+    nobody = np.zeros(len(sample))
+    rows = {
+        "rule": terms,
+        "treat_all": _terms(sample, scores, rule, 1.0, nobody),
+        "treat_none": _terms(sample, scores, rule, 0.0, nobody),
+    }
     if rule.limit is not None:
         full = float(sample.weights @ rule.costs)
         share = min(rule.limit / full, 1.0) if full else 1.0
         rows["random"] = _terms(sample, scores, rule, share, sample.weights * (share < 1))
     for name in list(rows)[1:]:
         rows[f"gain_over_{name}"] = rule.sign * (rows["rule"] - rows[name])
-    values = np.array(list(rows.values()))
-    learned = np.array([name == "rule" or name.startswith("gain") for name in rows])
-    se = np.sqrt((scores.influence(values) ** 2).sum(axis=0) + learned * extra_variance)
+    values, chances = np.stack(list(rows.values()), axis=1)
+    is_gain = np.array([name.startswith("gain") for name in rows])
+    loadings = np.array([np.where(is_gain[:, None], -chances, 1 - chances), chances])
+    learned = is_gain | [name == "rule" for name in rows]
+    se = np.sqrt((scores.influence(values, loadings) ** 2).sum(axis=0) + learned * extra_variance)
     estimate, margin = values @ scores.shares, scores.reference.critical(alpha) * se
     columns = {"estimate": estimate, "se": se}
     columns |= {"ci_lower": estimate - margin, "ci_upper": estimate + margin}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.exceptions import InputError, require_count
-from rcstat.fitted.fit import Fit
+from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.inference.reference import percent, require_alpha
 from rcstat.reporting.table import Report, Table
 
@@ -49,7 +49,8 @@ class Style:
 def summarise(fit: Fit, style: Style, title: str | None) -> Report:
     """Lay out one fit."""
     tables = [_settings(fit, style), _coefficients(fit, style), _overall(fit, style)]
-    notes = [*filter(None, [fit.weak_signal]), *fit.facts.notes, *_meaning(fit, style)]
+    cautions = [fit.average().caution(OVERALL), fit.weak_signal]
+    notes = [*filter(None, cautions), *fit.facts.notes, *_meaning(fit, style)]
     return Report(title or "Relative Contrast Model Results", tables, notes)
 
 
@@ -102,8 +103,13 @@ def _overall(fit: Fit, style: Style) -> Table:
 
     ratio = f"{style.number(average.estimate)}, {percent(style.alpha)} interval "
     ratio += f"{style.interval(average.ci_lower, average.ci_upper)}, {p(average.pvalue)}"
+    ratio += _distrust(fit)
     test = f"chi2({df}) = {statistic:.2f}, {p(pvalue)}"
     return Table([["Overall ratio:", ratio], ["Heterogeneity:", test]], header=False)
+
+
+def _distrust(fit: Fit) -> str:
+    return "" if fit.average().trusted else " (not to be trusted: poor overlap)"
 
 
 def _meaning(fit: Fit, style: Style) -> list[str]:
@@ -144,9 +150,11 @@ def side_by_side(named: dict[str, Fit], style: Style, title: str | None) -> Repo
         ends = (style.interval(*each.loc[name]) if name in each.index else "" for each in intervals)
         rows.append(["", *ends])
     averages = [fit.average_effect(style.alpha) for fit in fits]
+    marks = ["" if fit.average().trusted else " (poor overlap)" for fit in fits]
+    marked = zip(averages, marks, strict=True)
     rows += [
         ["Overall ratio", *(style.number(each.estimate) for each in averages)],
-        ["", *(style.interval(each.ci_lower, each.ci_upper) for each in averages)],
+        ["", *(style.interval(each.ci_lower, each.ci_upper) + mark for each, mark in marked)],
         ["Heterogeneity p", *(style.pvalue(fit.heterogeneity.pvalue) for fit in fits)],
         ["Outcome", *(style.label(fit.study.outcome.name) for fit in fits)],
         ["Treated arm", *(str(fit.study.arms.treated) for fit in fits)],
@@ -156,6 +164,10 @@ def side_by_side(named: dict[str, Fit], style: Style, title: str | None) -> Repo
     level = percent(style.alpha)
     notes = [f"Coefficients have length 1 within each fit. Brackets hold {level} intervals."]
     for name, fit in named.items():
-        cautions = [fit.weak_signal, None if fit.estimate.converged else "It did not converge."]
+        cautions = [
+            fit.average().caution(OVERALL),
+            fit.weak_signal,
+            None if fit.estimate.converged else "It did not converge.",
+        ]
         notes += [f"{name}: {caution}" for caution in cautions if caution]
     return Report(title or "Relative Contrast Models", [Table(rows)], notes)

@@ -8,13 +8,13 @@ import pandas as pd
 
 from rcstat.exceptions import require_flag
 from rcstat.fitted import predictions
-from rcstat.fitted.fit import Fit
+from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.fitted.predictions import PredictionResults
 from rcstat.policy.arc import QUANTILES, arc_table, ranking_test
 from rcstat.policy.diagnostics import calibration, diagnose
 from rcstat.policy.recommend import recommend
 from rcstat.policy.rule import RuleArguments
-from rcstat.policy.value import value, value_by_budget
+from rcstat.policy.value import N_SUBSAMPLES, value, value_by_budget
 from rcstat.reporting import broom
 from rcstat.reporting.diagnostics import Diagnostics
 from rcstat.storage.files import save
@@ -86,14 +86,23 @@ class RCResults:
 
     def glance(self) -> pd.DataFrame:
         """Return one row for the fit. Its ``statistic`` and ``p.value`` test heterogeneity."""
+        self._fit.warn_of_overlap(OVERALL)
         return broom.glance(self._fit)
 
-    def average_effect(self, alpha: float = 0.05) -> pd.Series:
+    def average_effect(self, alpha: float = 0.05, target: str = "all") -> pd.Series:
         """Return the overall ratio ``E[mu1] / E[mu0]``, which does not rely on the index model.
 
         The Series holds ``estimate``, ``se``, ``ci_lower``, ``ci_upper`` and ``pvalue``.
+
+        Parameters
+        ----------
+        target
+            Whom the means are over: ``"all"``; ``"treated"``, those who were; or ``"overlap"``,
+            which weights people by e (1 - e), where e is their propensity. Where many could have
+            had only one arm, the last two can still be estimated.
         """
-        return self._fit.average_effect(alpha)
+        self._fit.warn_of_overlap(OVERALL, target)
+        return self._fit.average_effect(alpha, target)
 
     def wald_test(self, r_matrix: Any, scalar: bool = True) -> "WaldTest":
         """Test linear constraints together: ``"x1 = x2, x3 = 0"``, a matrix R, or ``(R, q)``.
@@ -224,7 +233,7 @@ class RCResults:
         worthwhile_ratio: float | None = None,
         abstain: bool = False,
         interval: str = "influence",
-        n_subsamples: int = 100,
+        n_subsamples: int = N_SUBSAMPLES,
         alpha: float = 0.05,
     ) -> pd.DataFrame:
         """Estimate the mean outcome under the rule of ``recommend``, and under its alternatives.

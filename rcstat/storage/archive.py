@@ -15,8 +15,9 @@ import msgspec
 import numpy as np
 
 from rcstat.exceptions import InputError
+from rcstat.storage.migration import VERSION, migrate
 
-FORMAT, VERSION = "rcstat-model", 1
+FORMAT = "rcstat-model"
 MAX_BYTES = 256 * 2**20
 _MAX_DOCUMENT_BYTES = 32 * 2**20
 _DOCUMENT = "model.json"
@@ -76,7 +77,7 @@ def unpack(file: BinaryIO, path: str) -> dict[str, Any]:
             return _read_members(archive, repr(path))
     except InputError:
         raise
-    except (*_DAMAGE, OSError, TypeError, ValueError) as error:
+    except (*_DAMAGE, ArithmeticError, AttributeError, OSError, TypeError, ValueError) as error:
         raise damaged(path, error) from error
 
 
@@ -125,6 +126,7 @@ def _read_members(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
 
     document = json.loads(text, object_hook=fetch)
     del document["format"], document["version"]
+    migrate(document, version)
     return document
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from msgspec.structs import asdict
 
 from rcstat.design.setup import Setup
 from rcstat.estimation.fit import Estimate, FitOptions
@@ -12,8 +13,10 @@ from rcstat.estimation.slope import Slopes
 from rcstat.estimation.spline import Basis, Link
 from rcstat.fitted.fit import Facts, Fit
 from rcstat.fitted.options import DEFAULTS
+from rcstat.inference.average import Average
 from rcstat.inference.band import Band
 from rcstat.inference.forecast import Forecaster
+from rcstat.inference.populations import TARGETS
 from rcstat.inference.reference import Reference
 from rcstat.inference.total import TotalMean
 from rcstat.nuisance.features import Curve, Features
@@ -66,7 +69,7 @@ def _learner(choice: Any) -> str:
 
 def _describe_facts(fit: Fit) -> schema.Facts:
     facts = fit.facts
-    log_ratio, se = facts.average
+    targets = facts.averages if fit.setup.training is None else TARGETS
     return schema.Facts(
         formula=fit.setup.formula,
         n_rows=facts.n_rows,
@@ -76,7 +79,7 @@ def _describe_facts(fit: Fit) -> schema.Facts:
         method=fit.options.method,
         monotone=fit.options.link.monotone,
         seed=fit.options.seed,
-        average=(log_ratio, se),
+        averages={target: schema.Average(**vars(fit.average(target))) for target in targets},
         notes=facts.notes,
         df=fit.reference.df,
     )
@@ -88,7 +91,7 @@ def _facts(saved: schema.Facts) -> Facts:
         n_control=saved.n_control,
         n_treated=saved.n_treated,
         n_bounded=saved.n_bounded,
-        average=list(saved.average),
+        averages={target: Average(**asdict(each)) for target, each in saved.averages.items()},
         notes=saved.notes,
     )
 

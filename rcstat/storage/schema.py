@@ -13,6 +13,7 @@ from rcstat.design.roles import ROLES
 from rcstat.estimation.methods import METHODS
 from rcstat.exceptions import listed
 from rcstat.formula.limits import MAX_COLUMNS
+from rcstat.inference.populations import TARGETS
 from rcstat.nuisance.spec import LEARNER_NAMES
 
 _HUGE = 1e308  # As a bound, it keeps out infinities and NaN.
@@ -179,11 +180,19 @@ class Study(Part, frozen=True):
     numeric: list[str]
     higher_is_better: bool
     by_position: bool
+    integer: list[str]
 
     def __post_init__(self) -> None:
         require(self.roles.keys() == set(ROLES), f"the roles are not {listed(ROLES)}")
         constants = {role for role, value in self.roles.items() if isinstance(value, float)}
         require(constants <= {"propensity"}, "only the propensity can be a number")
+
+
+class Average(Part, frozen=True):
+    log_ratio: Annotated[float, Meta(ge=-700, le=700)]
+    se: NotNegative
+    unmatched: Annotated[float, Meta(ge=0, le=1)]
+    control_mean: Positive | None
 
 
 class Facts(Part, frozen=True):
@@ -195,12 +204,13 @@ class Facts(Part, frozen=True):
     method: str
     monotone: bool
     seed: Count
-    average: tuple[Number, NotNegative]
+    averages: dict[str, Average]
     notes: list[Text]
     df: PositiveCount | None
 
     def __post_init__(self) -> None:
         nobs = self.n_control + self.n_treated
+        require(self.averages.keys() in ({"all"}, set(TARGETS)), "an overall ratio is missing")
         require(self.method in METHODS, f"there is no method {self.method!r}")
         require(self.n_bounded <= nobs <= self.n_rows, "the counts of rows do not add up")
         require((self.df or 0) < nobs, "there are more clusters than rows")

@@ -30,6 +30,7 @@ def describe_study(study: Study) -> schema.Study:
         numeric=study.numeric,
         higher_is_better=study.higher_is_better,
         by_position=study.by_position,
+        integer=study.integer,
     )
 
 
@@ -68,6 +69,7 @@ def restore_study(saved: schema.Study, functions: Mapping[str, Any]) -> Study:
         saved.numeric,
         saved.higher_is_better,
         saved.by_position,
+        saved.integer,
     )
 
 

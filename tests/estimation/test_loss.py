@@ -35,7 +35,7 @@ def one_person(propensity, total, n=400_000):
     outcome = rng.poisson(3 * expit(np.where(treated, 0.7, -0.7))) * 1.0
     sample = Sample(outcome, treated, np.ones((n, 1)), np.ones((n, 0)), np.ones(n), np.ones(n))
     means = np.outer(total * expit([-0.7, 0.7]), np.ones(n))
-    nuisances = NuisanceValues(np.full(n, propensity), means, treated, True, means)
+    nuisances = NuisanceValues(np.full(n, propensity), np.zeros(n), means, treated, True, means)
     loss = Loss.build(sample, nuisances, np.ones(n))
     return loss.exact(np.full(n, 0.7)), efficient_weights(nuisances)[0], loss
 

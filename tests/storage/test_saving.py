@@ -145,7 +145,7 @@ def test_code_in_a_file_is_refused_and_not_run(path, tmp_path, code):
 @pytest.mark.parametrize(
     ("change", "pattern"),
     [
-        (lambda d, m: d.update(version=2), "newer rcstat"),
+        (lambda d, m: d.update(version=archive.VERSION + 1), "newer rcstat"),
         (lambda d, m: d.update(format="other"), "not a saved rcstat model"),
         (lambda d, m: d.pop("band"), "damaged"),
         (lambda d, m: d["estimate"].update(direction=[1.0]), "damaged"),

@@ -83,7 +83,7 @@ def test_no_entry_can_be_lost_or_take_another_type():
         ("facts n_rows", 10),
         ("facts n_treated", -3),
         ("facts method", "other"),
-        ("facts average", [0.1, -1]),
+        ("facts averages all se", -1),
         ("facts extra", 1),
         ("learners outcome", "forest"),
         ("estimate n_repeats", 0),

@@ -1,0 +1,75 @@
+"""The overall ratio in one population, and whether its interval can be trusted."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.sample import Sample
+from rcstat.inference.means import Scores
+from rcstat.inference.populations import Population
+from rcstat.inference.reference import Reference
+from rcstat.nuisance.crossfit import NuisanceValues
+
+_MOST_UNMATCHED = 0.05
+
+
+@dataclass(frozen=True)
+class Average:
+    """``log(E[mu1] / E[mu0])`` and its standard error.
+
+    Attributes
+    ----------
+    unmatched
+        The share of the population that has next to no counterparts in one arm.
+    control_mean
+        ``E[mu0]``. Files of format version 1 do not hold it.
+    """
+
+    log_ratio: float
+    se: float
+    unmatched: float
+    control_mean: float | None
+
+    @classmethod
+    def of(cls, sample: Sample, nuisances: NuisanceValues, target: str = "all") -> "Average":
+        """Estimate it for one of ``TARGETS``."""
+        population = Population.of(sample, nuisances, target)
+        scores = Scores.of(sample, nuisances, population=population)
+        log_ratio, se = scores.log_ratio()
+        size = max(float(scores.shares @ population.members), 1e-12)
+        return cls(log_ratio, se, population.unmatched, float(scores.totals()[0]) / size)
+
+    @property
+    def trusted(self) -> bool:
+        """Whether too few lack counterparts for a wrong guess at their outcomes to matter.
+
+        An error of a quarter in that guess must move the estimate by under half of its error.
+        """
+        return self.unmatched <= min(_MOST_UNMATCHED, 2 * self.se)
+
+    def caution(self, what: str, target: str = "all") -> str | None:
+        """Return what to say beside ``what``, an interval that rests on the same rows."""
+        if self.trusted:
+            return None
+        people = "rows" if target == "all" else "treated"
+        others = "target='treated' or target='overlap'" if target == "all" else "target='overlap'"
+        return (
+            f"{what} is not to be trusted: overlap is poor. For {self.unmatched:.1%} of the "
+            f"{people} there are next to no counterparts in one arm, so the outcome model guesses "
+            f"their outcome. Use average_effect with {others}, or restrict the data to people who "
+            "could have received either arm."
+        )
+
+    def table(self, reference: Reference, alpha: float) -> pd.Series:
+        """Return the ratio, with an interval and a test from the log scale."""
+        margin = min(reference.critical(alpha) * self.se, 50)
+        ratio = np.exp(self.log_ratio)
+        entries = {
+            "estimate": ratio,
+            "se": ratio * self.se,
+            "ci_lower": np.exp(self.log_ratio - margin),
+            "ci_upper": np.exp(self.log_ratio + margin),
+            "pvalue": reference.two_sided(self.log_ratio / max(self.se, 1e-150)),
+        }
+        return pd.Series(entries, name="ratio")

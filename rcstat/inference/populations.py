@@ -1,0 +1,80 @@
+"""The populations that an overall ratio can be for: everyone, the treated, and the overlap."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from rcstat.design.sample import Sample
+from rcstat.nuisance.crossfit import NuisanceValues, propensity_bounds
+from rcstat.numerics.arrays import Bools, Floats
+
+TARGETS = ("all", "treated", "overlap")
+_ENOUGH_COUNTERPARTS = 10
+
+
+@dataclass(frozen=True)
+class Population:
+    """The whole population, tilted by a function h of the propensity e.
+
+    ========  ===========  ======================
+    target    h            H
+    ========  ===========  ======================
+    all       1            1
+    treated   e            A
+    overlap   e (1 - e)    h + (1 - 2 e) (A - e)
+    ========  ===========  ======================
+
+    A is 1 for the treated. H is h corrected for the error in e, so with a known e it is h.
+
+    Attributes
+    ----------
+    members : (n,)
+        H.
+    inverse : (2, n)
+        ``h 1{T = a} / pi_a``.
+    unmatched
+        The share of this population that has next to no counterparts in one arm.
+    """
+
+    members: Floats
+    inverse: Floats
+    unmatched: float
+
+    @classmethod
+    def of(cls, sample: Sample, nuisances: NuisanceValues, target: str) -> "Population":
+        """Tilt a sample. With an exposure, e is the treated arm's share of the time at risk."""
+        arms = np.array([~sample.treated, sample.treated])
+        lacks_control, lacks_treated = _without_counterparts(sample, nuisances)
+        if target == "all":
+            members = np.ones(len(sample))
+            inverse = arms / nuisances.arm_probabilities
+            unmatched = lacks_control | lacks_treated
+        else:
+            # Bounds would only distort weights that are small anyway.
+            e = expit(nuisances.log_odds + nuisances.follow_up)
+            if target == "treated":
+                tilt, derivative = e, 1.0
+                inverse = arms * [e / nuisances.arm_probabilities[0], np.ones(len(e))]
+                unmatched = lacks_control
+            else:
+                tilt, derivative = e * (1 - e), 1 - 2 * e
+                inverse = arms * [e, 1 - e]
+                unmatched = np.zeros(len(e), dtype=bool)
+            known = sample.propensity is not None and not np.any(nuisances.follow_up)
+            members = tilt if known else tilt + derivative * (sample.treated - e)
+        shares = sample.weights * sample.exposure * members
+        return cls(members, inverse, float(np.clip(shares @ unmatched / shares.sum(), 0, 1)))
+
+
+def _without_counterparts(sample: Sample, nuisances: NuisanceValues) -> list[Bools]:
+    """Mark the rows that had next to no chance of control, and of treatment.
+
+    A propensity that was given is never bounded, so small chances do no harm if they add up.
+    """
+    low, high = propensity_bounds(sample)
+    chance = nuisances.propensity
+    sides = [(chance >= high, 1 - chance), (chance <= low, chance)]
+    return [
+        rows & (nuisances.bounded | (other @ rows < _ENOUGH_COUNTERPARTS)) for rows, other in sides
+    ]
