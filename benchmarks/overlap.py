@@ -27,7 +27,7 @@ SLOPES = np.array([0.3, 0.0, 0.0])
 
 
 def draw_overlap(overlap: str, outcome: str, n: int, seed: list[int]) -> pd.DataFrame:
-    """Return rows with their truth. The ratio varies where an arm runs out, and curves in counts."""
+    """Return rows with their truth. The ratio varies along the direction in which an arm ends."""
     rng = np.random.default_rng(seed)
     data = pd.DataFrame(rng.normal(size=(n, 3)), columns=["x1", "x2", "x3"])
     _, level, slope = OVERLAPS[overlap]

@@ -135,7 +135,7 @@ def _one_split(
     train, test = pair
     fit = fitter(sample.take(train), replace(options, nuisance=for_rows(options.nuisance, train)))
     held_out, shares = sample.take(test), scores.shares[test] / scores.shares[test].sum()
-    scores = replace(scores, arms=scores.arms[:, test], shares=shares, extrapolations=())
+    scores = replace(scores, arms=scores.arms[:, test], shares=shares, doubts=())
     limit = None if rule.limit is None else rule.limit / len(sample) * held_out.weights.sum()
     rule = replace(rule, limit=limit, costs=rule.costs[test])
     rules, curves = [], []

@@ -3,7 +3,9 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Integral, Real
 from types import FrameType
 
@@ -66,8 +68,23 @@ def require_count(argument: str, value: object, least: int) -> int:
     raise InputError(f"{argument}={value!r} cannot be used. Pass a whole number, {least} or more.")
 
 
+_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def noting(notes: list[str]) -> Iterator[None]:
+    """Add each ``DataWarning`` to ``notes`` too, so that a summary can repeat it."""
+    token = _notes.set(notes)
+    try:
+        yield
+    finally:
+        _notes.reset(token)
+
+
 def warn(message: str, category: type[RCStatWarning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
+    if category is DataWarning and (notes := _notes.get()) is not None and message not in notes:
+        notes.append(message)
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

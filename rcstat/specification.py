@@ -3,11 +3,12 @@
 import sys
 from collections import ChainMap
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 from rcstat.design.arrays import request_from_arrays
 from rcstat.design.reading import read
-from rcstat.design.request import name_column, name_roles, request_from_formula
+from rcstat.design.request import Request, name_column, name_roles, request_from_formula
 from rcstat.design.roles import Roles
 from rcstat.design.setup import Setup
 from rcstat.frames.frame import Frame
@@ -36,7 +37,7 @@ class Specification:
         missing: str = "drop",
     ) -> None:
         roles = Roles(propensity, exposure, weights, groups)
-        request = request_from_arrays(endog, exog, treatment, confounders, roles)
+        request = partial(request_from_arrays, endog, exog, treatment, confounders, roles)
         self._setup = read(request, treated, higher_is_better, missing)
 
     @classmethod
@@ -96,11 +97,14 @@ class Specification:
         >>> bool(results.params["x1"] < 0 < results.params["x3"])
         True
         """
-        frame = Frame(data)
-        roles = name_roles(frame, Roles(propensity, exposure, weights, groups))
-        arms = name_column(frame, "treatment", treatment)
         scope = caller_scope(eval_env)
-        request = request_from_formula(formula, frame, arms, confounders, roles, scope)
+
+        def request() -> Request:
+            frame = Frame(data)
+            roles = name_roles(frame, Roles(propensity, exposure, weights, groups))
+            arms = name_column(frame, "treatment", treatment)
+            return request_from_formula(formula, frame, arms, confounders, roles, scope)
+
         return with_setup(cls, read(request, treated, higher_is_better, missing))
 
     @property

@@ -24,11 +24,10 @@ def succeed(*command, **environment):
 
 def need(*packages, rpy2=False):
     """Skip, or where RCSTAT_REQUIRE_R is set fail, if something is not installed."""
-    absent = (
-        ["R"]
-        if not shutil.which("Rscript")
-        else [name for name in packages if run("Rscript", "-e", f"library({name})").returncode]
-    )
+    absent = ["R"]
+    if shutil.which("Rscript"):
+        installed = run("Rscript", "-e", "cat(.packages(TRUE))").stdout.split()
+        absent = [name for name in packages if name not in installed]
     if absent := absent or ["rpy2"] * (rpy2 and not find_spec("rpy2")):
         (pytest.fail if os.environ.get("RCSTAT_REQUIRE_R") else pytest.skip)(
             f"R test not run: {', '.join(absent)} is not installed"

@@ -9,6 +9,7 @@ row_costs <- function(fit, costs, newdata) {
     require_columns(data, costs, "The data")
     costs <- data[[costs]]
   }
+  costs <- readable_column(costs)
   if (is.null(newdata) && length(costs) == NROW(data)) costs <- costs[fit$rows]
   if (length(costs) == 1) costs else I(costs)
 }
@@ -64,6 +65,7 @@ diagnostics <- function(fit, level = 0.95) {
 }
 
 print.rcstat_diagnostics <- function(x, digits = 3, ...) {
+  warn_dots(...)
   for (name in setdiff(names(x), "findings")) {
     cat(name, "\n", sep = "")
     print(x[[name]], digits = digits, row.names = FALSE)

@@ -15,7 +15,7 @@ run_script <- function(path) {
     source(path, print.eval = TRUE)
     0
   }
-  withRestarts(tryCatch(run(), error = fail), rcstat_quit = identity)
+  withRestarts(tryCatch(run(), error = fail, interrupt = function(condition) 130), rcstat_quit = identity)
 }
 
 fit_for_python <- function(arguments, data) {
@@ -30,7 +30,11 @@ fit_for_python <- function(arguments, data) {
     call <- as.call(c(quote(rc_fit), arguments, data = quote(data)))
     eval(call, list(data = data), globalenv())
   }
-  fit <- tryCatch(withCallingHandlers(attempt(), warning = note), error = identity)
+  stopped <- function(condition) kinds <<- "KeyboardInterrupt"
+  fit <- tryCatch(
+    withCallingHandlers(attempt(), warning = note),
+    error = identity, interrupt = stopped
+  )
   list(fit, if (inherits(fit, "error")) conditionMessage(fit) else character(), kinds, messages)
 }
 

@@ -9,9 +9,23 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   if (is.null(call$treatment) || is.null(call$data)) refuse("Both treatment and data are needed.")
   if (!isTRUE(missing %in% c("drop", "raise"))) refuse("missing must be \"drop\" or \"raise\".")
   require_columns(data, character(), "data")
-  data <- as.data.frame(data)
-  roles <- Map(resolve_role, role_names, as.list(call)[role_names], list(data), list(env))
-  terms <- model_terms(formula, confounders, roles, data, env)
+  data <- readable_data(as.data.frame(data))
+  formula <- as_ours(as.formula(formula, env), "Cannot read the formula")
+  if (length(formula) != 3) refuse("The formula names no outcome. Write it as y ~ x1 + x2.")
+  sides <- lapply(
+    list(formula, confounder_formula(confounders, data, environment(formula))), take_specials
+  )
+  as_glm <- function(name) formula_first(name, call[[name]], data, environment(formula), env)
+  envs <- lapply(role_names, function(name) if (name == "weights") as_glm(name) else env)
+  roles <- Map(resolve_role, role_names, as.list(call)[role_names], list(data), envs)
+  for (cluster in unique(c(sides[[1]]$clusters, sides[[2]]$clusters))) {
+    groups <- resolve_role("groups", cluster, data, environment(formula))
+    if (!is.null(roles$groups) && !identical(roles$groups$values, groups$values)) {
+      refuse("Give the clusters once: as groups, or as one cluster() term.")
+    }
+    roles$groups <- groups
+  }
+  terms <- model_terms(sides[[1]]$formula, sides[[2]]$formula, roles, data)
   if (!is.null(offset <- offset_exposure(terms$terms))) {
     if (!is.null(roles$exposure)) refuse("Give the follow-up once: as exposure, or as an offset.")
     roles$exposure <- resolve_role("exposure", offset, data, environment(terms$terms))
@@ -24,11 +38,13 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
     lapply(terms, model_frame, data),
     list(roles = role_columns(roles, function(label, role) role$values), ready = ready)
   )
-  subset <- as_ours(eval(call$subset, data, env), "Cannot compute subset")
+  subset <- as_ours(eval(call$subset, data, as_glm("subset")), "Cannot compute subset")
   used <- choose_rows(frames, subset, na.action, missing)
   if (length(used$rows) == 0) refuse("There are too few rows: none is left. ", used$notes)
   if (length(ready)) nuisance[names(ready)] <- as.list(used$frames$ready)
 
+  doubts <- unique(unlist(lapply(used$frames[names(terms)], check_value_labels, data)))
+  for (doubt in doubts) caution(doubt, kind = "DataWarning")
   main <- learn_side(used$frames$terms)
   others <- learn_side(used$frames$confounders, constant_allowed = TRUE)
   columns <- c(used$frames$terms[1], main$columns, others$columns, used$frames$roles)
@@ -39,7 +55,7 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
     formula = deparse1(stats::formula(terms$terms)), outcome = names(columns)[1],
     terms = plain_side(main$side), confounders = plain_side(others$side),
     treatment = roles$treatment$name, treated = treated, roles = named,
-    higher_is_better = higher_is_better, dropped = used$dropped, notes = I(used$notes),
+    higher_is_better = higher_is_better, dropped = used$dropped, notes = I(c(used$notes, doubts)),
     options = list(
       method = method, nuisance = nuisance, monotone = monotone, n_repeats = n_repeats,
       random_state = random_state, n_jobs = n_jobs, solver = solver, progress = progress
@@ -50,7 +66,8 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   arms <- used$frames$roles[[1]]
   labels <- if (is.character(fit$arms)) as_utf8(as.character(arms)) else arms
   fit$arms <- unname(arms[match(fit$arms, labels)])
-  fit[c("call", "formula", "terms")] <- list(call, stats::formula(terms$terms), main$side$terms)
+  formula <- with_clusters(stats::formula(terms$terms), sides[[1]]$clusters)
+  fit[c("call", "formula", "terms")] <- list(call, formula, main$side$terms)
   fit[c("data", "rows", "training")] <- list(data, used$rows, training)
   fit$sides <- list(terms = main$side, confounders = others$side)
   fit$roles <- lapply(roles, function(role) role[names(role) != "values"])
@@ -59,10 +76,13 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   fit
 }
 
-model_terms <- function(formula, confounders, roles, data, env) {
-  formula <- as_ours(as.formula(formula, env), "Cannot read the formula")
-  if (length(formula) != 3) refuse("The formula names no outcome. Write it as y ~ x1 + x2.")
-  adjusted <- confounder_formula(confounders, data, environment(formula))
+# update needs the formula to keep its cluster() terms.
+with_clusters <- function(formula, clusters) {
+  for (each in clusters) formula[[3]] <- call("+", formula[[3]], call("cluster", each))
+  formula
+}
+
+model_terms <- function(formula, adjusted, roles, data) {
   design <- intersect(unlist(lapply(roles, function(role) all.vars(role$expression))), names(data))
   offsets <- all.vars(offset_exposure(terms(formula, allowDotAsName = TRUE)))
   terms <- expand_terms(formula, data, c(design, offsets, all.vars(adjusted)))

@@ -1,6 +1,6 @@
 # The way to Python, and its errors and warnings as R conditions.
 
-protocol <- 1
+protocol <- 2
 
 condition_classes <- c(
   InputError = "rcstat_input_error",
@@ -20,6 +20,19 @@ refuse <- function(...) stop(make_condition("InputError", paste0(...), "error"))
 refuse_dots <- function(...) {
   if (...length()) {
     refuse("Unknown argument: ", toString(...names()), ". See the help page for those there are.")
+  }
+}
+
+caution <- function(..., kind = "RCStatWarning") {
+  warning(make_condition(kind, paste0(...), "warning"))
+}
+
+# For the methods that other packages call with arguments of their own.
+warn_dots <- function(...) {
+  if (...length()) {
+    names <- c(...names(), character(...length()))[seq_len(...length())]
+    names[is.na(names) | !nzchar(names)] <- "one with no name"
+    caution("Ignored argument: ", toString(names), ". See the help page for those there are.")
   }
 }
 
@@ -58,8 +71,19 @@ request <- function(operation, ...) {
   if (is.null(host)) host <- reticulate_host()
   reply <- decode(host(bytes))
   for (each in reply$warnings) warning(make_condition(each$kind, each$message, "warning"))
+  if (identical(reply$error$kind, "KeyboardInterrupt")) interrupt()
   if (!is.null(reply$error)) stop(make_condition(reply$error$kind, reply$error$message, "error"))
   reply$value
+}
+
+# Ctrl-C reached Python first. Pass it on as R's own, which try does not catch.
+interrupt <- function() {
+  signalCondition(structure(list(), class = c("interrupt", "condition")))
+  if (!interactive()) {
+    message("Interrupted")
+    quit(save = "no", status = 130)
+  }
+  invokeRestart("abort")
 }
 
 require_fit <- function(fit) {

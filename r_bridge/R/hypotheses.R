@@ -34,8 +34,10 @@ wald_test_terms <- function(fit) {
 
 test_heterogeneity <- function(fit) require_fit(fit)$glance[c("statistic", "df", "p.value")]
 
-average_effect <- function(fit, level = 0.95) {
-  with_p_value(ask(fit, "average_effect", alpha = alpha_of(level)))
+average_effect <- function(fit, level = 0.95, target = "all") {
+  # A fit from before there were targets needs its rows for them.
+  rows <- !identical(target, "all") && !"distrust" %in% names(fit)
+  with_p_value(ask(fit, "average_effect", alpha = alpha_of(level), target = target, rows = rows))
 }
 
 with_p_value <- function(table) setNames(table, sub("^pvalue$", "p.value", names(table)))

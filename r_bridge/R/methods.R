@@ -1,6 +1,7 @@
-# The methods that a glm fit has, and those of broom and lmtest.
+# The methods that a glm fit has, and those of broom.
 
 print.rcstat_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
+  warn_dots(...)
   cat("Relative contrast model\n")
   if (!is.null(x$call)) cat("\nCall:\n", paste(deparse(x$call), collapse = "\n"), "\n", sep = "")
   cat("\nCoefficients, at length 1:\n")
@@ -14,17 +15,19 @@ print.rcstat_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 
 print_pairs <- function(pairs) cat(paste(format(names(pairs)), unlist(pairs)), sep = "\n")
 
-coefficient_matrix <- function(fit) {
+coefficient_matrix <- function(fit, table = fit$table) {
   letter <- if (is.null(fit[["df"]])) "z" else "t"
   columns <- c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
-  values <- as.matrix(fit$table[c("estimate", "std.error", "statistic", "p.value")])
+  values <- as.matrix(table[c("estimate", "std.error", "statistic", "p.value")])
   structure(values, dimnames = list(fit$table$term, columns))
 }
 
-summary.rcstat_fit <- function(object, ...) {
+summary.rcstat_fit <- function(object, level = 0.95, ...) {
+  warn_dots(...)
   parts <- object[c("settings", "overall", "notes", "slopes", "converged")]
   parts$coefficients <- coefficient_matrix(object)
-  parts$conf.int <- confint(object)
+  parts$conf.int <- confint(object, level = level)
+  if (level != 0.95) parts$overall <- ask(object, "overall", alpha = alpha_of(level))
   parts$heterogeneity <- test_heterogeneity(object)
   structure(parts, class = "rcstat_summary")
 }
@@ -41,11 +44,21 @@ print.rcstat_summary <- function(x, digits = max(3, getOption("digits") - 3), ..
   invisible(x)
 }
 
-vcov.rcstat_fit <- function(object, ...) object$vcov
+nobs.rcstat_fit <- function(object, use.fallback = FALSE, ...) {
+  warn_dots(...)
+  as.integer(object$glance$nobs)
+}
 
-nobs.rcstat_fit <- function(object, ...) as.integer(object$glance$nobs)
+model.frame.rcstat_fit <- function(formula, ...) {
+  fit <- formula
+  warn_dots(...)
+  stats::formula(fit) # A loaded model is refused there.
+  frame <- model_frame(fit$terms, fit$data)[fit$rows, , drop = FALSE]
+  structure(frame, na.action = fit$na.action)
+}
 
-formula.rcstat_fit <- function(x, ...) {
+formula.rcstat_fit <- function(x, env = NULL, ...) {
+  warn_dots(...)
   if (is.null(x$call)) refuse("A loaded model has no R formula or data. Fit it with rc_fit.")
   x$formula
 }
@@ -57,7 +70,10 @@ table_at <- function(fit, level) {
 
 confint.rcstat_fit <- function(object, parm = NULL, level = 0.95, ...) {
   refuse_dots(...)
-  table <- table_at(object, level)
+  interval_matrix(table_at(object, level), parm, level)
+}
+
+interval_matrix <- function(table, parm, level) {
   ends <- paste(format(100 * c(1 - level, 1 + level) / 2, trim = TRUE, digits = 3), "%")
   intervals <- cbind(table$conf.low, table$conf.high)
   dimnames(intervals) <- list(table$term, ends)
@@ -69,9 +85,11 @@ predict.rcstat_fit <- function(object, newdata = NULL, which = "log_ratio",
                                type = which, ...) {
   refuse_dots(...)
   interval <- match.arg(interval)
+  if (!missing(which) && !identical(which, type)) caution("type overrides which.")
+  if (!missing(level) && interval == "none") caution("level is ignored without an interval.")
   table <- scored_table(object, newdata)
   scale <- if (is.function(type)) contrast_function(type)
-  which <- if (is.function(type)) "log_ratio" else type
+  which <- if (is.function(type)) "log_ratio" else scale_name(type)
   if (interval == "none" && !se.fit) {
     values <- ask(object, "predict", newdata = table, which = which)
     return(by_row(if (is.null(scale)) values else scale(values), object, newdata))
@@ -88,6 +106,11 @@ predict.rcstat_fit <- function(object, newdata = NULL, which = "log_ratio",
   }
   rest <- list(se.fit = found$se, extrapolated = found$extrapolated)
   c(list(fit = values), lapply(rest, by_row, object, newdata))
+}
+
+# glm's two scales are ours too.
+scale_name <- function(type) {
+  if (identical(type, "link")) "log_ratio" else if (identical(type, "response")) "ratio" else type
 }
 
 # From log ratios to the user's h(mu1, mu0).
@@ -111,33 +134,35 @@ as_tidy <- function(table) {
 
 tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...) {
   if (exponentiate) refuse("The coefficients are not log ratios. Use exp(fit$slopes) instead.")
-  table <- table_at(x, conf.level)
+  if ("parametric" %in% ...names()) {
+    refuse(
+      "mice's rules are wrong on coefficients of length 1. Pool the slopes: ",
+      "mice::pool(lapply(fits, rc_slopes)), or with(imp, rc_slopes(rc_fit(...)))."
+    )
+  }
+  warn_dots(...)
+  tidy_table(table_at(x, conf.level), conf.int)
+}
+
+tidy_table <- function(table, conf.int) {
   as_tidy(if (conf.int) table else table[!startsWith(names(table), "conf.")])
 }
 
-glance.rcstat_fit <- function(x, ...) as_tidy(x$glance)
+glance.rcstat_fit <- function(x, ...) {
+  warn_dots(...)
+  if (!is.null(x$distrust)) caution(x$distrust, kind = "DataWarning")
+  as_tidy(x$glance)
+}
 
 augment.rcstat_fit <- function(x, data = NULL, newdata = data, which = "log_ratio",
-                               conf.level = 0.95, ...) {
+                               conf.level = 0.95, type.predict = which, ...) {
+  warn_dots(...)
+  if (!missing(which) && !identical(which, type.predict)) caution("type.predict overrides which.")
   table <- scored_table(x, newdata)
-  found <- ask(x, "intervals", newdata = table, which = which, alpha = alpha_of(conf.level))
+  alpha <- alpha_of(conf.level)
+  found <- ask(x, "intervals", newdata = table, which = scale_name(type.predict), alpha = alpha)
   result <- if (is.null(newdata)) x$data[x$rows, , drop = FALSE] else newdata
   result[c(".fitted", ".se.fit", ".lower", ".upper")] <- found[1:4]
   result$.recommended <- x$arms[suppressWarnings(ask(x, "recommend", newdata = table))]
   as_tidy(result)
 }
-
-# lmtest's default would divide the estimate by its error, which rejects far too often.
-coeftest.rcstat_fit <- function(x, vcov. = NULL, df = NULL, ...) {
-  if (!is.null(vcov.) || !is.null(df)) {
-    refuse("vcov. and df cannot be set: errors are robust already. For clusters, use groups.")
-  }
-  clustered <- !is.null(x[["df"]])
-  structure(
-    coefficient_matrix(x),
-    class = "coeftest", nobs = nobs(x), df = if (clustered) x[["df"]] else Inf,
-    method = paste(if (clustered) "t" else "z", "test of coefficients")
-  )
-}
-
-coefci.rcstat_fit <- function(x, parm = NULL, level = 0.95, ...) confint(x, parm, level, ...)

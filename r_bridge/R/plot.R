@@ -10,6 +10,7 @@ plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value",
     overlap = plot_overlap,
     calibration = plot_calibration
   )
+  if (!missing(level) && match.arg(which) == "overlap") caution("This plot has no level.")
   invisible(draw(x, level, ...))
 }
 

@@ -1,4 +1,4 @@
-# The rows that a fit uses, and the plain tables that go to Python.
+# The design's columns, and the rows that a fit uses.
 
 role_names <- c("treatment", "propensity", "exposure", "weights", "groups")
 
@@ -18,19 +18,58 @@ resolve_role <- function(role, expression, data, env) {
     value <- data[[value]]
   }
   require_length(value, role, nrow(data))
-  expression <- as_column(expression, value, data)
+  expression <- with_constants(as_columns(expression, data, env), data, env)
   own <- is.name(expression) && as.character(expression) %in% names(data)
   name <- if (own) as.character(expression) else paste0("<", role, ">")
-  list(name = name, values = value, expression = expression)
+  list(name = name, values = readable_column(value), expression = expression)
 }
 
-# df$w is as good as w.
-as_column <- function(expression, value, data) {
-  is_dollar <- is.call(expression) && identical(expression[[1]], quote(`$`))
-  if (is_dollar && identical(data[[as.character(expression[[3]])]], value)) {
-    return(as.name(expression[[3]]))
+# df$w is as good as w, wherever it stands in an expression.
+as_columns <- function(expression, data, env) {
+  if (!is.call(expression)) {
+    return(expression)
+  }
+  if (deparse1(expression[[1]], backtick = FALSE) %in% c("$", "[[", "[")) {
+    name <- deparse1(expression[[length(expression)]], backtick = FALSE)
+    name <- gsub("^\"|\"$", "", name)
+    value <- if (name %in% names(data)) readable_column(eval(expression, data, env))
+    return(if (!is.null(value) && identical(value, data[[name]])) as.name(name) else expression)
+  }
+  for (k in seq_along(expression)[-1]) {
+    if (is.call(expression[[k]])) expression[[k]] <- as_columns(expression[[k]], data, env)
   }
   expression
+}
+
+# Write in the single values that an expression names, which may be gone or changed later.
+with_constants <- function(expression, data, env) {
+  values <- lapply(setNames(nm = setdiff(all.vars(expression), names(data))), find_value, env)
+  constants <- Filter(function(x) is.atomic(x) && length(x) == 1, values)
+  do.call(substitute, list(expression, constants))
+}
+
+find_value <- function(name, env) {
+  value <- tryCatch(get0(name, env), error = function(error) NULL)
+  if (!is.function(value)) value
+}
+
+# glm finds the variables of subset and weights beside its formula. The caller's serve where there
+# are none.
+formula_first <- function(argument, expression, data, formula_env, env) {
+  found <- new.env(parent = env)
+  for (name in setdiff(all.vars(expression), names(data))) {
+    value <- find_value(name, formula_env)
+    if (is.null(value)) next
+    other <- find_value(name, env)
+    if (!is.null(other) && !identical(value, other)) {
+      caution(
+        argument, " uses '", name, "', which has one value where the formula was made and another ",
+        "where rc_fit was called. As in glm, the first was used. Rename one of them."
+      )
+    }
+    found[[name]] <- value
+  }
+  found
 }
 
 require_length <- function(value, label, n) {
@@ -77,48 +116,3 @@ role_columns <- function(roles, values) {
 }
 
 without_repeats <- function(columns) columns[!duplicated(names(columns))]
-
-# New rows, as the columns that Python's model reads. A loaded model reads the data's own.
-new_table <- function(fit, newdata, outcomes = FALSE) {
-  require_fit(fit)
-  if (is.list(newdata)) newdata <- as.data.frame(newdata, optional = TRUE)
-  require_columns(newdata, character())
-  if (is.null(fit$sides)) {
-    wanted <- c(fit$predictors, if (outcomes) c(fit$evaluators, fit$treatment))
-    return(plain_table(as.list(newdata)[intersect(wanted, names(newdata))], nrow(newdata)))
-  }
-  columns <- apply_side(fit$sides$terms, newdata, names(fit$data))
-  if (outcomes) {
-    find <- function(label, role) {
-      names <- intersect(all.vars(role$expression), names(fit$data))
-      if (length(names) == 0) {
-        refuse(label, " came from outside the data, so newdata cannot supply it. Name a column.")
-      }
-      require_columns(newdata, names)
-      values <- eval(role$expression, newdata, environment(fit$formula))
-      require_length(values, label, nrow(newdata))
-      values
-    }
-    outcome <- list("The outcome" = list(name = fit$outcome, expression = fit$formula[[2]]))
-    others <- apply_side(fit$sides$confounders, newdata, names(fit$data))
-    columns <- c(columns, others, role_columns(c(outcome, fit$roles), find))
-  }
-  plain_table(without_repeats(columns), nrow(newdata))
-}
-
-# The rows to score: newdata, or else those of the fit.
-scored_table <- function(fit, newdata) {
-  if (!is.null(newdata)) {
-    return(new_table(fit, newdata))
-  }
-  table <- require_fit(fit)$training$table
-  if (!is.null(table)) table$columns <- table$columns[fit$sides$terms$columns]
-  table
-}
-
-# Name each row's result, and with na.exclude put the dropped rows back.
-by_row <- function(values, fit, newdata) {
-  labels <- if (is.null(newdata)) fit$row_names else if (is.data.frame(newdata)) rownames(newdata)
-  if (is.matrix(values)) rownames(values) <- labels else names(values) <- labels
-  if (is.null(newdata)) napredict(fit$na.action, values) else values
-}

@@ -1,4 +1,4 @@
-# One side of a model: R's own terms, frame and matrix, and what new data needs of them.
+# One side of a model: R's own terms, frame and matrix.
 
 max_levels <- 500
 max_columns <- 1000
@@ -22,7 +22,8 @@ expand_terms <- function(formula, data, taken) {
 }
 
 model_frame <- function(terms, data, what = "the formula") {
-  as_ours(model.frame(terms, data, na.action = na.pass), paste("Cannot compute", what))
+  frame <- as_ours(model.frame(terms, data, na.action = na.pass), paste("Cannot compute", what))
+  readable_data(frame)
 }
 
 predictor_names <- function(frame) {
@@ -78,59 +79,8 @@ matrix_columns <- function(matrix) {
   setNames(lapply(places, function(j) unname(matrix[, j])), colnames(matrix)[places])
 }
 
-# The side's columns on other rows, which are missing where an input is.
-apply_side <- function(side, data, expected) {
-  terms <- delete.response(side$terms)
-  # An offset is the exposure, which a prediction does not need.
-  for (place in rev(attr(terms, "offset"))) {
-    for (part in c("variables", "predvars")) attr(terms, part)[[place + 1]] <- NULL
-    attr(terms, "factors") <- attr(terms, "factors")[-place, , drop = FALSE]
-  }
-  attr(terms, "offset") <- NULL
-  require_columns(data, intersect(all.vars(attr(terms, "variables")), expected))
-  if (nrow(data) == 0) {
-    return(sapply(side$columns, function(name) numeric(), simplify = FALSE))
-  }
-  frame <- model_frame(terms, data, "the terms on newdata")
-  classes <- attr(side$terms, "dataClasses")
-  for (name in names(frame)) {
-    frame[[name]] <- as_in_training(frame[[name]], name, side$levels[[name]], classes[[name]])
-  }
-  contrasts <- if (length(side$contrasts)) side$contrasts
-  setNames(matrix_columns(model.matrix(terms, frame, contrasts)), side$columns)
-}
-
-as_in_training <- function(x, name, levels, class) {
-  if (!is.null(levels)) {
-    unseen <- setdiff(as.character(x[!is.na(x)]), levels)
-    if (length(unseen)) {
-      refuse(
-        "'", name, "' has the level '", unseen[1], "', which the fit never saw. Recode those ",
-        "rows, drop them, or fit again with them."
-      )
-    }
-    return(factor(as.character(x), levels, exclude = NULL))
-  }
-  if (class == "numeric" && is.logical(x)) x <- as.numeric(x)
-  if (.MFclass(x) != class) {
-    refuse("'", name, "' was ", class, " in the fit, but is ", .MFclass(x), " here. Convert it.")
-  }
-  x
-}
-
 require_columns <- function(data, names, argument = "newdata") {
   if (!is.data.frame(data)) refuse(argument, " must be a data frame.")
   absent <- setdiff(names, names(data))
   if (length(absent)) refuse(argument, " has no column '", absent[1], "'. Check its spelling.")
-}
-
-# The expression for the follow-up that a formula's offsets stand for, or NULL.
-offset_exposure <- function(terms) {
-  offsets <- lapply(as.list(attr(terms, "variables"))[attr(terms, "offset") + 1], `[[`, 2)
-  if (length(offsets) == 0) {
-    return(NULL)
-  }
-  total <- Reduce(function(a, b) call("+", a, b), offsets)
-  is_log <- is.call(total) && identical(total[[1]], quote(log)) && length(total) == 2
-  if (is_log) total[[2]] else call("exp", total)
 }

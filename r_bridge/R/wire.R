@@ -93,7 +93,9 @@ plain_column <- function(x, name) {
     return(list(kind = "factor", values = I(as.double(x)), levels = I(levels(x))))
   }
   if (inherits(x, c("Date", "POSIXt"))) {
-    return(list(kind = "time", values = I(as.double(as.POSIXct(x)))))
+    # The time on the column's own clock, so that its hour and its day stay the same.
+    clock <- as.POSIXct(format(as.POSIXlt(x), "%Y-%m-%d %H:%M:%OS6"), tz = "UTC")
+    return(list(kind = "time", values = I(as.double(clock))))
   }
   kind <- if (is.character(x)) "text" else "number"
   values <- if (is.character(x) || is.logical(x)) as.vector(x) else as.double(x)

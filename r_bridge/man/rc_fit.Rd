@@ -17,7 +17,7 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \arguments{
 \item{formula}{\code{outcome ~ terms}, where the terms may modify the effect. It means what it
   means to \code{\link{glm}}, except that removing the intercept changes nothing, an offset is the
-  log of the exposure, and a dot leaves out the columns that other arguments name.}
+  log of the exposure, \code{cluster(id)} gives the groups, and a dot leaves out the columns that other arguments name.}
 \item{treatment}{The column with the two arms. This and the four columns of the design may be a
   name in quotes, a bare name, or a vector.}
 \item{data}{A data frame.}

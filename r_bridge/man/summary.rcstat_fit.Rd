@@ -7,15 +7,14 @@
 \title{Summaries of a fit}
 \description{
 A fit answers to \code{print}, \code{summary}, \code{coef}, \code{vcov}, \code{confint},
-\code{nobs} and \code{update}; to broom's \code{tidy}, \code{glance} and \code{augment}; and to
-lmtest's \code{coeftest} and \code{coefci}.
+\code{nobs}, \code{model.frame} and \code{update}; and to broom's \code{tidy}, \code{glance} and
+\code{augment}, whose \code{type.predict} is \code{predict}'s \code{type}.
 
 Each statistic tests a zero slope, so it is not the estimate over its standard error. Intervals
-invert that test, and are not symmetric. Do not build tests from \code{coef} and \code{vcov}: when
-the ratio is constant they reject far too often. Use \code{\link{wald_test}}.
+invert that test, and are not symmetric. For other packages' tests, see \code{\link{rc_slopes}}.
 }
 \usage{
-\method{summary}{rcstat_fit}(object, ...)
+\method{summary}{rcstat_fit}(object, level = 0.95, ...)
 \method{confint}{rcstat_fit}(object, parm = NULL, level = 0.95, ...)
 }
 \arguments{

@@ -15,7 +15,7 @@ wald_test(fit, hypothesis, rhs = NULL)
 t_test(fit, hypothesis, rhs = NULL, level = 0.95)
 wald_test_terms(fit)
 test_heterogeneity(fit)
-average_effect(fit, level = 0.95)
+average_effect(fit, level = 0.95, target = "all")
 }
 \arguments{
 \item{fit}{A fit.}
@@ -23,5 +23,8 @@ average_effect(fit, level = 0.95)
   coefficient, or a named vector.}
 \item{rhs}{For a matrix, the right-hand sides. The default is zero.}
 \item{level}{The confidence level.}
+\item{target}{Whom the means are over: \code{"all"}; \code{"treated"}, those who were; or
+  \code{"overlap"}, which weights people by \eqn{e (1 - e)}, where \eqn{e} is their propensity. Where
+  many could have had only one arm, the last two can still be estimated.}
 }
 \value{A data frame.}

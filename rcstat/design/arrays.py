@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcstat.design.request import Products, Request, name_column, name_roles
 from rcstat.design.roles import Roles
-from rcstat.exceptions import InputError
+from rcstat.exceptions import InputError, listed
 from rcstat.formula.expression import Expression
 from rcstat.formula.limits import require_width
 from rcstat.frames.frame import Frame, by_label, one_per_row
@@ -21,7 +21,13 @@ def request_from_arrays(
     index = labelled[0].index if labelled else None
     covariates = _table(exog, "exog", "x", index)
     others = _table(confounders, "confounders", "z", covariates.index)
-    others = others.loc[:, [name not in covariates for name in others.columns]]
+    shared = [name for name in others.columns if name in covariates]
+    if clashing := [name for name in shared if not others[name].equals(covariates[name])]:
+        raise InputError(
+            f"exog and confounders both have {listed(clashing)}, with different values. Rename it "
+            "in one of them."
+        )
+    others = others.drop(columns=shared)
     frame = Frame(pd.concat([covariates, others], axis=1) if others.size else covariates, "exog")
     outcome = _add(frame, endog, "endog", "y")
     if isinstance(treatment, str):

@@ -1,10 +1,13 @@
 """What a sample must have for a fit to mean anything, and what is worth a warning."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
+from rcstat.formula.expression import Expression
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats, blocks, sum_by_cluster, two_valued, weighted_mean
 
@@ -34,7 +37,7 @@ def check_training(study: Study, sample: Sample, selection: Selection) -> list[s
     """Refuse a sample that cannot be fitted. Return the concerns about one that can."""
     for factor in study.terms.factors:
         if factor.levels is not None and len(factor.levels) < 2:
-            raise _constant(factor.expression.name)
+            raise _constant(factor.expression.name, _lost_holes(factor.expression, selection))
     require_rows(selection, sample.covariates.shape[1])
     concerns = check_arms(study, sample, sample.covariates.shape[1])
     _require_independent(study, sample)
@@ -43,6 +46,12 @@ def check_training(study: Study, sample: Sample, selection: Selection) -> list[s
         concerns.append(
             "Most rows were dropped for missing values, so the rest may not represent them. "
             f"Consider leaving out or imputing {worst!r}."
+        )
+    if _is_wide(sample) and sample.propensity is None:
+        concerns.append(
+            f"There are {sample.confounders.shape[1]:,} columns of confounders for {len(sample):,} "
+            "rows. The nuisance models shrink them all, so much of any confounding remains, and "
+            "the intervals do not allow for it. Keep those that matter, or use more rows."
         )
     return concerns + _sparse_levels(study, sample)
 
@@ -131,7 +140,18 @@ def check_propensity(study: Study, sample: Sample, given: Floats | None, kind: s
     ]
 
 
-def _constant(name: str) -> InputError:
+def _lost_holes(expression: Expression, selection: Selection) -> list[str]:
+    """Return the columns whose holes a term looks for, though their rows were dropped."""
+    looked_at = set(expression.columns) - set(expression.required)
+    return [name for name in selection.holes if name in looked_at]
+
+
+def _constant(name: str, lost_holes: Sequence[str] = ()) -> InputError:
+    if lost_holes:
+        return InputError(
+            f"{name!r} is constant, because the rows in which {listed(lost_holes)} is missing were "
+            f"dropped: it is also used as it is. Write {lost_holes[0]}.fillna(0) there."
+        )
     return InputError(
         f"{name!r} is constant in the rows used, so it is collinear with the overall level, which "
         "the link already holds. Remove it; if it is an empty cell of an interaction, merge levels."
@@ -163,14 +183,34 @@ def _require_independent(study: Study, sample: Sample) -> None:
             f"The columns {listed(involved)} are collinear: one is a linear combination of the "
             f"others and a constant. {remedy}"
         )
-    coefs = np.linalg.lstsq(correlation[:-1, :-1], correlation[:-1, -1], rcond=1e-10)[0]
-    if coefs @ correlation[:-1, -1] > 1 - 1e-6:
-        involved = [names[j] for j in np.flatnonzero(np.abs(coefs) > 1e-3)]
-        raise InputError(
-            f"The treatment {study.arms.column!r} is determined by {listed(involved)}, so like "
-            "cannot be compared with like. Remove that term; if it names clusters that were "
-            "randomised, pass it as groups=."
-        )
+    _require_undetermined(study, sample, correlation, names)
+
+
+def _require_undetermined(
+    study: Study, sample: Sample, correlation: Floats, names: list[str]
+) -> None:
+    """``correlation`` is that of the named columns, and then the treatment."""
+    sets = [np.arange(len(names))]
+    if _is_wide(sample):
+        # So many columns can fit a coin toss, and only one term's doing so means anything.
+        p = len(study.terms.names)
+        sets = [np.array(places) for places in study.terms.places.values()]
+        sets += [p + np.array(places) for places in study.confounders.places.values()]
+    for places in sets:
+        with_arm = correlation[places, -1]
+        coefs = np.linalg.lstsq(correlation[np.ix_(places, places)], with_arm, rcond=1e-10)[0]
+        if coefs @ with_arm > 1 - 1e-6:
+            involved = [names[j] for j in places[np.abs(coefs) > 1e-3]]
+            raise InputError(
+                f"The treatment {study.arms.column!r} is determined by {listed(involved)}, so like "
+                "cannot be compared with like. Remove that term; if it names clusters that were "
+                "randomised, pass it as groups=."
+            )
+
+
+def _is_wide(sample: Sample) -> bool:
+    """Say whether the columns are enough to reproduce any assignment of the rows to arms."""
+    return sample.covariates.shape[1] + sample.confounders.shape[1] > len(sample) - 10
 
 
 def _sparse_levels(study: Study, sample: Sample) -> list[str]:

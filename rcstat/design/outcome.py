@@ -8,6 +8,7 @@ import pandas as pd
 from rcstat.exceptions import InputError, listed
 from rcstat.formula.expression import Expression
 from rcstat.formula.factor import as_values
+from rcstat.formula.rowwise import ALONE_ON_NEW_DATA, depends_on_other_rows, is_rowwise
 from rcstat.frames.columns import Columns, as_numbers, as_two_labels
 from rcstat.frames.labels import yes_or_no
 from rcstat.numerics.arrays import Floats
@@ -34,7 +35,14 @@ class Outcome:
 
     def values(self, columns: Columns, n: int) -> Floats:
         """Return the values (n,) of other rows."""
-        return _numbers(as_values(self.expression.evaluate(columns), self.name, n), self.name)[0]
+        values = self._values(columns, n)
+        if not is_rowwise(self.expression, self._values, columns, values, ALONE_ON_NEW_DATA):
+            raise depends_on_other_rows(self.name)
+        return values
+
+    def _values(self, columns: Columns, n: int) -> Floats:
+        values, _ = _numbers(as_values(self.expression.evaluate(columns), self.name, n), self.name)
+        return values
 
 
 def read_outcome_column(column: pd.Series, name: str) -> pd.Series:

@@ -1,8 +1,10 @@
 """From a request to its study and its training sample."""
 
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from rcstat.design import checks
@@ -11,26 +13,48 @@ from rcstat.design.outcome import Outcome, read_outcome_column
 from rcstat.design.request import Request, columns_of
 from rcstat.design.setup import Setup, Training
 from rcstat.design.study import Study
-from rcstat.exceptions import InputError, require_choice, require_flag, warn
+from rcstat.exceptions import InputError, noting, require_choice, require_flag, warn
+from rcstat.formula.expression import Expression, with_derived
+from rcstat.formula.factor import Factor
 from rcstat.formula.terms import Terms
-from rcstat.frames.columns import as_covariate, as_two_labels, clean, is_text
+from rcstat.frames.columns import as_covariate, as_two_labels, clean, is_number, is_text
+from rcstat.frames.frame import Frame
+from rcstat.frames.selection import Selection
 
 
-def read(request: Request, treated: Any, higher_is_better: bool, missing: str) -> Setup:
-    """Read and check the training data."""
+def read(ask: Callable[[], Request], treated: Any, higher_is_better: bool, missing: str) -> Setup:
+    """Read and check the training data of the request that ``ask`` makes.
+
+    Whatever is warned of on the way is kept for the summary.
+    """
+    doubts: list[str] = []
+    with noting(doubts):
+        request = ask()
+        study, training = _read(request, treated, higher_is_better, missing)
+    return Setup(study, replace(training, notes=training.notes + doubts), request.formula)
+
+
+def _read(
+    request: Request, treated: Any, higher_is_better: bool, missing: str
+) -> tuple[Study, Training]:
     require_choice("missing", missing, ("drop", "raise"))
     higher_is_better = require_flag("higher_is_better", higher_is_better)
     _require_separate(request)
     frame, roles = request.frame, request.roles
     columns, notes = _read_columns(request)
-    selection, values = roles.select(frame, columns)
+    numeric = [name for name, column in columns.items() if is_number(column)]
+    integer = [name for name in numeric if columns[name].dtype.kind != "f"]
+    every, required = with_derived(
+        [*request.expressions, Expression.of_column(request.treatment)], columns
+    )
+    selection, values = roles.select(frame, required)
     if selection.n_missing:
         if missing == "raise":
             raise InputError(f"{selection.describe_holes()}. Fill them in, or pass missing='drop'.")
         notes.append(f"{selection.describe_holes()}, and were dropped.")
     if selection.n_weightless:
         notes.append(f"{selection.n_weightless:,} rows have a weight of zero, and were dropped.")
-    columns, n = selection.take(columns), len(selection.rows)
+    columns, n = selection.take(every), len(selection.rows)
     checks.require_rows(selection, 1)
 
     arms = Arms.learn(columns[request.treatment], request.treatment, treated)
@@ -43,14 +67,20 @@ def read(request: Request, treated: Any, higher_is_better: bool, missing: str) -
     sample = roles.sample(
         values, outcomes, is_treated, covariates, others, [*terms.names, *confounders.names]
     )
-    numeric = [name for name, column in columns.items() if column.dtype == np.float64]
     study = Study(
-        outcome, arms, terms, confounders, roles, numeric, higher_is_better, request.by_position
+        outcome,
+        arms,
+        terms,
+        confounders,
+        roles,
+        numeric,
+        higher_is_better,
+        request.by_position,
+        integer,
     )
-    concerns = checks.check_training(study, sample, selection)
-    for concern in concerns:
+    for concern in checks.check_training(study, sample, selection):
         warn(concern)
-    return Setup(study, Training(sample, selection, notes + concerns, frame), request.formula)
+    return study, Training(sample, selection, notes, frame)
 
 
 def _require_separate(request: Request) -> None:
@@ -77,20 +107,36 @@ def _require_separate(request: Request) -> None:
 
 
 def _read_columns(request: Request) -> tuple[dict[str, pd.Series], list[str]]:
-    terms = [*request.terms, *request.confounders]
-    labels = {name for term in terms for each in term for name in each.label_columns}
+    labels = {name for each in request.expressions for name in each.label_columns}
+    for expression in request.expressions:
+        labels |= _text_for_own_function(expression, request.frame)
     readers = dict.fromkeys(request.outcome.columns, read_outcome_column)
-    readers |= dict.fromkeys(columns_of(terms), as_covariate)
-    readers |= dict.fromkeys(sorted(labels | request.outcome.label_columns), clean)
+    readers |= dict.fromkeys(columns_of([*request.terms, *request.confounders]), as_covariate)
+    readers |= dict.fromkeys(sorted(labels), clean)
     readers[request.treatment] = as_two_labels
-    columns, notes = {}, []
+    columns = {}
+    notes = []
     for name, reader in readers.items():
         raw = request.frame[name]
         columns[name] = reader(raw, name)
-        if (
-            columns[name].dtype == np.float64
-            and raw.dtype.kind == "O"
-            and is_text(clean(raw, name))
-        ):
+        if is_number(columns[name]) and raw.dtype.kind == "O" and is_text(clean(raw, name)):
             notes.append(f"Column {name!r} holds numbers as text, and was read as numbers.")
     return columns, notes
+
+
+def _text_for_own_function(expression: Expression, frame: Frame) -> set[str]:
+    """Return the columns of text that a user's function can take as they are, digits or not."""
+    if not expression.externals:
+        return set()
+    columns = {name: clean(frame[name], name) for name in expression.columns}
+    texts = {name for name, column in columns.items() if is_text(column)}
+    if texts:
+        try:
+            every, required = with_derived([expression], columns)
+            selection = Selection.complete(frame.index, required.items())
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                Factor.learn(expression, selection.take(every), len(selection.rows))
+        except InputError:
+            return set()
+    return texts

@@ -9,7 +9,8 @@ from typing import Any
 from rcstat.design.roles import Roles
 from rcstat.exceptions import InputError
 from rcstat.formula.binding import bind
-from rcstat.formula.expression import Expression, called, column_of
+from rcstat.formula.code import called, column_of
+from rcstat.formula.expression import Expression
 from rcstat.formula.syntax import Term, parse_terms, split_sides
 from rcstat.frames.frame import Frame
 
@@ -28,6 +29,12 @@ class Request:
     roles: Roles
     formula: str | None = None
     by_position: bool = False
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """The outcome, and every factor of the terms and the confounders."""
+        terms = [*self.terms, *self.confounders]
+        return [self.outcome, *(expression for term in terms for expression in term)]
 
 
 def name_column(frame: Frame, role: str, given: Any) -> str:

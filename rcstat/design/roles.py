@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rcstat.design.sample import Sample
-from rcstat.exceptions import InputError
+from rcstat.exceptions import InputError, warn
 from rcstat.frames.columns import Columns, as_numbers, factorize, require_finite
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
@@ -48,6 +48,7 @@ class Roles:
         for role, name in vars(self).items():
             if isinstance(name, str) and role == "groups":
                 codes, labels = factorize(frame[name], name)
+                _check_precision(labels, name)
                 blank = [isinstance(label, str) and not label.strip() for label in labels]
                 found[role] = pd.Series(np.where(np.r_[blank, True][codes], np.nan, codes))
             elif isinstance(name, str):
@@ -100,6 +101,17 @@ class Roles:
 
 
 ROLES = tuple(field.name for field in fields(Roles))
+
+
+def _check_precision(labels: pd.Index, name: str) -> None:
+    """Past 2^53 in double precision, or 2^24 in single, neighbouring IDs are one number."""
+    if labels.dtype.kind == "f" and len(labels):
+        largest = np.abs(labels.to_numpy()).max()
+        if np.spacing(largest) > 1:
+            warn(
+                f"The clusters {name!r} are floats as large as {largest:.3g}, which cannot hold "
+                "such IDs exactly, so different clusters may have merged. Read the column as text."
+            )
 
 
 def require_probabilities(values: Floats, label: str) -> Floats:

@@ -1,6 +1,7 @@
 """How a study's data frames are read: the same way in training and on new data."""
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,11 +12,15 @@ from rcstat.design.outcome import Outcome
 from rcstat.design.roles import Roles
 from rcstat.design.sample import Sample
 from rcstat.exceptions import InputError, warn
+from rcstat.formula.expression import Expression, with_derived
 from rcstat.formula.terms import Terms
-from rcstat.frames.columns import as_numbers, as_two_labels, clean
+from rcstat.frames.columns import Columns, as_in_training, as_two_labels, clean
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
+
+# R codes its own confounders, and sends an indicator under such a name for each level that is new.
+NEW_LEVEL = "<new level> "
 
 
 @dataclass(frozen=True)
@@ -24,8 +29,9 @@ class Study:
 
     Attributes
     ----------
-    numeric
-        The columns of the formulas that were numbers in training. New data must agree.
+    numeric, integer
+        The columns of the formulas that were numbers in training, and those that were integers.
+        New data must agree.
     by_position
         Whether new data may be a bare array of the covariates.
     """
@@ -65,8 +71,8 @@ class Study:
     def covariates(self, newdata: Any) -> tuple[Floats, Selection]:
         """Return the matrix (m, p) of the complete rows of new data, and which rows those are."""
         frame = self.frame(newdata)
-        columns = self._read(frame, self.terms.columns)
-        selection = Selection.complete(frame.index, columns.items())
+        columns, required = self._read(frame, self.terms.expressions)
+        selection = Selection.complete(frame.index, required.items())
         if selection.n_missing:
             warn(f"In newdata, {selection.describe_holes()}. Their results are missing.")
         return self.terms.matrix(selection.take(columns), len(selection.rows)), selection
@@ -74,15 +80,17 @@ class Study:
     def sample(self, newdata: Any) -> tuple[Sample, Selection]:
         """Read new data that has outcomes, treatments and the design's columns."""
         frame = self.frame(newdata)
-        names = [*self.outcome.expression.columns, *self.terms.columns, *self.confounders.columns]
-        for name in [*names, self.arms.column, *self.roles.columns]:
+        expressions = [self.outcome.expression, *self.terms.expressions]
+        expressions += [*self.confounders.expressions, Expression.of_column(self.arms.column)]
+        for name in [self.arms.column, *self.outcome.expression.columns, *self.roles.columns]:
             if name.startswith("<") and name not in frame:
                 raise InputError(
                     f"The model was given {name} as an array, so it cannot be found in newdata. "
                     f"Fit with a column's name, or add a column named {name!r} to newdata."
                 )
-        columns = self._read(frame, [*names, self.arms.column])
-        selection, values = self.roles.select(frame, columns)
+        columns, required = self._read(frame, expressions)
+        indicators = [name for name in frame.names if name.startswith(NEW_LEVEL)]
+        selection, values = self.roles.select(frame, required)
         if selection.n_missing:
             warn(f"In newdata, {selection.describe_holes()}. They are left out.")
         columns, n = selection.take(columns), len(selection.rows)
@@ -90,17 +98,25 @@ class Study:
             raise InputError(
                 "newdata has no complete rows. Pass rows with outcomes and treatments."
             )
+        # The nuisances are fitted afresh, so a confounder may have levels that are new.
+        confounders, new = self.confounders.matrix_afresh(columns, n)
+        new |= {name: frame[name].to_numpy()[selection.rows] for name in indicators}
         sample = self.roles.sample(
             values,
             self.outcome.values(columns, n),
             self.arms.is_treated(columns[self.arms.column]),
             self.terms.matrix(columns, n),
-            self.confounders.matrix(columns, n),
-            [*self.terms.names, *self.confounders.names],
+            np.column_stack([confounders, *new.values()]) if new else confounders,
+            [*self.terms.names, *self.confounders.names, *new],
         )
         return sample, selection
 
-    def _read(self, frame: Frame, names: list[str]) -> dict[str, pd.Series]:
-        readers = dict.fromkeys([self.arms.column, *self.outcome.expression.columns], as_two_labels)
-        readers |= dict.fromkeys(self.numeric, as_numbers)
-        return {name: readers.get(name, clean)(frame[name], name) for name in names}
+    def _read(self, frame: Frame, expressions: list[Expression]) -> tuple[Columns, Columns]:
+        """Return the columns that some expressions read, and those that may have no holes."""
+        labelled = [self.arms.column, *self.outcome.expression.columns]
+        readers: dict[str, Any] = dict.fromkeys(labelled, as_two_labels)
+        for name in self.numeric:
+            readers[name] = partial(as_in_training, integer=name in self.integer)
+        names = dict.fromkeys(name for each in expressions for name in each.columns)
+        columns = {name: readers.get(name, clean)(frame[name], name) for name in names}
+        return with_derived(expressions, columns)

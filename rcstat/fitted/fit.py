@@ -21,6 +21,7 @@ from rcstat.inference.reference import Reference
 from rcstat.nuisance.spec import without_predictions
 
 SIGNIFICANCE = 0.05
+_DECISIVE = 0.001  # Below this, p-values all lead to one conclusion.
 OVERALL = "The overall ratio's interval"
 
 
@@ -117,6 +118,12 @@ class Fit:
         ends = direction.intervals(self.estimate.slopes, np.eye(len(names)), critical)
         return pd.DataFrame(ends, names)
 
+    def slope_intervals(self, alpha: float) -> pd.DataFrame:
+        """Return the slopes' intervals."""
+        table = self.coefficients
+        margin = self.reference.critical(alpha) * table["slopes_bse"]
+        return pd.DataFrame({0: table["slopes"] - margin, 1: table["slopes"] + margin})
+
     def average(self, target: str = "all") -> Average:
         """Return the overall ratio in one population."""
         require_choice("target", target, TARGETS)
@@ -152,6 +159,17 @@ class Fit:
                 "approximate, and the ranking is rough. Use more rows or fewer terms."
             )
         return None
+
+    @cached_property
+    def errors_mislead(self) -> bool:
+        """Whether dividing beta by its standard error would give other p-values than ours.
+
+        It does when the signal is weak, or when one coefficient is near 1, whose error vanishes.
+        """
+        table = self.coefficients
+        naive = self.reference.two_sided(table["params"] / np.maximum(table["bse"], 1e-150))
+        ratio = np.maximum(naive, _DECISIVE) / np.maximum(table["pvalues"], _DECISIVE)
+        return self.weak_signal is not None or bool((np.abs(np.log2(ratio)) > 1).any())
 
     @cached_property
     def folds(self) -> Trial:

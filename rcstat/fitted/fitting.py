@@ -5,7 +5,7 @@ from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
 from rcstat.design.study import Study
 from rcstat.estimation.fit import Estimate, FitOptions, fit
-from rcstat.exceptions import ConvergenceWarning, RCStatWarning, WeakSignalWarning, warn
+from rcstat.exceptions import ConvergenceWarning, RCStatWarning, WeakSignalWarning, noting, warn
 from rcstat.fitted.fit import OVERALL, Facts, Fit
 from rcstat.fitted.options import FitArguments
 from rcstat.inference.average import Average
@@ -27,9 +27,11 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
     """Fit the model, and warn of whatever makes the result doubtful."""
     training = setup.rows("fit")
     sample = training.sample
-    options = arguments.checked(training)
-    concerns = _check_nuisance(setup.study, sample, options.nuisance)
-    estimate = fit(sample, options)
+    notes = list(training.notes)
+    with noting(notes):
+        options = arguments.checked(training)
+        _check_nuisance(setup.study, sample, options.nuisance)
+        estimate = fit(sample, options)
     nuisances = estimate.rows().nuisances
     n_treated = int(sample.treated.sum())
     facts = Facts(
@@ -38,7 +40,7 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
         n_treated=n_treated,
         n_bounded=int(nuisances.bounded.sum()),
         averages={"all": Average.of(sample, nuisances)},
-        notes=_notes(training.notes + concerns, estimate, options),
+        notes=_notes(notes, estimate, options),
     )
     result = Fit(setup, options, Forecaster(estimate, Reference.of(sample), sample), facts)
     result.warn_of_overlap(OVERALL)
@@ -47,18 +49,16 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
     return result
 
 
-def _check_nuisance(study: Study, sample: Sample, nuisance: Nuisance) -> list[str]:
+def _check_nuisance(study: Study, sample: Sample, nuisance: Nuisance) -> None:
     if sample.propensity is not None and not isinstance(nuisance.propensity, str):
         warn(
             "The propensity is known, so that of Nuisance is not used. Leave out one of the two.",
             RCStatWarning,
         )
-        return []
+        return
     supplied = ready_predictions(nuisance).get("propensity")
-    concerns = check_propensity(study, sample, supplied, "supplied")
-    for concern in concerns:
+    for concern in check_propensity(study, sample, supplied, "supplied"):
         warn(concern)
-    return concerns
 
 
 def _notes(on_data: list[str], estimate: Estimate, options: FitOptions) -> list[str]:

@@ -12,8 +12,9 @@ import pandas as pd
 import patsy
 
 from rcstat.exceptions import InputError
-from rcstat.formula.expression import Expression, Module, column_code
-from rcstat.formula.functions import FUNCTIONS, MODULES, R_SPELLINGS
+from rcstat.formula.code import column_code, parse
+from rcstat.formula.expression import Expression, Module
+from rcstat.formula.functions import BUILTINS, FUNCTIONS, MODULES, R_SPELLINGS
 from rcstat.formula.stateful import TRANSFORMS
 from rcstat.formula.syntax import Source, syntax_error
 from rcstat.frames.frame import Frame
@@ -36,15 +37,12 @@ def bind(source: Source, frame: Frame, scope: Mapping[str, Any]) -> Expression:
     return Expression(source.name, ast.unparse(binder.visit(tree)), binder.externals)
 
 
-def _parse(code: str) -> ast.expr:
-    return ast.parse(code, mode="eval").body
-
-
 class _Binder(ast.NodeTransformer):
     def __init__(self, tree: ast.AST, frame: Frame, scope: Mapping[str, Any]) -> None:
         self._frame, self._scope = frame, scope
         self.externals: dict[str, Any] = {}
         nodes = list(ast.walk(tree))
+        self._receivers = {id(node.value) for node in nodes if isinstance(node, ast.Attribute)}
         self._local = {node.arg for node in nodes if isinstance(node, ast.arg)}
         self._local |= {
             node.id for node in nodes if isinstance(node, ast.Name) and type(node.ctx) is ast.Store
@@ -55,6 +53,11 @@ class _Binder(ast.NodeTransformer):
             node.func = self.visit(node.func)
         elif node.func.id != "Q":
             self._bind_function(node.func.id)
+        match node:
+            case ast.Call(ast.Attribute(_, "apply" | "map"), [ast.Name(name)], []):
+                if name not in self._frame and name not in self._scope and hasattr(builtins, name):
+                    self._bind_function(name)
+                    return node
         node.args = [self.visit(argument) for argument in node.args]
         node.keywords = [self.visit(keyword) for keyword in node.keywords]
         if isinstance(node.func, ast.Name) and node.func.id == "Q":
@@ -68,12 +71,29 @@ class _Binder(ast.NodeTransformer):
             # np.log(np) is the logarithm of a column named np.
             case ast.Name("np") if "np" in self._frame and not hasattr(pd.Series, node.attr):
                 return node
+        if (column := self._outside_column(node, node.attr)) is not None:
+            return column
         root: ast.expr = node
         while isinstance(root, ast.Attribute):
             root = root.value
         if isinstance(root, ast.Name) and not self._is_known(root.id):
             return self._column(ast.unparse(node))
         return self.generic_visit(node)
+
+    def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
+        key = node.slice.value if isinstance(node.slice, ast.Constant) else None
+        return self._outside_column(node, key) or self.generic_visit(node)
+
+    def _outside_column(self, node: ast.Attribute | ast.Subscript, key: Any) -> ast.expr | None:
+        """Take ``other.z`` or ``other["z"]``, of another data frame, as one more column."""
+        name = getattr(node.value, "id", "")
+        table = None if name in self._frame or name in self._local else self._scope.get(name)
+        if not isinstance(table, pd.DataFrame) or key not in table or id(node) in self._receivers:
+            return None
+        if len(table) < len(self._frame):  # A table to look values up in.
+            return None
+        self._frame.add(ast.unparse(node), table[key])
+        return self._column(ast.unparse(node))
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         name = node.id
@@ -88,7 +108,7 @@ class _Binder(ast.NodeTransformer):
         if isinstance(value, ModuleType):
             for alias, module in MODULES.items():
                 if value is module:
-                    return _parse(alias)
+                    return parse(alias)
             value = Module(value.__name__)
         elif isinstance(value, pd.Series) or self._is_column(value):
             self._frame.add(name, value)
@@ -104,15 +124,16 @@ class _Binder(ast.NodeTransformer):
 
     def _is_known(self, name: str) -> bool:
         places = (self._local, self._frame, self._scope, MODULES, FUNCTIONS)
-        return any(name in place for place in places) or name in ("int", "float", "str", "bool")
+        return any(name in place for place in places)
 
     def _column(self, name: str) -> ast.expr:
-        return _parse(column_code(self._frame.resolve(name)))
+        return parse(column_code(self._frame.resolve(name)))
 
     def _bind_function(self, name: str) -> None:
         theirs = self._scope.get(name)
         ours = name in FUNCTIONS or name in TRANSFORMS or name in MODULES
-        standard = any(theirs is getattr(home, name, _ABSENT) for home in (math, np, patsy))
+        homes = (builtins,) if name in BUILTINS else (math, np, patsy)
+        standard = any(theirs is getattr(home, name, _ABSENT) for home in homes)
         if name in _ALWAYS_OURS or (ours and (standard or not callable(theirs))):
             return
         if callable(theirs) or hasattr(builtins, name):
@@ -132,4 +153,4 @@ def _literal(value: Any) -> ast.expr | None:
         ast.literal_eval(text)
     except (ValueError, SyntaxError):
         return None
-    return _parse(text)
+    return parse(text)

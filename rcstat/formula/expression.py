@@ -2,18 +2,26 @@
 
 import ast
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from rcstat.exceptions import InputError, RCStatError
-from rcstat.formula.functions import FUNCTIONS, MODULES, OPERATORS, arithmetic
+from rcstat.formula.code import called, column_code, column_of, columns_in, parse
+from rcstat.formula.functions import FUNCTIONS, MODULES
+from rcstat.formula.holes import Splitter
+from rcstat.formula.running import compiled, readers
 from rcstat.formula.stateful import TRANSFORMS, State, memorised
-from rcstat.frames.columns import Columns
+from rcstat.frames.columns import Columns, clean
+
+Memory = Callable[[Callable[[], State]], State]
+_TEXT_METHODS = {"apply", "astype", "cat", "eq", "isin", "map", "ne", "replace", "str"}
+_TEXT_FUNCTIONS = {"C", "factor", "np.isin", "pd.Categorical", "pd.to_datetime", "pd.to_numeric"}
 
 
 @dataclass(frozen=True)
@@ -23,38 +31,19 @@ class Module:
     name: str
 
 
-def called(node: ast.AST) -> str | None:
-    """Return the name of the function, if ``node`` is a call of one."""
-    return ast.unparse(node.func) if isinstance(node, ast.Call) else None
+class _Stages(NamedTuple):
+    """The code of the early parts by name, the code of the rest, and what may have no holes."""
 
-
-def column_code(name: str) -> str:
-    """Return the code that stands for a column."""
-    return f"Q({name!r})"
-
-
-def column_of(node: ast.AST) -> str | None:
-    """Return the column's name, if ``node`` is ``Q('name')``."""
-    match node:
-        case ast.Call(func=ast.Name("Q"), args=[ast.Constant(str(name))]):
-            return name
-    return None
-
-
-class _Arithmetic(ast.NodeTransformer):
-    def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
-        self.generic_visit(node)
-        name = type(node.op).__name__
-        if name not in OPERATORS:
-            return node
-        return ast.Call(
-            ast.Name("_arithmetic", ast.Load()), [ast.Constant(name), node.left, node.right], []
-        )
+    early: dict[str, str]
+    late: str
+    required: list[str]
 
 
 @dataclass(frozen=True)
 class Expression:
     """Python code in which each column is written ``Q('name')``.
+
+    It is evaluated in two stages: ``derive`` on all rows, and the rest on the complete ones.
 
     Attributes
     ----------
@@ -77,13 +66,25 @@ class Expression:
     @cached_property
     def tree(self) -> ast.expr:
         """The parsed code."""
-        return ast.parse(self.code, mode="eval").body
+        return parse(self.code)
 
     @cached_property
     def columns(self) -> list[str]:
         """The columns that the code reads."""
-        names = (column_of(node) for node in ast.walk(self.tree))
-        return list(dict.fromkeys(name for name in names if name is not None))
+        return columns_in(self.tree)
+
+    @cached_property
+    def _stages(self) -> _Stages:
+        if column_of(self.tree) is not None:
+            return _Stages({}, self.code, self.columns)
+        splitter = Splitter(late={*TRANSFORMS, *self.externals})
+        late = splitter.visit(parse(self.code))
+        return _Stages(splitter.parts, ast.unparse(late), columns_in(late) + splitter.unguarded)
+
+    @property
+    def required(self) -> list[str]:
+        """The columns, derived ones included, in which a hole leaves a row without a value."""
+        return self._stages.required
 
     @property
     def label_columns(self) -> set[str]:
@@ -91,39 +92,67 @@ class Expression:
         found = []
         for node in ast.walk(self.tree):
             match node:
-                case ast.Call(func=ast.Name("C" | "factor"), args=[first, *_]):
+                case ast.Call(args=[first, *_]) if called(node) in _TEXT_FUNCTIONS:
                     found.append(first)
-                case ast.Compare(left=left, comparators=[ast.Constant(str())]):
-                    found.append(left)
-                case ast.Attribute(value=value, attr="str" | "isin" | "map" | "astype"):
+                case ast.Call(ast.Attribute(value, "fillna"), [ast.Constant(str())]):
                     found.append(value)
+                case ast.Attribute(value, method) if method in _TEXT_METHODS:
+                    found.append(value)
+                case ast.Compare(left, _, [ast.Constant(str())]):
+                    found.append(left)
+                case ast.Compare(ast.Constant(str()), _, [right]):
+                    found.append(right)
         return {name for node in found if (name := column_of(node)) is not None}
+
+    def derive(self, columns: Columns) -> dict[str, pd.Series]:
+        """Compute the parts that look at holes or at neighbouring rows, as further columns."""
+        derived = {}
+        for name, code in self._stages.early.items():
+            value = self._run(code, columns, lambda learn: learn())
+            if np.shape(value) != columns[self.columns[0]].shape:
+                raise InputError(
+                    f"{name!r} does not give one value for each row. Compute it beforehand."
+                )
+            derived[name] = clean(pd.Series(value).reset_index(drop=True), name)
+        return derived
 
     def learn(self, columns: Columns) -> tuple["Expression", Any]:
         """Evaluate on the training rows. Return the expression with its states, and the value."""
         states: list[State] = []
 
-        def state(learn: Callable[[], State]) -> State:
+        def remember(learn: Callable[[], State]) -> State:
             states.append(learn())
             return states[-1]
 
-        return replace(self, states=states), self._run(columns, state)
+        return replace(self, states=states), self._run(self._stages.late, columns, remember)
 
     def evaluate(self, columns: Columns) -> Any:
         """Evaluate on other rows, with the states from training."""
         states: Iterator[State] = iter(self.states)
-        return self._run(columns, lambda learn: next(states))
+        return self._run(self._stages.late, columns, lambda learn: next(states))
 
-    def _run(self, columns: Columns, state: Callable[[Callable[[], State]], State]) -> Any:
+    def _run(self, code: str, columns: Columns, memory: Memory) -> Any:
         if (name := column_of(self.tree)) is not None:
             return columns[name]
+        try:
+            with np.errstate(all="ignore"):
+                return eval(compiled(code), self._scope(memory) | readers(columns))
+        except RCStatError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"The term {self.name!r} cannot be computed: {type(error).__name__}: {error}. "
+                "Check that its columns have the types that it needs."
+            ) from error
 
+    def _scope(self, memory: Memory) -> dict[str, Any]:
         def ours(name: str, x: Any, /, *args: Any, **kwargs: Any) -> Any:
-            x, (learn, apply) = np.asarray(x, dtype=float), TRANSFORMS[name]
-            return apply(x, **state(lambda: learn(x, *args, **kwargs)))
+            x = np.asarray(x, dtype=float)
+            transform = TRANSFORMS[name]
+            return transform.apply(x, **memory(lambda: transform.learn(x, *args, **kwargs)))
 
         def theirs(function: Any, /, *args: Any, **kwargs: Any) -> Any:
-            learned = state(lambda: {"object": memorised(function, *args, **kwargs)})
+            learned = memory(lambda: {"object": memorised(function, *args, **kwargs)})
             return learned["object"].transform(*args, **kwargs)
 
         scope = {**FUNCTIONS, **MODULES, **{name: partial(ours, name) for name in TRANSFORMS}}
@@ -132,16 +161,14 @@ class Expression:
                 value = sys.modules.get(value.name) or import_module(value.name)
             stateful = hasattr(value, "__patsy_stateful_transform__")
             scope[name] = partial(theirs, value) if stateful else value
-        # A copy, because the caller's function may work in place.
-        scope |= {"Q": lambda name: columns[name].copy(), "_arithmetic": arithmetic}
-        tree = ast.fix_missing_locations(_Arithmetic().visit(ast.parse(self.code, mode="eval")))
-        try:
-            with np.errstate(all="ignore"):
-                return eval(compile(tree, "<formula>", "eval"), scope)
-        except RCStatError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"The term {self.name!r} cannot be computed: {type(error).__name__}: {error}. "
-                "Check that its columns have the types that it needs."
-            ) from error
+        return scope
+
+
+def with_derived(expressions: Iterable[Expression], columns: Columns) -> tuple[Columns, Columns]:
+    """Return the columns with all derived ones, and those of them that may have no holes."""
+    every = dict(columns)
+    required: set[str] = set()
+    for expression in expressions:
+        every |= expression.derive(columns)
+        required.update(expression.required)
+    return every, {name: column for name, column in every.items() if name in required}

@@ -1,6 +1,5 @@
 """One factor of a formula, as numbers or as levels."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,11 +7,27 @@ import numpy as np
 import pandas as pd
 
 from rcstat.exceptions import InputError, listed, warn
-from rcstat.formula.expression import Expression, column_of
+from rcstat.formula.expression import Expression
 from rcstat.formula.functions import Categories
 from rcstat.formula.limits import MAX_LEVELS, require_width
-from rcstat.frames.columns import Columns, Label, clean, date_error, is_date, plain, require_finite
-from rcstat.frames.labels import encode, lookalikes
+from rcstat.formula.rowwise import (
+    ALONE_IN_TRAINING,
+    ALONE_ON_NEW_DATA,
+    depends_on_other_rows,
+    is_rowwise,
+)
+from rcstat.frames.columns import (
+    Columns,
+    Label,
+    as_numbers,
+    clean,
+    date_error,
+    is_date,
+    is_number,
+    plain,
+    require_finite,
+)
+from rcstat.frames.labels import encode, find, lookalikes
 from rcstat.numerics.arrays import Floats
 
 
@@ -42,46 +57,50 @@ class Factor:
             levels = _levels(value, getattr(raw, "levels", None), expression.name)
         factor = cls(expression, levels)
         coded = factor._code(value)
-        rowwise = column_of(expression.tree) is not None or factor._repeats(columns, coded)
+        rowwise = is_rowwise(expression, factor._evaluate, columns, coded, ALONE_IN_TRAINING)
         return replace(factor, rowwise=rowwise), coded, getattr(raw, "contrast", None)
 
     def evaluate(self, columns: Columns, n: int) -> Any:
         """Return the numbers (n, k) or the level codes (n,) of other rows."""
+        if self.rowwise:
+            coded = self._evaluate(columns, n)
+            # Some dependence shows only on new rows, such as a cap that no training row reached.
+            if is_rowwise(self.expression, self._evaluate, columns, coded, ALONE_ON_NEW_DATA):
+                return coded
+        raise depends_on_other_rows(self.expression.name)
+
+    def evaluate_afresh(self, columns: Columns, n: int) -> tuple[Any, dict[str, Floats]]:
+        """Evaluate for models that are fitted on these rows alone, so need no fixed meaning.
+
+        A level that is new is coded as the first, and gets an indicator (n,) of its own.
+        """
+        value = self._value(columns, n)
+        if self.levels is None:
+            return self._code(value), {}
+        codes, labels = pd.factorize(value)
+        places = np.array([find(label, self.levels) for label in labels])
         name = self.expression.name
-        if not self.rowwise:
-            raise InputError(
-                f"The term {name!r} depends on the other rows, so it would change its meaning on "
-                "new data. Fit with center(), standardize() or a column computed beforehand."
-            )
+        require_width(int((places < 0).sum()), f"The new levels of {name!r}", n)
+        new = {f"{name}[{labels[k]}]": (codes == k) * 1.0 for k in np.flatnonzero(places < 0)}
+        return np.maximum(places, 0)[codes], new
+
+    def _value(self, columns: Columns, n: int) -> Floats | pd.Series:
         raw = self.expression.evaluate(columns)
         if self.levels is not None and not isinstance(raw, Categories):
             raw = Categories(raw)
-        return self._code(as_values(raw, name, n))
+        value = as_values(raw, self.expression.name, n)
+        if self.levels is None and isinstance(value, pd.Series):
+            return as_numbers(value, self.expression.name).to_numpy()
+        return value
+
+    def _evaluate(self, columns: Columns, n: int) -> Any:
+        return self._code(self._value(columns, n))
 
     def _code(self, value: Any) -> Any:
         if self.levels is None:
-            return np.asarray(value, dtype=float).reshape(len(value), -1)
+            return value.reshape(len(value), -1)
         names = self.expression.columns
         return encode(value, self.levels, names[0] if len(names) == 1 else self.expression.name)
-
-    def _repeats(self, columns: Columns, coded: Any) -> bool:
-        """Say whether a few of the training rows, taken alone, get the values that they had."""
-        n = len(coded)
-        for rows in (np.arange(n - 1, 0, -max(n // 7, 2)), np.arange(min(n, 2))):
-            few = {c: columns[c].iloc[rows].reset_index(drop=True) for c in self.expression.columns}
-            try:
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")
-                    again = self.evaluate(few, len(rows))
-            except InputError:
-                return False
-            size = 1e-9 * np.abs(coded[rows]).max(initial=0)
-            if (
-                again.shape != coded[rows].shape
-                or np.abs(again - coded[rows]).max(initial=0) > size
-            ):
-                return False
-        return True
 
 
 def as_values(raw: Any, name: str, n: int) -> Floats | pd.Series:
@@ -100,8 +119,8 @@ def as_values(raw: Any, name: str, n: int) -> Floats | pd.Series:
     value = clean(pd.Series(raw, copy=False), name)
     if is_date(value) and not marked:
         raise date_error(name)
-    if value.dtype == np.float64:
-        numbers = require_finite(value.to_numpy()[:, None], name)
+    if is_number(value):
+        numbers = require_finite(as_numbers(value, name).to_numpy()[:, None], name)
         return value if marked else numbers
     if value.isna().any():
         require_finite(np.where(value.isna(), np.nan, 0.0), name)

@@ -35,7 +35,9 @@ _ELEMENTWISE = (
     "sqrt",
     "tanh",
 )
+BUILTINS = {each.__name__: each for each in (bool, float, int, len, max, min, round, str, sum)}
 FUNCTIONS: dict[str, Any] = {
+    **BUILTINS,
     "C": Categories,
     "factor": Categories,
     "I": _identity,
@@ -57,6 +59,8 @@ R_SPELLINGS = {
     "pmin": "np.minimum(a, b)",
     "pmax": "np.maximum(a, b)",
     "cbind": "one outcome column, with exposure= for the number of trials",
+    "cluster": "groups='column' among the arguments",
+    "strata": "confounders='C(column)' among the arguments",
     "Surv": "the event as the outcome, with exposure= for the time",
 }
 OPERATORS = {
@@ -71,13 +75,25 @@ OPERATORS = {
 
 
 def arithmetic(name: str, left: Any, right: Any) -> Any:
-    """Apply an operator as a statistician reads it: True + True is 2, where NumPy gives True."""
+    """Apply an operator as a statistician reads it.
+
+    True + True is 2, where NumPy gives True. Whole numbers stay exact, as long IDs must, and turn
+    into floats where NumPy would wrap them round.
+    """
     if name in ("Mult", "Mod") and any(isinstance(v, str | list | tuple) for v in (left, right)):
         raise TypeError("text and lists cannot be multiplied")
-    if name == "Pow" and isinstance(left, int):
-        left = float(left)
-    left, right = (
-        value.astype(float) if getattr(value, "dtype", None) == np.bool_ else value
-        for value in (left, right)
-    )
-    return OPERATORS[name](left, right)
+    left, right = (each.astype(int) if _kind(each) == "b" else each for each in (left, right))
+    apply = OPERATORS[name]
+    if not {_kind(left), _kind(right)} <= {"i", "u"}:
+        return apply(left, right)
+    rough = apply(left * 1.0, right * 1.0)
+    fits = np.all(np.abs(rough) < 2.0**63) and not (name == "Pow" and np.any(right < 0))
+    return apply(left, right) if fits else rough
+
+
+def _kind(value: Any) -> str | None:
+    """Return NumPy's letter for a kind of value. pandas' nullable types have none."""
+    if isinstance(value, int):
+        return "i"
+    dtype = getattr(value, "dtype", None)
+    return dtype.kind if isinstance(dtype, np.dtype) else None

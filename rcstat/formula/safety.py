@@ -4,13 +4,17 @@ import ast
 
 import numpy as np
 
-from rcstat.formula.expression import Expression, column_of
+from rcstat.formula.code import column_of
+from rcstat.formula.expression import Expression
 from rcstat.formula.functions import FUNCTIONS, OPERATORS
 from rcstat.formula.stateful import TRANSFORMS
 
 _NUMPY = {name for name, value in vars(np).items() if isinstance(value, np.ufunc)}
-_NUMPY |= {"clip", "digitize", "e", "inf", "isin", "pi", "round", "where"}
-_METHODS = {"abs", "between", "clip", "isin", "round"}
+_NUMPY |= {"clip", "digitize", "e", "inf", "isin", "nan", "nan_to_num", "pi", "round", "where"}
+_PANDAS = {"cut", "isna", "isnull", "notna", "notnull"}
+_METHODS = {"abs", "between", "clip", "fillna", "isin", "map", "mask", "round", "where"}
+_METHODS |= _PANDAS - {"cut"}
+_TEXT_METHODS = {"endswith", "len", "lower", "startswith", "strip", "upper"}
 _DATE_PARTS = {"day", "dayofweek", "days", "hour", "month", "quarter", "year"}
 _OPERATORS = {*OPERATORS, "BitAnd", "BitOr"}
 
@@ -37,15 +41,19 @@ def _allowed_parts(node: ast.AST, names: set[str]) -> list[ast.expr] | None:
     match node:
         case ast.Call() if column_of(node) is not None and not node.keywords:
             return []
-        case ast.Call(ast.Attribute(value, "astype"), [ast.Name("int" | "float")], []):
+        case ast.Call(
+            ast.Attribute(value, "astype"), [ast.Name("bool" | "float" | "int" | "str")], []
+        ):
             return [value]
         case ast.Call(ast.Name() | ast.Attribute() as function, args, keywords):
             if all(keyword.arg is not None for keyword in keywords):
                 return [function, *args, *(keyword.value for keyword in keywords)]
         case ast.Attribute(ast.Name("np"), attribute):
             return [] if attribute in _NUMPY and "np" not in names else None
-        case ast.Attribute(ast.Name("pd"), "cut") if "pd" not in names:
-            return []
+        case ast.Attribute(ast.Name("pd"), attribute):
+            return [] if attribute in _PANDAS and "pd" not in names else None
+        case ast.Attribute(ast.Attribute(value, "str"), attribute) if attribute in _TEXT_METHODS:
+            return [value]
         case ast.Attribute(ast.Attribute(value, "dt"), attribute) if attribute in _DATE_PARTS:
             return [value]
         case ast.Attribute(value, attribute) if attribute in _METHODS:
@@ -56,6 +64,8 @@ def _allowed_parts(node: ast.AST, names: set[str]) -> list[ast.expr] | None:
             return []
         case ast.List(items) | ast.Tuple(items):
             return list(items)
+        case ast.Dict(keys, values) if None not in keys:
+            return [*filter(None, keys), *values]
         case ast.UnaryOp(_, operand):
             return [operand]
         case ast.BinOp(left, operator, right) if type(operator).__name__ in _OPERATORS:

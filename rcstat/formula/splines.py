@@ -11,6 +11,7 @@ import patsy
 from scipy.interpolate import BSpline
 
 from rcstat.exceptions import warn
+from rcstat.formula.limits import require_width
 from rcstat.numerics.arrays import Floats
 
 
@@ -30,6 +31,7 @@ def learn_bs(
     upper_bound: float | None = None,
 ) -> dict[str, Any]:
     """Place a B-spline's knots: by default at quantiles of x, and at its ends."""
+    require_width(max(df or 0, np.size(knots) + degree), "bs()", len(x))
     low, high = _ends(x, lower_bound, upper_bound)
     if knots is None and df is not None:
         n_inner = max(df - degree - int(include_intercept), 0)
@@ -61,6 +63,7 @@ def learn_cubic(
     constraints: Any = None,
 ) -> dict[str, Any]:
     """Place the knots of ``cr`` or ``cc``: by default at quantiles of the distinct values of x."""
+    require_width(max(df or 0, np.size(knots)), "cc()" if cyclic else "cr()", len(x))
     spline = patsy.cc if cyclic else patsy.cr
     width = spline(np.unique(x), df, knots, lower_bound, upper_bound, constraints).shape[1]
     low, high = _ends(x, lower_bound, upper_bound)

@@ -13,7 +13,7 @@ from patsy import ModelDesc, PatsyError
 from patsy.parse_formula import parse_formula
 
 from rcstat.exceptions import InputError
-from rcstat.formula.expression import column_code
+from rcstat.formula.code import column_code
 from rcstat.formula.limits import MAX_COLUMNS, require_width
 from rcstat.frames.frame import Frame
 
@@ -21,6 +21,7 @@ _TOKEN = re.compile(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|`[^`]*`|%\w*%|[\w.\u
 _NUMERAL = re.compile(r"(\d+\.?\d*|\.\d+)([eE]\d*)?")
 _PLACEHOLDER = re.compile(r"_rcstat_column_(\d+)_")
 _R_WORDS = {"^": "**", "TRUE": "True", "FALSE": "False", "as.factor": "factor"}
+_R_WORDS |= {"is.na": "pd.isna"}
 _R_OPERATORS = {"%in%": "x.isin([...]), or a:b to nest terms", "%%": "%"}
 
 

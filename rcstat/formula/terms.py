@@ -66,8 +66,14 @@ class Terms:
     ) -> tuple["Terms", Floats]:
         """Return the terms and their matrix (n, p) on the training rows."""
         distinct = {expression.name: expression for term in terms for expression in term}
-        learned = [Factor.learn(expression, columns, n) for expression in distinct.values()]
-        evaluated = {name: _Evaluated(*each) for name, each in zip(distinct, learned, strict=True)}
+        learned = []
+        evaluated = {}
+        width = 0
+        for name, expression in distinct.items():
+            learned.append(Factor.learn(expression, columns, n))
+            evaluated[name] = _Evaluated(*learned[-1])
+            width += evaluated[name].width - 1  # Stop before many wide terms fill the memory.
+            require_width(width, "The formula", n)
         products = [[evaluated[expression.name] for expression in term] for term in terms]
         require_width(sum(prod(f.width for f in term) for term in products), "The formula", n)
         result = cls(
@@ -79,6 +85,11 @@ class Terms:
     def names(self) -> list[str]:
         """The columns' names."""
         return [name for block in self.blocks for name in block.names]
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """The factors' code."""
+        return [factor.expression for factor in self.factors]
 
     @property
     def columns(self) -> list[str]:
@@ -98,6 +109,12 @@ class Terms:
         if n == 0:
             return np.empty((0, len(self.names)))
         return self._build([factor.evaluate(columns, n) for factor in self.factors], n)
+
+    def matrix_afresh(self, columns: Columns, n: int) -> tuple[Floats, dict[str, Floats]]:
+        """Return the matrix of other rows, and an indicator (n,) for each level that is new."""
+        found = [factor.evaluate_afresh(columns, n) for factor in self.factors]
+        new = {name: column for _, levels in found for name, column in levels.items()}
+        return self._build([value for value, _ in found], n), new
 
     def _build(self, values: list[Any], n: int) -> Floats:
         require_width(len(self.names), "The formula", n)

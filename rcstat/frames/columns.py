@@ -1,4 +1,4 @@
-"""Every dtype brought to one of a few: float64, boolean, categorical, or dates."""
+"""Every dtype brought to one of a few: floats, 64-bit integers, boolean, categorical, or dates."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,13 @@ import pandas as pd
 from pandas.api import types
 
 from rcstat.exceptions import InputError
-from rcstat.frames.numerals import are_dates, is_blank, numbers_or_none, require_numbers
+from rcstat.frames.numerals import (
+    are_dates,
+    check_partly_labelled,
+    is_blank,
+    numbers_or_none,
+    require_numbers,
+)
 from rcstat.numerics.arrays import Floats
 
 Columns = Mapping[str, pd.Series]
@@ -37,21 +43,44 @@ def is_date(column: pd.Series) -> bool:
 
 
 def clean(column: pd.Series, name: str) -> pd.Series:
-    """Bring a column to a standard dtype. Text becomes categorical, and blank text missing."""
+    """Bring a column to a standard dtype. Blank text becomes missing.
+
+    Text is held as a categorical that is not ordered, and a declared categorical as one that is.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return _categorical(column.cat.codes.to_numpy(), column.cat.categories, declared=True)
-    if column.dtype == np.float64 or column.dtype == bool or is_date(column):
+        blanks = [level for level in column.cat.categories if not str(level).strip()]
+        return (column.cat.remove_categories(blanks) if blanks else column).cat.as_ordered()
+    if column.dtype in (np.float64, np.float32, np.int64, bool) or is_date(column):
         return column
     kind = types.infer_dtype(column, skipna=True)
     if kind == "complex":
         raise InputError(f"Column {name!r} holds complex numbers. Keep the real part.")
     if kind == "boolean":
         return column.astype("boolean")
+    if kind == "integer" and (whole := _whole(column)) is not None:
+        return whole
     if kind in _NUMERIC or types.is_numeric_dtype(column):
         if types.is_object_dtype(column):
             column = column.where(column.notna(), np.nan)
         return pd.Series(column.to_numpy(dtype=float, na_value=np.nan))
-    return _categorical(*factorize(column, name), declared=False)
+    return _text(*factorize(column, name))
+
+
+def _whole(column: pd.Series) -> pd.Series | None:
+    """Hold integers exactly, as long IDs need, unless they are too long for any dtype."""
+    holes = column.isna()
+    known = column[~holes]
+    if len(known) and not -(2**63) <= known.min() <= known.max() < 2**64:
+        return None
+    dtype = "UInt64" if len(known) and known.max() >= 2**63 else "Int64"
+    if dtype == "UInt64" and known.min() < 0:
+        return None
+    return column.astype(dtype if holes.any() else dtype.lower())
+
+
+def is_number(column: pd.Series) -> bool:
+    """Say whether a cleaned column holds numbers."""
+    return column.dtype.kind in "iuf"
 
 
 def factorize(column: pd.Series, name: str) -> tuple[Any, Any]:
@@ -64,17 +93,16 @@ def factorize(column: pd.Series, name: str) -> tuple[Any, Any]:
         ) from error
 
 
-def _categorical(codes: Any, values: pd.Index, declared: bool) -> pd.Series:
-    """Keep the order of ``declared`` levels, and sort others. Only the former count as ordered."""
+def _text(codes: Any, values: pd.Index) -> pd.Series:
     labels = values.to_numpy(dtype=object)
     if types.infer_dtype(labels) != "string":
         labels = np.array([plain(value) for value in labels], dtype=object)
     texts = [str(label) for label in labels]
-    order = range(len(texts)) if declared else sorted(range(len(texts)), key=texts.__getitem__)
+    order = sorted(range(len(texts)), key=texts.__getitem__)
     kept = np.array([k for k in order if texts[k].strip()], dtype=int)
     recoded = np.full(len(labels) + 1, -1)
     recoded[kept], levels = pd.factorize(labels[kept])
-    dtype = pd.CategoricalDtype(pd.Index(levels, dtype=object), ordered=declared)
+    dtype = pd.CategoricalDtype(pd.Index(levels, dtype=object))
     return pd.Series(pd.Categorical.from_codes(recoded[codes], dtype=dtype))
 
 
@@ -107,6 +135,20 @@ def as_covariate(column: pd.Series, name: str) -> pd.Series:
             raise date_error(name)
         if (numbers := numbers_or_none(texts, name)) is not None:
             return _by_level(column, numbers)
+    elif isinstance(column.dtype, pd.CategoricalDtype):
+        check_partly_labelled(column.cat.remove_unused_categories().cat.categories.tolist(), name)
+    return column
+
+
+def as_in_training(column: pd.Series, name: str, integer: bool) -> pd.Series:
+    """Read a column that held numbers in training, as integers or floats as it did then."""
+    column = clean(column, name)
+    if integer and column.dtype.kind in "iu":
+        return column
+    if column.dtype != np.float32:
+        column = as_numbers(column, name)
+    if integer and (column.isna() | ((column % 1 == 0) & (column.abs() < 2**53))).all():
+        return clean(column.astype("Int64"), name)
     return column
 
 
@@ -116,7 +158,7 @@ def as_two_labels(column: pd.Series, name: str) -> pd.Series:
     if isinstance(column.dtype, pd.CategoricalDtype):
         blanks = [level for level in column.cat.categories if is_blank(level)]
         if blanks and len(column.cat.categories) - len(blanks) >= 2:
-            return clean(column.cat.remove_categories(blanks), name)
+            return column.cat.remove_categories(blanks)
     return column
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.exceptions import InputError, listed
+from rcstat.exceptions import InputError, listed, warn
 
 
 def _is_polars(value: Any) -> bool:
@@ -18,7 +18,21 @@ def _from_polars(series: Any) -> pd.Series:
     # Series.to_pandas needs pyarrow, which polars does not install.
     if type(series.dtype).__name__ == "Enum":
         return pd.Series(pd.Categorical(series.to_list(), series.dtype.categories.to_list()))
-    return pd.Series(series.to_numpy() if series.dtype.is_numeric() else series.to_list())
+    if series.dtype.is_float() or (series.dtype.is_integer() and not series.null_count()):
+        return pd.Series(series.to_numpy())
+    return _from_list(series.to_list())
+
+
+def _from_list(values: Any) -> pd.Series:
+    """pandas would turn integers beside a None into floats, which merges long IDs."""
+    series = pd.Series(values)
+    if isinstance(values, list | tuple) and series.dtype == float and _is_long(series):
+        return pd.Series(values, dtype=object)
+    return series
+
+
+def _is_long(floats: Any) -> bool:
+    return bool((np.abs(floats) >= 2**53).any())
 
 
 def _as_table(data: Any, argument: str) -> Any:
@@ -29,19 +43,31 @@ def _as_table(data: Any, argument: str) -> Any:
     if isinstance(data, pd.Series):
         return data.to_frame().T if data.index.inferred_type == "string" else data.to_frame()
     if hasattr(data, "to_pandas"):
-        return data.to_pandas()
+        from_arrow = type(data).__module__.startswith("pyarrow")
+        return data.to_pandas(integer_object_nulls=True) if from_arrow else data.to_pandas()
     if isinstance(data, Mapping) and all(np.ndim(value) == 0 for value in data.values()):
         return pd.DataFrame([data])
     records = isinstance(data, list) and all(isinstance(row, Mapping) for row in data)
     if records or isinstance(data, Mapping) or getattr(getattr(data, "dtype", 0), "names", None):
         try:
-            return pd.DataFrame(data)
+            return _keeping_ids(pd.DataFrame(data), data)
         except ValueError as error:
             raise InputError(f"{argument} does not make a table: {error}.") from error
     remedy = "Pass a pandas or polars DataFrame, or a dict of columns."
     if hasattr(data, "collect") or hasattr(data, "compute"):
         remedy = "Bring it into memory first, with .collect() or .compute()."
     raise InputError(f"{argument} is a {type(data).__name__}, not a data frame. {remedy}")
+
+
+def _keeping_ids(table: pd.DataFrame, source: Any) -> pd.DataFrame:
+    """Read again, exactly, any column of a dict or of records whose numbers are very long."""
+    for name, column in table.items():
+        if column.dtype == float and _is_long(column):
+            if isinstance(source, list):
+                table[name] = _from_list([row.get(name) for row in source]).array
+            elif isinstance(source[name], list | tuple):
+                table[name] = _from_list(source[name]).array
+    return table
 
 
 def tidy_name(name: Any) -> str:
@@ -123,7 +149,7 @@ def one_per_row(values: Any, index: pd.Index, label: str) -> pd.Series:
             f"{label} {found}, but the data have {len(index):,} rows. Pass one value for each "
             "row, those with missing values included, or a column's name."
         )
-    return pd.Series(values)
+    return _from_list(values)
 
 
 def by_label(values: Any, index: pd.Index, label: str) -> Any:
@@ -131,6 +157,15 @@ def by_label(values: Any, index: pd.Index, label: str) -> Any:
     if values.index.equals(index):
         return values
     if index.is_unique and values.index.is_unique and index.isin(values.index).all():
+        # Part of a longer Series, in its own order, is what filtering a frame leaves. But labels
+        # that only count from 0 may have been made afresh.
+        in_order = (np.diff(values.index.get_indexer(index)) > 0).all()
+        if not in_order or index.equals(pd.RangeIndex(len(index))):
+            warn(
+                f"The index of {label} differs from the data's, and their rows were paired by "
+                "label, not by position. If either was sorted, filtered or rebuilt with a new "
+                "index, the pairs are wrong. Give them the same index, or use .to_numpy()."
+            )
         return values.reindex(index)
     raise InputError(
         f"The index of {label} does not match the data's, so their rows cannot be paired. Give "

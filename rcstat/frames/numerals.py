@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from rcstat.exceptions import InputError, listed
+from rcstat.exceptions import InputError, listed, warn
 from rcstat.numerics.arrays import Floats
 
 _BLANKS = {"", ".", "na", "n/a", "#n/a", "<na>", "nan", "null"}
@@ -96,3 +96,26 @@ def numbers_or_none(texts: list[str], name: str) -> Floats | None:
             "of categories. Convert it with pd.to_numeric, or wrap the term in C()."
         )
     return numbers if len(known) else None
+
+
+def check_partly_labelled(levels: list[object], name: str) -> None:
+    """Catch a categorical that is a number with a few value labels, as Stata and SPSS make."""
+    texts = [str(level) for level in levels]
+    labels = [text for text in texts if not _NUMBER.fullmatch(text.strip())]
+    n_numbers = len(texts) - len(labels)
+    if not labels or n_numbers <= len(labels):
+        return
+    remedy = (
+        "Read the file with convert_categoricals=False, and make any codes for missing values "
+        "missing. If they are categories, wrap the term in C()."
+    )
+    if n_numbers > _FEW:
+        raise InputError(
+            f"Column {name!r} should hold numbers, but has text such as {listed(labels[:3])} among "
+            f"its {len(texts)} levels. {remedy}"
+        )
+    if not all(isinstance(level, str) for level in levels):
+        warn(
+            f"Column {name!r} mixes numbers with labels such as {listed(labels[:3])}, and was "
+            f"taken as {len(texts)} categories. If it is an amount: r{remedy[1:]}"
+        )

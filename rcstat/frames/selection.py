@@ -78,7 +78,7 @@ class Selection:
         """Return the used rows of each column."""
         if len(self.rows) < len(self.index):
             columns = {k: c.iloc[self.rows].reset_index(drop=True) for k, c in columns.items()}
-        return {k: c.astype(bool) if c.dtype == "boolean" else c for k, c in columns.items()}
+        return without_masks(columns)
 
     def on_index(self, values: pd.DataFrame | pd.Series) -> Any:
         """Put one result for each used row onto the whole index, with gaps at the others."""
@@ -103,3 +103,13 @@ class Selection:
                 f"{label} is missing or infinite in {count:,} of the rows. Fill them in."
             )
         return numbers
+
+
+def without_masks(columns: Columns) -> dict[str, pd.Series]:
+    """Give NumPy's dtypes to the nullable columns that have no holes."""
+    return {
+        name: column.astype(column.dtype.numpy_dtype)
+        if column.dtype.name in ("boolean", "Int64", "UInt64") and not column.hasnans
+        else column
+        for name, column in columns.items()
+    }

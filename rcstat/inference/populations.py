@@ -31,40 +31,39 @@ class Population:
     ----------
     members : (n,)
         H.
-    inverse : (2, n)
-        ``h 1{T = a} / pi_a``.
+    weights : (2, n)
+        ``h / pi_a``, which a row has under the arm that it received.
     unmatched
         The share of this population that has next to no counterparts in one arm.
     """
 
     members: Floats
-    inverse: Floats
+    weights: Floats
     unmatched: float
 
     @classmethod
     def of(cls, sample: Sample, nuisances: NuisanceValues, target: str) -> "Population":
         """Tilt a sample. With an exposure, e is the treated arm's share of the time at risk."""
-        arms = np.array([~sample.treated, sample.treated])
         lacks_control, lacks_treated = _without_counterparts(sample, nuisances)
         if target == "all":
             members = np.ones(len(sample))
-            inverse = arms / nuisances.arm_probabilities
+            weights = 1 / nuisances.arm_probabilities
             unmatched = lacks_control | lacks_treated
         else:
             # Bounds would only distort weights that are small anyway.
             e = expit(nuisances.log_odds + nuisances.follow_up)
             if target == "treated":
                 tilt, derivative = e, 1.0
-                inverse = arms * [e / nuisances.arm_probabilities[0], np.ones(len(e))]
+                weights = np.array([e / nuisances.arm_probabilities[0], np.ones(len(e))])
                 unmatched = lacks_control
             else:
                 tilt, derivative = e * (1 - e), 1 - 2 * e
-                inverse = arms * [e, 1 - e]
+                weights = np.array([e, 1 - e])
                 unmatched = np.zeros(len(e), dtype=bool)
             known = sample.propensity is not None and not np.any(nuisances.follow_up)
             members = tilt if known else tilt + derivative * (sample.treated - e)
         shares = sample.weights * sample.exposure * members
-        return cls(members, inverse, float(np.clip(shares @ unmatched / shares.sum(), 0, 1)))
+        return cls(members, weights, float(np.clip(shares @ unmatched / shares.sum(), 0, 1)))
 
 
 def _without_counterparts(sample: Sample, nuisances: NuisanceValues) -> list[Bools]:
@@ -73,8 +72,9 @@ def _without_counterparts(sample: Sample, nuisances: NuisanceValues) -> list[Boo
     A propensity that was given is never bounded, so small chances do no harm if they add up.
     """
     low, high = propensity_bounds(sample)
-    chance = nuisances.propensity
-    sides = [(chance >= high, 1 - chance), (chance <= low, chance)]
-    return [
-        rows & (nuisances.bounded | (other @ rows < _ENOUGH_COUNTERPARTS)) for rows, other in sides
-    ]
+    marked = []
+    for chance, least in ((1 - nuisances.propensity, 1 - high), (nuisances.propensity, low)):
+        small = chance < least
+        scarce = chance @ small < _ENOUGH_COUNTERPARTS
+        marked.append((small & scarce) | (nuisances.bounded & (chance < 2 * least)))
+    return marked

@@ -22,6 +22,10 @@ def _exp(predictor: Floats) -> Floats:
     return np.exp(np.minimum(predictor, 50))
 
 
+def _logit(mean: float) -> float:
+    return logit(min(mean, 1 - 1e-6))
+
+
 def _poisson(target: Floats, weights: Floats, predictor: Floats) -> Evaluation:
     mean = _exp(predictor)
     value = float(weights @ (mean - target * predictor))
@@ -50,7 +54,7 @@ class Family:
 
 
 POISSON = Family(_poisson, np.log, _exp)
-BINOMIAL = Family(_binomial, lambda mean: logit(min(mean, 1 - 1e-6)), expit)
+BINOMIAL = Family(_binomial, _logit, expit)
 GAMMA = Family(_gamma, np.log, _exp)
 
 

@@ -28,10 +28,8 @@ class Workers:
         if len(tasks) == 1 or self == HERE:
             yield from (_on_one_thread(function, *task) for task in tasks)
             return
-        from joblib import Parallel, delayed
         from tqdm import tqdm
 
-        calls = (delayed(_on_one_thread)(function, *task) for task in tasks)
         bar = tqdm(
             desc=label,
             total=len(tasks),
@@ -39,7 +37,7 @@ class Workers:
             leave=False,
             disable=not self.progress,
         )
-        with bar, closing(Parallel(n_jobs=self.n_jobs, return_as="generator")(calls)) as results:
+        with bar, closing(_through_joblib(function, tasks, self.n_jobs)) as results:
             for result in results:
                 bar.update()
                 yield result
@@ -52,6 +50,26 @@ class Workers:
 
 
 HERE = Workers()
+
+
+def _through_joblib(
+    function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]], n_jobs: int | None
+) -> Generator[Result, None, None]:
+    from joblib import Parallel, delayed, effective_n_jobs
+
+    calls = [delayed(_on_one_thread)(function, *task) for task in tasks]
+    try:
+        streaming = Parallel(n_jobs=n_jobs, return_as="generator")
+    except ValueError:
+        streaming = None
+    if streaming is not None:
+        yield from streaming(calls)
+        return
+    # Some backends, such as multiprocessing, give their results only when all are done.
+    with Parallel(n_jobs=n_jobs) as parallel:
+        size = 4 * effective_n_jobs(n_jobs)
+        for first in range(0, len(calls), size):
+            yield from parallel(calls[first : first + size])
 
 
 def _on_one_thread(function: Callable[..., Result], *arguments: Any) -> Result:

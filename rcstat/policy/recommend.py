@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from rcstat.design.setup import Setup
-from rcstat.exceptions import InputError, require_flag
+from rcstat.exceptions import InputError, RCStatWarning, require_flag, warn
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
 from rcstat.inference.forecast import Predictor
@@ -53,6 +53,8 @@ def recommend(
         raise InputError(f"abstain={undecided!r} is an arm's label. Pass other text, or True.")
     if undecided is not None or require_flag("abstain", abstain):
         arguments = replace(arguments, abstain_at=require_alpha(alpha))
+    elif alpha != 0.05:
+        warn("The confidence level has no effect, except with abstain.", RCStatWarning)
     rule = rule_for(setup, arguments, frame, selection)
     candidates = rule.candidates(predictor, covariates)
     labels = arms.labels(rule.choose(candidates), selection)

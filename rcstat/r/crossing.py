@@ -13,11 +13,12 @@ import pandas as pd
 
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError
+from rcstat.formula.code import parse
 from rcstat.formula.expression import Expression
 from rcstat.formula.factor import Factor
 from rcstat.formula.terms import Block, Terms
-from rcstat.frames.columns import clean
-from rcstat.frames.selection import Selection
+from rcstat.frames.columns import clean, is_number
+from rcstat.frames.selection import without_masks
 from rcstat.r.reading import Plain, table
 
 _BINARY = {
@@ -46,7 +47,7 @@ class _Filler(ast.NodeTransformer):
 
 
 def _fill(template: str, *arguments: ast.expr) -> ast.expr:
-    return _Filler(list(arguments)).visit(ast.parse(template, mode="eval").body)
+    return _Filler(list(arguments)).visit(parse(template))
 
 
 def _translate(node: Plain, states: list[Plain]) -> ast.expr:
@@ -117,7 +118,7 @@ def shared_study(study: Study, sent: Plain) -> Study:
     """Return ``study``, which reads R's model matrix, as one that reads the data's own columns."""
     raw, computed = table(sent["raw"]), table(sent["computed"])
     columns: dict[str, Any] = {str(name): clean(raw[name], str(name)) for name in raw}
-    columns = Selection(raw.index, np.arange(len(raw)), {}).take(columns)
+    columns = without_masks(columns)
     outcome = replace(study.outcome, expression=_expression(sent["outcome"]))
     try:
         theirs = study.outcome.values({outcome.name: computed[outcome.name]}, len(raw))
@@ -131,5 +132,5 @@ def shared_study(study: Study, sent: Plain) -> Study:
         outcome=outcome,
         terms=_terms(sent["terms"], study.terms, columns, computed),
         confounders=_terms(sent["confounders"], study.confounders, columns, computed),
-        numeric=[name for name, column in columns.items() if column.dtype == np.float64],
+        numeric=[name for name, column in columns.items() if is_number(column)],
     )

@@ -110,6 +110,8 @@ def fit_in_r(formula: Any, treatment: Any, data: Any, arguments: dict[str, Any])
     given = {name: value for name, value in given.items() if value is not None}
     outcome = internal("fit_for_python")(rinterface.baseenv["list"](**given), data)
     fit, error, kinds, messages = outcome
+    if "KeyboardInterrupt" in kinds:
+        raise KeyboardInterrupt
     for kind, message in zip(kinds, messages, strict=True):
         warn(message, getattr(exceptions, kind, exceptions.RCStatWarning))
     if len(error):

@@ -46,7 +46,7 @@ def setup(sent: Plain) -> Setup:
     )
     outcome, roles = Expression.of_column(sent["outcome"]), Roles(**dict(sent["roles"]))
     request = Request(frame, outcome, terms, confounders, sent["treatment"], roles)
-    found = read(request, sent["treated"], sent["higher_is_better"], "raise")
+    found = read(lambda: request, sent["treated"], sent["higher_is_better"], "raise")
     study = found.study
     training = found.rows("fit")
     study = replace(

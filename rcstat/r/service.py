@@ -11,7 +11,6 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,18 +18,18 @@ import pandas as pd
 
 from rcstat.datasets import load_randhie
 from rcstat.exceptions import InputError, RCStatError, RCStatWarning
-from rcstat.fitted.fit import Fit
+from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.fitted.fitting import make_fit
 from rcstat.fitted.options import FitArguments
 from rcstat.model import results_of
 from rcstat.r import reading, wire
 from rcstat.r.crossing import shared_study
 from rcstat.r.reading import Plain
+from rcstat.reporting import broom
 from rcstat.results.results import RCResults, fit_of
 from rcstat.storage import files
-from rcstat.storage.archive import write
 
-PROTOCOL = 1
+PROTOCOL = 2
 _MAX_KEPT = 4
 _kept: dict[bytes, Fit] = {}
 _IN_R = {
@@ -38,6 +37,7 @@ _IN_R = {
     r"\bmonotone=False\b": "monotone = FALSE",
     r"\.str\.strip\(\)\.str\.lower\(\)": "tolower(trimws(x))",
     r"pd\.to_numeric(\(\.\.\., errors='coerce'\))?": "as.numeric",
+    r"Read the file with convert_categoricals=False, and make": "Make",
     r"center\(\) it": "scale() it",
     r"rcstat\.Nuisance|\bNuisance\b": "rc_nuisance",
     r"Pass it in again: load\(.*": "It cannot cross to R: compute it as a column, and fit again.",
@@ -52,7 +52,7 @@ def answer(request: Any) -> bytearray:
         warnings.simplefilter("always", RCStatWarning)
         try:
             sent = wire.decode(bytes(request))
-            if sent["protocol"] != PROTOCOL:
+            if sent["protocol"] > PROTOCOL:  # An older R package asks nothing that is gone.
                 raise RCStatError("The R and Python packages differ. Install both from one copy.")
             reply["value"] = _OPERATIONS[sent["operation"]](**dict(sent["arguments"]))
         except (Exception, KeyboardInterrupt) as error:
@@ -117,7 +117,8 @@ def _describe(fit: Fit) -> Plain:
         "table": results.tidy().assign(slope=fit.estimate.slopes.values),
         "slopes_se": results.slopes_bse,
         "vcov": fit.covariance.to_numpy(),
-        "glance": results.glance(),
+        "glance": broom.glance(fit),
+        "distrust": fit.average().caution(OVERALL),
         "df": fit.reference.df,
         "settings": dict(summary.tables[0].cells),
         "overall": dict(summary.tables[2].cells),
@@ -136,11 +137,10 @@ def _describe(fit: Fit) -> Plain:
 
 
 def _save(saved: bytes, path: str, terms: Plain | None) -> None:
+    fit = _found(saved)
     if terms is not None:
-        fit = _found(saved)
-        setup = replace(fit.setup, study=shared_study(fit.study, terms))
-        saved = files.to_bytes(replace(fit, setup=setup))
-    write(Path(path), saved)
+        fit = replace(fit, setup=replace(fit.setup, study=shared_study(fit.study, terms)))
+    files.save(fit, path)
 
 
 def _indexed(table: pd.DataFrame) -> pd.DataFrame:
@@ -192,7 +192,9 @@ _QUESTIONS: dict[str, Callable[..., Any]] = {
     "wald_test": lambda fit, hypothesis, rhs: _wald(fit.wald_test(_hypothesis(hypothesis, rhs))),
     "t_test": _t_test,
     "wald_test_terms": lambda fit: _indexed(fit.wald_test_terms().table),
-    "average_effect": lambda fit, alpha: fit.average_effect(alpha).to_frame().T,
+    "average_effect": lambda fit, **given: fit.average_effect(**given).to_frame().T,
+    "overall": lambda fit, alpha: dict(fit.summary(alpha).tables[2].cells),
+    "slopes_covariance": lambda fit: fit.as_slopes().cov_params().to_numpy(),
     "recommend": _recommend,
     "value": lambda fit, **given: _indexed(fit.value(**given)),
     "arc": lambda fit, **given: _indexed(fit.arc(**given)),

@@ -5,6 +5,8 @@ from html import escape
 
 import pandas as pd
 
+from rcstat.reporting.escape import without_mathematics
+
 
 @dataclass(frozen=True, repr=False)
 class Diagnostics:
@@ -46,4 +48,4 @@ class Diagnostics:
     def _repr_html_(self) -> str:
         parts = [f"<h4>{name}</h4>{table.to_html()}" for name, table in self._tables().items()]
         findings = "".join(f"<li>{escape(finding)}</li>" for finding in self.findings or ["None."])
-        return f"<h4>Findings</h4><ul>{findings}</ul>{''.join(parts)}"
+        return without_mathematics(f"<h4>Findings</h4><ul>{findings}</ul>{''.join(parts)}")

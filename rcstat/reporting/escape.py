@@ -1,23 +1,9 @@
-"""Users' text, made safe for each format."""
+"""Users' text, made safe for HTML, Markdown and CSV."""
 
 import html
 import re
 
 _NUMBER = re.compile(r"[+-]?[\d.,]+(e[+-]?\d+)?")
-_LATEX = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    '"': r"\texttt{\char34}",
-    "'": r"\textquotesingle{}",
-    "≤": r"$\le$",
-    "≥": r"$\ge$",
-}
 
 
 def one_line(text: str) -> str:
@@ -28,15 +14,12 @@ def one_line(text: str) -> str:
 def for_html(text: str) -> str:
     """Escape markup, and keep apart two dollars, which notebooks would read as mathematics."""
     escaped = html.escape(text)
-    return escaped.replace("$", "<span>$</span>") if text.count("$") > 1 else escaped
+    return without_mathematics(escaped) if text.count("$") > 1 else escaped
 
 
-def for_latex(text: str) -> str:
-    """Escape LaTeX's special characters, and give negative numbers a real minus."""
-    escaped = "".join(_LATEX.get(char, char) for char in text).replace("--", "-{}-")
-    escaped = re.sub(r"(?<![^\s(\[])-(?=\d)", "$-$", escaped)
-    # At the start of a row, these would be read as arguments of the line break before it.
-    return "{}" + escaped if text.lstrip().startswith(("[", "*")) else escaped
+def without_mathematics(markup: str) -> str:
+    """Keep apart all dollars in HTML that is escaped already."""
+    return markup.replace("$", "<span>$</span>")
 
 
 def for_markdown(text: str) -> str:

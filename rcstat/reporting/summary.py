@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rcstat.exceptions import InputError, require_count
+from rcstat.exceptions import InputError, RCStatWarning, listed, require_count, warn
 from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.inference.reference import percent, require_alpha
 from rcstat.reporting.table import Report, Table
@@ -25,6 +25,19 @@ class Style:
         if not isinstance(labels, Mapping | None):
             raise InputError("labels must be a dict from columns' names to the text to show.")
         return cls(require_alpha(alpha), require_count("digits", digits, 1), labels or {})
+
+    def check_labels(self, *fits: Fit) -> None:
+        """Warn of a label that names nothing in the fits."""
+        known: set[str] = set()
+        for study in (fit.study for fit in fits):
+            known |= {study.outcome.name, study.arms.column, *study.terms.columns}
+            known |= {*study.terms.names, *study.terms.places, *study.confounders.places}
+        if unknown := [name for name in self.labels if name not in known]:
+            warn(
+                f"labels has {listed(unknown)}, which the model does not, so it was not used. Its "
+                f"columns are {listed(fits[0].study.terms.names)}.",
+                RCStatWarning,
+            )
 
     def label(self, name: str) -> str:
         """Return what to show for a column."""
@@ -48,6 +61,7 @@ class Style:
 
 def summarise(fit: Fit, style: Style, title: str | None) -> Report:
     """Lay out one fit."""
+    style.check_labels(fit)
     tables = [_settings(fit, style), _coefficients(fit, style), _overall(fit, style)]
     cautions = [fit.average().caution(OVERALL), fit.weak_signal]
     notes = [*filter(None, cautions), *fit.facts.notes, *_meaning(fit, style)]
@@ -141,6 +155,7 @@ def _meaning(fit: Fit, style: Style) -> list[str]:
 def side_by_side(named: dict[str, Fit], style: Style, title: str | None) -> Report:
     """Lay out several fits, one to a column."""
     fits = list(named.values())
+    style.check_labels(*fits)
     names = dict.fromkeys(name for fit in fits for name in fit.study.terms.names)
     intervals = [fit.intervals(style.alpha) for fit in fits]
     rows = [["", *named]]

@@ -9,7 +9,8 @@ from typing import Any
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
-from rcstat.reporting.escape import for_csv, for_html, for_latex, for_markdown, one_line
+from rcstat.reporting.escape import for_csv, for_html, for_markdown, one_line
+from rcstat.reporting.latex import for_latex
 
 _WIDTH = 78
 
@@ -18,12 +19,32 @@ class Table(SimpleTable):
     """Rows of text. With ``header``, the first row heads columns that are aligned right."""
 
     def __init__(self, rows: Sequence[Sequence[str]], header: bool = True) -> None:
-        self.cells = [[one_line(cell) for cell in row] for row in rows]
+        super().__init__([list(row) for row in rows])
         self.has_header = header
-        super().__init__(self.cells)
+
+    @classmethod
+    def of(cls, table: SimpleTable) -> "Table":
+        """Return one of ours, or the like of a table that the user added."""
+        if isinstance(table, Table):
+            return table
+        ours = cls([[cell.format(0, "txt").strip() for cell in row] for row in table])
+        ours.title = table.title
+        return ours
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Table, (self.cells, self.has_header)
+        return Table, (self.cells, self.has_header), {"title": self.title}
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The text of each cell as it is now: a user may edit a cell, or add or remove a row."""
+        rows = [[one_line(str(getattr(cell, "data", cell))) for cell in row] for row in self]
+        width = max([2, *map(len, rows)])
+        return [row + [""] * (width - len(row)) for row in rows]
+
+    @property
+    def heading(self) -> list[str]:
+        """The table's own title, if it has one."""
+        return [one_line(self.title)] if self.title else []
 
     @property
     def widths(self) -> list[int]:
@@ -36,7 +57,8 @@ class Table(SimpleTable):
         if not self.has_header:
             indent = " " * (first + 2)
             return "\n".join(
-                _wrap(f"{name:<{first}}  {value}", width, indent) for name, value in self.cells
+                _wrap("  ".join([name.ljust(first), *values]), width, indent)
+                for name, *values in self.cells
             )
         gap = max(2, min(5, (width - sum(self.widths)) // len(rest)))
         first = max(first, width - sum(rest) - gap * len(rest))
@@ -50,7 +72,7 @@ class Table(SimpleTable):
         """Return an HTML table."""
         side = "right;white-space:nowrap" if self.has_header else "left"
         style = f'style="text-align:{side};padding:0 0.5em"'
-        lines = []
+        lines = [f"<caption>{for_html(text)}</caption>" for text in self.heading]
         for k, (name, *cells) in enumerate(self.cells):
             tag = "th" if self.has_header and k == 0 else "td"
             inner = "".join(f"<{tag} {style}>{for_html(cell)}</{tag}>" for cell in cells)
@@ -61,19 +83,23 @@ class Table(SimpleTable):
         """Return a tabular, which needs the booktabs package."""
         first, *rest = self.widths
         stub = "l" if first <= 28 else r"p{0.3\linewidth}"
-        columns = stub + ("r" * len(rest) if self.has_header else r"p{0.62\linewidth}")
+        columns = stub + (
+            "r" * len(rest) if self.has_header else r"p{0.62\linewidth}" + "l" * (len(rest) - 1)
+        )
         lines = [" & ".join(map(for_latex, row)) + r" \\" for row in self.cells]
         if self.has_header:
             lines.insert(1, r"\midrule")
-        start, end = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"], [r"\end{tabular}"]
-        return "\n".join([*start, *lines, r"\bottomrule", *end])
+        heading = [for_latex(text) + r"\par\smallskip" for text in self.heading]
+        start = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
+        return "\n".join([*heading, *start, *lines, r"\bottomrule", r"\end{tabular}"])
 
     def as_markdown(self) -> str:
         """Return a pipe table."""
         rows = [[for_markdown(cell) for cell in row] for row in self.cells]
-        head = rows.pop(0) if self.has_header else ["", ""]
+        head = rows.pop(0) if self.has_header else [""] * len(rows[0])
         rule = [":--", *["--:" if self.has_header else ":--"] * (len(head) - 1)]
-        return "\n".join("| " + " | ".join(row) + " |" for row in [head, rule, *rows])
+        lines = ["| " + " | ".join(row) + " |" for row in [head, rule, *rows]]
+        return "\n".join([*(f"*{for_markdown(text)}*\n" for text in self.heading), *lines])
 
     def as_csv(self, **_: Any) -> str:
         """Return comma-separated values."""
@@ -92,28 +118,32 @@ class Report(Summary):
     def _notes(self) -> list[str]:
         return (self.extra_txt or "").splitlines()
 
+    @property
+    def _tables(self) -> list[Table]:
+        return [Table.of(table) for table in self.tables if len(table)]
+
     def __repr__(self) -> str:
         return self.as_text()
 
     def as_text(self) -> str:
         """Return fixed-width text."""
-        needed = (sum(t.widths) + 2 * len(t.widths) - 2 for t in self.tables if t.has_header)
+        needed = (sum(t.widths) + 2 * len(t.widths) - 2 for t in self._tables if t.has_header)
         width = max([_WIDTH, *needed])
         lines = [self.title.center(width).rstrip()]
-        for table in self.tables:
-            lines += ["=" * width, table.as_text(width)]
+        for table in self._tables:
+            lines += ["=" * width, *table.heading, table.as_text(width)]
         notes = [_wrap(f"[{k}] {note}", width, "    ") for k, note in enumerate(self._notes, 1)]
         return "\n".join([*lines, "=" * width, *notes])
 
     def as_html(self) -> str:
         """Return an HTML fragment."""
         notes = "".join(f"<li>{for_html(note)}</li>" for note in self._notes)
-        tables = "\n<hr>\n".join(table.as_html() for table in self.tables)
+        tables = "\n<hr>\n".join(table.as_html() for table in self._tables)
         return f"<div>\n<p><b>{for_html(self.title)}</b></p>\n{tables}\n<ol>{notes}</ol>\n</div>"
 
     def as_latex(self) -> str:
         """Return a LaTeX fragment, which needs the booktabs package."""
-        tables = "\n\n\\medskip\n".join(table.as_latex_tabular() for table in self.tables)
+        tables = "\n\n\\medskip\n".join(table.as_latex_tabular() for table in self._tables)
         title = rf"\textbf{{{for_latex(self.title)}}}"
         notes = [rf"\noindent{{\footnotesize {for_latex(note)}\par}}" for note in self._notes]
         body = f"\\begin{{center}}\n{title}\\small\n\n\\medskip\n{tables}\n\\end{{center}}"
@@ -122,13 +152,15 @@ class Report(Summary):
     def as_markdown(self) -> str:
         """Return Markdown with pipe tables."""
         notes = [f"{k}. {for_markdown(note)}" for k, note in enumerate(self._notes, 1)]
-        tables = [table.as_markdown() for table in self.tables]
+        tables = [table.as_markdown() for table in self._tables]
         return "\n\n".join([f"**{for_markdown(self.title)}**", *tables, "\n".join(notes)])
 
     def as_csv(self) -> str:
         """Return comma-separated values, with equally many cells on each line."""
-        rows = [[self.title], *(row for table in self.tables for row in [[], *table.cells]), []]
-        rows += [[note] for note in self._notes]
+        rows = [[self.title]]
+        for table in self._tables:
+            rows += [[], *([text] for text in table.heading), *table.cells]
+        rows += [[], *([note] for note in self._notes)]
         width = max(map(len, rows))
         return _csv([row + [""] * (width - len(row)) for row in rows])
 

@@ -17,6 +17,7 @@ from rcstat.policy.rule import RuleArguments
 from rcstat.policy.value import N_SUBSAMPLES, value, value_by_budget
 from rcstat.reporting import broom
 from rcstat.reporting.diagnostics import Diagnostics
+from rcstat.results.slopes import SlopeResults, warn_if_errors_mislead
 from rcstat.storage.files import save
 
 if TYPE_CHECKING:
@@ -49,7 +50,6 @@ class RCResults:
     """
 
     params = _column("params", "Beta at length 1, in the columns' own units.")
-    bse = _column("bse", "Beta's standard errors, by the delta method.")
     slopes = _column("slopes", "The average change in the log ratio per unit of each column.")
     slopes_bse = _column("slopes_bse", "The slopes' standard errors.")
     tvalues = _column("tvalues", "Each slope over its standard error.")
@@ -58,6 +58,12 @@ class RCResults:
     def __init__(self, model: Any, fit: Fit) -> None:
         self.model = model
         self._fit = fit
+
+    @property
+    def bse(self) -> pd.Series:
+        """Beta's standard errors, by the delta method. It warns where they would mislead."""
+        warn_if_errors_mislead(self._fit, "bse")
+        return self._fit.coefficients["bse"].rename(None).copy()
 
     @property
     def nobs(self) -> int:
@@ -77,8 +83,19 @@ class RCResults:
         return self._fit.intervals(alpha)
 
     def cov_params(self) -> pd.DataFrame:
-        """Return the covariance of ``params``. Its rank is p - 1, as their length is fixed."""
+        """Return the covariance of ``params``. Its rank is p - 1, as their length is fixed.
+
+        It warns where tests that are built on it would mislead.
+        """
+        warn_if_errors_mislead(self._fit, "cov_params()")
         return self._fit.covariance.copy()
+
+    def as_slopes(self) -> SlopeResults:
+        """Return a view whose ``params``, ``bse`` and ``cov_params()`` are the slopes'.
+
+        On that scale, other tools' Wald tests and intervals are right.
+        """
+        return SlopeResults(self.model, self._fit)
 
     def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
         """Return one row for each coefficient, with broom's columns."""

@@ -3,10 +3,12 @@
 import io
 import json
 import os
-import shutil
+import stat
 import uuid
 import zipfile
 import zlib
+from contextlib import suppress
+from functools import partial
 from math import prod
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,12 +16,13 @@ from typing import Any, BinaryIO
 import msgspec
 import numpy as np
 
-from rcstat.exceptions import InputError
+from rcstat.exceptions import InputError, RCStatWarning, warn
 from rcstat.storage.migration import VERSION, migrate
 
 FORMAT = "rcstat-model"
 MAX_BYTES = 256 * 2**20
 _MAX_DOCUMENT_BYTES = 32 * 2**20
+_ACCESS_LIST = "system.posix_acl_access"
 _DOCUMENT = "model.json"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, NotImplementedError, RuntimeError)
 
@@ -55,16 +58,41 @@ def write(path: Path, content: bytes) -> None:
     if not path.parent.is_dir():
         raise FileNotFoundError(f"There is no folder {str(path.parent)!r}. Make it first.")
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    replaces = path.is_file()
     try:
-        with draft.open("xb") as file:
+        # Whoever opened a readable draft could go on reading it, whatever its mode became.
+        opener = partial(os.open, mode=0o600 if replaces else 0o666)
+        with open(draft, "xb", opener=opener) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        if path.is_file():
-            shutil.copymode(path, draft)
+        if replaces:
+            _copy_access(path, draft)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _copy_access(old: Path, draft: Path) -> None:
+    """Give a draft the owner, group and permissions of the file that it replaces."""
+    status = old.stat()
+    mode = stat.S_IMODE(status.st_mode)
+    if hasattr(os, "chown"):
+        with suppress(OSError):  # Only root can give a file away.
+            os.chown(draft, status.st_uid, -1)
+        with suppress(OSError):
+            os.chown(draft, -1, status.st_gid)
+    if draft.stat().st_gid != status.st_gid:
+        warn(
+            f"{str(old)!r} could not keep its group, so its group's permissions were removed. Set "
+            "them again with chgrp and chmod.",
+            RCStatWarning,
+        )
+        mode &= ~stat.S_IRWXG
+    elif hasattr(os, "getxattr"):
+        with suppress(OSError):  # Most files have no access control list.
+            os.setxattr(draft, _ACCESS_LIST, os.getxattr(old, _ACCESS_LIST))
+    draft.chmod(mode)
 
 
 def unpack(file: BinaryIO, path: str) -> dict[str, Any]:

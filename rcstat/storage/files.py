@@ -1,5 +1,6 @@
 """Saving a fit, and opening one."""
 
+import io
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -19,8 +20,21 @@ def to_bytes(fit: Fit) -> bytes:
 
 
 def save(fit: Fit, path: str | os.PathLike[str]) -> None:
-    """Write a fit, without its training rows."""
-    archive.write(Path(path), to_bytes(fit))
+    """Write a fit, without its training rows, once it is sure that the file opens."""
+    content = to_bytes(fit)
+    study = fit.study
+    expressions = [study.outcome.expression, *study.terms.expressions]
+    expressions += study.confounders.expressions
+    functions = {name: own for each in expressions for name, own in each.externals.items()}
+    try:
+        open_file(io.BytesIO(content), "The model", functions)
+    except InputError as error:
+        cause = error.__cause__ or error
+        raise InputError(
+            f"The model was not saved, because its file would not open: {cause}. Compute any "
+            "unusual term as a column beforehand, and fit again."
+        ) from error
+    archive.write(Path(path), content)
 
 
 def open_path(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> Fit:

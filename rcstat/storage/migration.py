@@ -13,7 +13,16 @@ def _from_version_1(document: Document) -> None:
     unmatched = facts["n_bounded"] / (facts["n_control"] + facts["n_treated"])
     average = {"log_ratio": log_ratio, "se": se, "unmatched": unmatched, "control_mean": None}
     facts["averages"] = {"all": average}
-    document["study"]["integer"] = []
+    study = document["study"]
+    study["integer"] = []
+    for expression in (
+        study["outcome"],
+        *study["terms"]["factors"],
+        *study["confounders"]["factors"],
+    ):
+        # astype(int) was listed among the user's own functions, so the file would not open.
+        own = expression["functions"]
+        expression["functions"] = [name for name in own if name not in ("float", "int")]
 
 
 _STEPS: list[Callable[[Document], None]] = [_from_version_1]

@@ -1,6 +1,7 @@
 """A study as a part of the saved document, and back."""
 
 import ast
+import builtins
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,7 +12,8 @@ from rcstat.design.outcome import Outcome
 from rcstat.design.roles import Roles
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
-from rcstat.formula.expression import Expression, called
+from rcstat.formula.code import called
+from rcstat.formula.expression import Expression
 from rcstat.formula.factor import Factor
 from rcstat.formula.safety import forbidden_part
 from rcstat.formula.terms import Block, Terms
@@ -35,7 +37,10 @@ def describe_study(study: Study) -> schema.Study:
 
 
 def _describe_expression(expression: Expression) -> dict[str, Any]:
-    if part := forbidden_part(expression):
+    pythons = [
+        name for name, own in expression.externals.items() if own is vars(builtins).get(name)
+    ]
+    if part := forbidden_part(expression) or ", ".join(pythons):
         raise InputError(
             f"The term {expression.name!r} cannot be saved: a file may not hold {part}. Put that "
             "step in a function of your own, or compute the column first, and fit again."

@@ -95,3 +95,10 @@ def test_ctrl_c_leaves_no_worker_behind(tmp_path):
         process.send_signal(signal.SIGINT)
         assert process.stdout.readline() == "stopped\n"
         assert len(workers) == 2 and not psutil.wait_procs(workers, timeout=30)[1]
+
+
+@pytest.mark.parametrize("backend", ["multiprocessing", "threading"])
+def test_every_backend_gives_the_serial_numbers(backend, data):
+    with joblib.parallel_config(backend=backend, n_jobs=2):
+        results = fit(data, n_repeats=9)
+    assert_same_fit(results, fit(data, n_repeats=9), tolerance=0)

@@ -1,6 +1,9 @@
 """R under both hosts. Each test runs in a process of its own, since R starts only once in each."""
 
+import os
 import shutil
+import signal
+import subprocess
 
 import numpy as np
 import pandas as pd
@@ -12,6 +15,19 @@ from rcstat.r.embedding import package_folder
 from tests.helpers import fit, trial
 from tests.r_helpers import PYTHON, need, run, succeed
 
+SUGGESTED = [
+    "bit64",
+    "broom",
+    "car",
+    "haven",
+    "lmtest",
+    "mice",
+    "multcomp",
+    "reticulate",
+    "rmarkdown",
+    "testthat",
+]
+
 
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
@@ -22,12 +38,17 @@ def library(tmp_path_factory):
 
 
 @pytest.fixture(params=["reticulate", "rpy2"])
-def in_r(request, tmp_path):
+def host(request):
+    """The command that runs a script, and its environment."""
     if request.param == "rpy2":
         need(rpy2=True)
-        command, environment = (PYTHON, "-m", "rcstat.r"), {}
-    else:
-        command, environment = ("Rscript",), {"R_LIBS": request.getfixturevalue("library")}
+        return (PYTHON, "-m", "rcstat.r"), {}
+    return ("Rscript",), {"R_LIBS": request.getfixturevalue("library")}
+
+
+@pytest.fixture
+def in_r(host, tmp_path):
+    command, environment = host
 
     def execute(code):
         (tmp_path / "script.R").write_text(f"library(rcstat)\nsetwd(commandArgs(TRUE)[1])\n{code}")
@@ -77,8 +98,31 @@ def test_no_worker_outlives_r(in_r, tmp_path):
     assert not [line for line in here if "LokyProcess" in " ".join(line or [])]
 
 
+def test_ctrl_c_ends_a_loop_that_catches_errors(host, tmp_path):
+    (tmp_path / "script.R").write_text("""
+        library(rcstat)
+        fit <- function(n) rc_fit(len ~ dose, "supp", ToothGrowth, treated = "OJ", n_repeats = n)
+        invisible(suppressWarnings(fit(1)))
+        for (round in 1:2) try(fit(5000))
+        cat("ran on")
+    """)
+    command, environment = host
+    with subprocess.Popen(
+        [*command, tmp_path / "script.R"],
+        env={**os.environ, "RETICULATE_PYTHON": PYTHON, **environment},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        output = b""
+        while b"splits" not in output and process.poll() is None:  # The progress bar is up.
+            output += process.stdout.read1()
+        process.send_signal(signal.SIGINT)
+        assert b"ran on" not in process.stdout.read() and process.wait() == 130
+
+
 def test_the_r_packages_own_tests_pass_under_rpy2(tmp_path):
-    need("testthat", "broom", "lmtest", "knitr", "reticulate", rpy2=True)
+    need(*SUGGESTED, rpy2=True)
     shutil.copytree(package_folder() / "tests" / "testthat", tmp_path / "testthat")
     (tmp_path / "run.R").write_text(
         "found <- testthat::test_dir(commandArgs(TRUE), package = 'rcstat', reporter = 'summary', "
@@ -89,7 +133,7 @@ def test_the_r_packages_own_tests_pass_under_rpy2(tmp_path):
 
 
 def test_r_cmd_check_is_clean_and_runs_those_tests_under_reticulate(tmp_path, monkeypatch):
-    need("testthat", "broom", "lmtest", "rmarkdown", "reticulate")
+    need(*SUGGESTED)
     monkeypatch.chdir(tmp_path)
     succeed("R", "CMD", "build", package_folder())
     (archive,) = tmp_path.glob("*.tar.gz")

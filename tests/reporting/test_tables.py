@@ -1,13 +1,16 @@
+import copy
 import csv
 import io
 import shutil
 import subprocess
+import textwrap
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.summary2 import summary_col
+from statsmodels.iolib.table import SimpleTable
 
 import rcstat
 from tests.helpers import fit, refused, trial
@@ -78,13 +81,17 @@ def test_names_stay_text_in_markdown_and_latex(report):
     assert r"\textless{}script\textgreater{}\textbar{}[a]\{b\}\$\#" in report.as_latex()
 
 
+def compiles(body, folder):
+    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
+    (folder / "t.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}", encoding="utf-8")
+    run = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=folder, capture_output=True)
+    print(run.stdout[-800:].decode(errors="replace"))
+    return run.returncode == 0
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
 def test_the_latex_compiles(tmp_path):
-    body = "\n".join(report.as_latex() for report in REPORTS)
-    preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
-    (tmp_path / "t.tex").write_text(f"{preamble}\n{body}\n\\end{{document}}")
-    run = subprocess.run(["pdflatex", "-halt-on-error", "t.tex"], cwd=tmp_path, capture_output=True)
-    assert run.returncode == 0, run.stdout[-800:]
+    assert compiles("\n".join(report.as_latex() for report in REPORTS), tmp_path)
 
 
 def test_several_fits_stand_side_by_side(results):
@@ -94,3 +101,30 @@ def test_several_fits_stand_side_by_side(results):
     assert ["z", f"{other.params['z']:.3f}"] in lines
     theirs = str(summary_col([results, other], stars=True, info_dict={"N": lambda r: str(r.nobs)}))
     assert f"{results.params['x1']:.4f}***" in theirs and "2000" in theirs
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_any_character_compiles(results, tmp_path):
+    blocks = [(0xA0, 0x250), (0x370, 0x460), (0x2010, 0x20B0), (0x2190, 0x2270), (0x5E74, 0x5E76)]
+    text = " ".join(chr(k) for block in blocks for k in range(*block)) + " e\u0301 \U0001f600"
+    summary = results.summary(labels={"x1": "TNF-α, µg/m²"})
+    summary.add_extra_txt(textwrap.wrap(text))
+    assert r"TNF-$\alpha$" in summary.as_latex()
+    assert compiles(summary.as_latex(), tmp_path)
+
+
+@pytest.mark.parametrize("form", ["text", "html", "latex", "markdown", "csv"])
+def test_edits_and_added_tables_show_in_every_format(results, form):
+    summary = results.summary()
+    summary.tables[1][1][0].data = "EDITED"
+    del summary.tables[0][-1]
+    summary.tables.append(SimpleTable([[1.5, "a<b"]], ["p", "q"], ["row"], title="ADDED"))
+    text = getattr(copy.deepcopy(summary), f"as_{form}")()
+    assert all(part in text for part in ("EDITED", "ADDED", "1.5")) and "Converged" not in text
+    assert ("a<b" in text) == (form in ("text", "csv"))
+
+
+def test_diagnostics_leave_no_dollars_to_mathematics():
+    data = trial().rename(columns={"x1": "$ in US$"})
+    html = fit(data, "y ~ `$ in US$` + x2").diagnostics()._repr_html_()
+    assert html.count("<span>$</span>") == html.count("$") == 2

@@ -177,3 +177,24 @@ def test_a_failed_write_leaves_the_old_file_whole(path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         fit(DATA).save(path)
     assert path.read_bytes() == before and os.listdir(path.parent) == [path.name]
+
+
+def test_saving_over_a_private_file_never_exposes_it_and_keeps_its_group(path, monkeypatch):
+    group = 54321 if os.geteuid() == 0 else os.getgroups()[-1]
+    os.chown(path, -1, group)
+    path.chmod(0o640)
+    modes = []
+    monkeypatch.setattr(os, "fsync", lambda file: modes.append(os.fstat(file).st_mode & 0o777))
+    RESULTS.save(path)
+    assert modes == [0o600] and (path.stat().st_mode & 0o777, path.stat().st_gid) == (0o640, group)
+
+
+def test_a_version_1_file_with_astype_opens_and_says_what_it_lacks(tmp_path):
+    path = tmp_path / "old.rcstat"
+    path.write_bytes((HERE / "version1.rcstat").read_bytes())
+    rewrite(path, lambda d, _: d["study"]["terms"]["factors"][0].update(functions=["int"]))
+    old = rcstat.load(path)
+    with refused("target='treated'.*Fit and save"):
+        old.average_effect(target="treated")
+    old.save(tmp_path / "again")
+    assert str(rcstat.load(tmp_path / "again").summary()) == str(old.summary())

@@ -11,7 +11,7 @@ trial <- function(n = 600, seed = 1) {
 
 expect_same_fit <- function(first, second) {
   testthat::expect_equal(unname(coef(first)), unname(coef(second)), tolerance = 1e-9)
-  testthat::expect_equal(unname(vcov(first)), unname(vcov(second)), tolerance = 1e-9)
+  testthat::expect_equal(unname(first$vcov), unname(second$vcov), tolerance = 1e-9)
 }
 
 expect_refused <- function(code, pattern) {

@@ -1,0 +1,84 @@
+"""The errors of one arm's mean that its scores do not show, where that arm's rows run out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rcstat.numerics.arrays import Bools, Floats, Ints
+
+_HEAVY = 5.0  # As a multiple of the arm's mean weight.
+_MAX_LEVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Extrapolation:
+    """The error of one arm's outcome model, where that arm's weighted rows do not stand for all.
+
+    The model is uncertain in its level, and in its trend along the propensity's log odds, which is
+    the direction in which the arm runs out. With good overlap this adds next to nothing.
+
+    Attributes
+    ----------
+    gaps : (n, d)
+        How much each row's score depends on the level and the trend.
+    pulls : (d, n)
+        Each row's influence on the two.
+    inflation : (n,)
+        What each row's own weighted residual lacks for having been fitted.
+    """
+
+    gaps: Floats
+    pulls: Floats
+    inflation: Floats
+
+    @classmethod
+    def of(
+        cls, outcome: Floats, mean: Floats, members: Floats, weights: Floats, terms: Floats
+    ) -> "Extrapolation":
+        """Linearise a Poisson regression on ``terms`` (d, n), offset by ``mean``, with ``weights``.
+
+        ``members`` is each row's share of the population, which the weights should add up to.
+        """
+        curvature = weights * mean
+        directions = np.linalg.pinv((terms * curvature) @ terms.T, rcond=1e-10) @ terms
+        leverage = np.minimum((directions * terms).sum(axis=0) * curvature, _MAX_LEVERAGE)
+        residual = weights * (outcome - mean) / (1 - leverage)
+        gaps = (terms * ((members - weights) * mean)).T
+        return cls(gaps, directions * residual, leverage * residual)
+
+    def influence(self, loadings: Floats) -> Floats:
+        """Return each row's further influence (k, n) on the means of ``loadings * scores``."""
+        return loadings * self.inflation + (loadings @ self.gaps) @ self.pulls
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """The variance of the heavy weights that a sample happened not to draw.
+
+    Most samples have too few rows where an arm is rare, so their own variance is too small.
+
+    Attributes
+    ----------
+    rows, errors : (m,)
+        The rows that would have had a heavy weight, and the error that each stands for.
+    """
+
+    rows: Ints
+    errors: Floats
+
+    @classmethod
+    def of(cls, received: Bools, chances: Floats, weights: Floats, noise: Floats) -> "Unseen":
+        """Compare the expected variance with that of the rows which ``received`` the arm.
+
+        ``noise`` is the variance that a row would add with a weight of 1.
+        """
+        rows = np.flatnonzero(weights > _HEAVY * weights[received].mean())
+        variances = noise[rows] * weights[rows] ** 2
+        expected = chances[rows] * variances
+        drawn = variances @ received[rows]
+        lacking = max(1 - float(drawn) / max(float(expected.sum()), 1e-300), 0.0)
+        return cls(rows, np.sqrt(lacking * expected))
+
+    def influence(self, loadings: Floats) -> Floats:
+        """Return further independent errors (m, k) in the means of ``loadings * scores``."""
+        return (loadings[:, self.rows] * self.errors).T
