@@ -15,7 +15,8 @@ run_script <- function(path) {
     source(path, print.eval = TRUE)
     0
   }
-  withRestarts(tryCatch(run(), error = fail, interrupt = function(condition) 130), rcstat_quit = identity)
+  interrupted <- function(condition) 130
+  withRestarts(tryCatch(run(), error = fail, interrupt = interrupted), rcstat_quit = identity)
 }
 
 fit_for_python <- function(arguments, data) {

@@ -3,7 +3,8 @@ fit <- rc_fit(y ~ x1 + x2 + g, "arm", data)
 
 test_that("every table gives the summary's numbers", {
   table <- coef(summary(fit))
-  expect_equal(table[, 1:2], cbind(coef(fit), sqrt(diag(suppressWarnings(vcov(fit))))), ignore_attr = TRUE)
+  errors <- sqrt(diag(suppressWarnings(vcov(fit))))
+  expect_equal(table[, 1:2], cbind(coef(fit), errors), ignore_attr = TRUE)
   expect_equal(table[, 3], fit$slopes / fit$slopes_se)
   expect_equal(unclass(lmtest::coeftest(fit))[, ], table)
   expect_equal(lmtest::coefci(fit, level = 0.9), confint(fit, level = 0.9))
