@@ -13,7 +13,7 @@ from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Link
 from rcstat.exceptions import InputError
 from rcstat.inference.means import Scores
-from rcstat.inference.scales import relative_scale
+from rcstat.inference.scales import ARM_SIGNS, relative_scale
 from rcstat.inference.total import TotalMean
 from rcstat.nuisance import ridge
 from rcstat.nuisance.crossfit import NuisanceValues
@@ -42,7 +42,7 @@ class Ranker:
 
     def predict(self, covariates: Floats, which: Any) -> Floats:
         """Return a relative contrast (m,)."""
-        if which in ("index", "difference"):
+        if which in ("index", "difference", *ARM_SIGNS):
             raise InputError(f"A baseline cannot predict which={which!r}. Use a relative contrast.")
         return relative_scale(which)(self.log_ratio(covariates))
 

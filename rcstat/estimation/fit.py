@@ -1,17 +1,20 @@
 """A whole fit: repeated splits of one method, then the link along the final index."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from rcstat.design.sample import Sample
+from rcstat.estimation import repeats
 from rcstat.estimation.index import LinkOptions, fit_link, unit
 from rcstat.estimation.loss import Loss
-from rcstat.estimation.methods import METHODS
+from rcstat.estimation.methods import METHODS, SplitFit
+from rcstat.estimation.repeats import Noise
 from rcstat.estimation.slope import Slopes
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
+from rcstat.nuisance.folds import enough_rows
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.arrays import Floats, combine, weighted_mean
 from rcstat.numerics.parallel import HERE, Workers
@@ -20,6 +23,7 @@ from rcstat.numerics.threads import one_thread
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
 _TILT = 1e-7
 _LEAST_RISE = 0.1
+_PUBLISHED = ("paper", "doubly_robust")  # They split once, as published.
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class Estimate:
     propensity_model: str
     outcome_model: str
     n_repeats: int
+    noise: Noise
     converged: bool
     held_out: HeldOut | None = None
 
@@ -74,6 +79,15 @@ class Estimate:
         """Return ``held_out``, where the training rows are at hand."""
         assert self.held_out is not None
         return self.held_out
+
+    @property
+    def turns(self) -> bool:
+        """Whether the link falls over a real part of its range, as only a free one can."""
+        if self.link.straight:
+            return False
+        knots = self.link.basis.knots
+        steps = np.diff(self.link(np.linspace(knots[0], knots[-1], 200)))
+        return bool(-steps[steps < 0].sum() > 0.1 * steps[steps > 0].sum())
 
     def index(self, covariates: Floats) -> Floats:
         """Return ``X'beta``."""
@@ -86,44 +100,48 @@ class Estimate:
 
 def fit(sample: Sample, options: FitOptions) -> Estimate:
     """Fit the model."""
-    n_repeats = options.n_repeats or _default_repeats(options.method, len(sample))
-    tuning_seed, *seeds = map(
-        int, np.random.SeedSequence(options.seed).generate_state(n_repeats + 1)
-    )
     with one_thread():
         # Workers take whole repeats, or the three splits of the only one.
-        workers = options.workers
-        inner = workers if n_repeats == 1 else HERE
-        models = NuisanceModels(sample, options.nuisance, tuning_seed, inner)
+        lone = options.n_repeats == 1 or repeats.most_repeats(len(sample), by_folds=True) == 1
+        inner = options.workers if lone else HERE
+        models = NuisanceModels(sample, options.nuisance, _seeds(options.seed, 1)[0], inner)
         space = IndexSpace.of(sample.covariates)
-        tasks = [(models, space, options.link, seed) for seed in seeds]
-        splits = workers.map(METHODS[options.method], tasks, "splits")
-        slopes = _average_slopes([split.slopes for split in splits], options.link.monotone)
+        splits = _splits(models, space, options)
+        by_split = _slopes_of(splits, space, options)
+        slopes = repeats.average(by_split)
         nuisances = NuisanceValues.average([split.nuisances for split in splits])
         weights = np.mean([split.weights for split in splits], axis=0)
         loss = Loss.build(sample, nuisances, weights)
-        final = fit_link(
-            loss.steadied(len(space.prior) + 1), space, unit(slopes.values), options.link
-        )
+        along = unit(np.linalg.solve(space.whitener, slopes.values))
+        # The link of a U has no slope by which to tell that its index is more than noise.
+        p = len(along)
+        noise_share = 1.0 if options.link.monotone else p / max(slopes.statistic, p)
+        final = fit_link(loss.steadied(p + 1), space, along, options.link, noise_share)
 
     # The whitened index is (X - centre) @ raw, which is length * (X @ direction) - shift.
     raw = space.whitener @ final.direction
     length, shift = float(np.linalg.norm(raw)), float(space.centre @ raw)
     basis = final.link.basis
     coefs = final.link.coefs
-    if options.method in ("three_split", "pooled") and (options.link.monotone or basis.size == 2):
+    if options.method not in _PUBLISHED and (options.link.monotone or basis.size == 2):
         level = weighted_mean(final.link(space.points @ final.direction), loss.information)
         coefs = level + _shrinkage(slopes) * (coefs - level)
     coefs = coefs + _TILT * options.link.monotone * basis.sites
     index = combine(sample.covariates, raw / length)
+    noise = Noise.of(
+        by_split if _is_random(models, options) else [],
+        by_folds=_by_folds(models, options),
+        unseen=max(1 - enough_rows(sample) / len(sample), 0.0),
+    )
     return Estimate(
-        slopes=slopes.mapped(space.whitener),
+        slopes=slopes,
         direction=raw / length,
         link=Link(Basis((basis.knots + shift) / length, basis.degree), coefs),
         span=np.array([index.min(), index.max()]),
         propensity_model=models.propensity.name,
         outcome_model=models.outcome.name,
-        n_repeats=n_repeats,
+        n_repeats=len(splits),
+        noise=noise,
         converged=slopes.converged and nuisances.converged and final.converged,
         held_out=HeldOut(nuisances, weights),
     )
@@ -134,24 +152,42 @@ def _shrinkage(slopes: Slopes) -> float:
 
     An index that was fitted to these rows looks steeper on them than it is on new ones.
     """
-    statistic = float(slopes.values @ np.linalg.solve(slopes.covariance, slopes.values))
-    return max(1 - max(len(slopes.values) - 2, 0) / max(statistic, 1e-12), _LEAST_RISE)
+    return max(1 - max(len(slopes.values) - 2, 0) / max(slopes.statistic, 1e-12), _LEAST_RISE)
 
 
-def _default_repeats(method: str, n: int) -> int:
-    """The published algorithms split once. The others repeat while the split's noise matters."""
-    if method in ("paper", "doubly_robust") or n >= 50_000:
-        return 1
-    return 3 if n < 20_000 else 2
+def _seeds(seed: int, count: int) -> list[int]:
+    """Return the seed for tuning, and then one for each split."""
+    return np.random.SeedSequence(seed).generate_state(count).tolist()
 
 
-def _average_slopes(repeats: list[Slopes], monotone: bool) -> Slopes:
-    """Average over repeats. They share their rows, so the covariance is averaged, not divided."""
-    if not monotone:
-        first = repeats[0].values
-        repeats = [r if r.values @ first >= 0 else replace(r, values=-r.values) for r in repeats]
-    return Slopes(
-        np.mean([repeat.values for repeat in repeats], axis=0),
-        np.mean([repeat.covariance for repeat in repeats], axis=0),
-        all(repeat.converged for repeat in repeats),
-    )
+def _splits(models: NuisanceModels, space: IndexSpace, options: FitOptions) -> list[SplitFit]:
+    """Run the method on as many splits as were asked for, or as its noise calls for."""
+    fixed = options.n_repeats
+    if fixed is None and (options.method in _PUBLISHED or not _is_random(models, options)):
+        fixed = 1
+    most = fixed or repeats.most_repeats(len(models.sample), _by_folds(models, options))
+    splits: list[SplitFit] = []
+    more = fixed or repeats.further_repeats([], most)
+    while more:
+        seeds = _seeds(options.seed, 1 + len(splits) + more)[-more:]
+        tasks = [(models, space, options.link, seed) for seed in seeds]
+        splits += options.workers.map(METHODS[options.method], tasks, "splits")
+        more = repeats.further_repeats(_slopes_of(splits, space, options), most)
+    return splits
+
+
+def _by_folds(models: NuisanceModels, options: FitOptions) -> bool:
+    """Say whether each split has nuisances of its own."""
+    return not models.all_given if options.method == "doubly_robust" else models.settled is None
+
+
+def _is_random(models: NuisanceModels, options: FitOptions) -> bool:
+    """Say whether another split would give other slopes."""
+    return options.method in ("three_split", "paper") or _by_folds(models, options)
+
+
+def _slopes_of(splits: list[SplitFit], space: IndexSpace, options: FitOptions) -> list[Slopes]:
+    """Return each split's slopes, in the columns' own units."""
+    slopes = [split.slopes for split in splits]
+    alike = slopes if options.link.monotone else repeats.turned_alike(slopes)
+    return [each.mapped(space.whitener) for each in alike]

@@ -1,5 +1,6 @@
 """Algorithm 1: fit the index and its link, with the nuisances taken as known."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,22 +70,30 @@ class IndexFit:
         return IndexFit(-self.direction, self.link.mirrored(), self.converged)
 
 
-def fit_index(loss: Loss, space: IndexSpace, options: LinkOptions) -> IndexFit:
+def fit_index(
+    loss: Loss, space: IndexSpace, options: LinkOptions, hints: Sequence[Floats] = ()
+) -> IndexFit:
     """Start from a straight link. If the data call for bends, alternate link and direction.
 
     Knots and penalty are held fixed while alternating, so that each step lowers one objective.
-    They are then placed again along the new index, for a second round.
+    They are then placed again along the new index, for a second round. ``hints`` are directions
+    along which a free link is known to bend, so that no allowance is made for a search.
     """
+    n_searched = 1 if hints else len(space.prior)
 
     def smoothing_at(fit: IndexFit) -> Smoothing:
-        index, p = space.points @ fit.direction, len(fit.direction)
-        return choose_smoothing(loss, index, fit.link, p, space.max_bends, options.monotone)
+        index = space.points @ fit.direction
+        return choose_smoothing(
+            loss, index, fit.link, n_searched, space.max_bends, options.monotone
+        )
 
     straight = fit_straight(loss, space, options.tolerance)
-    starts = [straight] if options.monotone else [straight, *_curved_starts(loss, space, straight)]
+    starts = [straight]
+    if not options.monotone:
+        starts += _curved_starts(loss, space, straight, hints)
     smoothings = [smoothing_at(start) for start in starts]
     # A curved start was picked to look bent, out of p directions, and must make up for that.
-    handicap = np.r_[0, np.full(len(starts) - 1, 2.0 + len(straight.direction))]
+    handicap = np.r_[0, np.full(len(starts) - 1, 0.0 if hints else 2.0 + n_searched)]
     best = int(np.argmax([smoothing.evidence for smoothing in smoothings] - handicap))
     if smoothings[best].basis.size == 2:
         return straight
@@ -107,15 +116,16 @@ def fit_straight(loss: Loss, space: IndexSpace, tolerance: float = 1e-10) -> Ind
     return IndexFit(unit(slopes), Link.line(level, float(np.linalg.norm(slopes))), found.converged)
 
 
-def fit_link(loss: Loss, space: IndexSpace, direction: Floats, options: LinkOptions) -> IndexFit:
-    """Fit the link alone, along a given direction."""
+def fit_link(
+    loss: Loss, space: IndexSpace, direction: Floats, options: LinkOptions, noise_share: float = 1.0
+) -> IndexFit:
+    """Fit the link alone, along a direction of which at most ``noise_share`` is noise."""
     index = space.points @ direction
     fit = IndexFit(direction, Link.line(0.0, 0.0), True)
     line = Smoothing(Basis.line(), 0.0, 0.0)
     fit = _refit_link(loss, space, fit, line, options)
-    smoothing = choose_smoothing(
-        loss, index, fit.link, len(direction), len(index), options.monotone
-    )
+    n_searched = 1 + round((len(direction) - 1) * noise_share)
+    smoothing = choose_smoothing(loss, index, fit.link, n_searched, len(index), options.monotone)
     return fit if smoothing.basis.size == 2 else _refit_link(loss, space, fit, smoothing, options)
 
 
@@ -125,7 +135,9 @@ def unit(vector: Floats) -> Floats:
     return vector / length if length > 0 else np.eye(len(vector))[0]
 
 
-def _curved_starts(loss: Loss, space: IndexSpace, straight: IndexFit) -> list[IndexFit]:
+def _curved_starts(
+    loss: Loss, space: IndexSpace, straight: IndexFit, hints: Sequence[Floats]
+) -> list[IndexFit]:
     """Find the directions in which the residuals curve most: a U-shaped link has no slope."""
     residual = loss.exact(straight.link(space.points @ straight.direction)).residual
     axes = np.linalg.eigh(gram(space.points, residual))[1]
@@ -133,7 +145,7 @@ def _curved_starts(loss: Loss, space: IndexSpace, straight: IndexFit) -> list[In
     slopes = straight.link.derivative(np.zeros(1)) * straight.direction
     return [
         IndexFit(axis, Link.line(level, float(slopes @ axis)), straight.converged)
-        for axis in (axes[:, 0], axes[:, -1])
+        for axis in (axes[:, 0], axes[:, -1], *hints)
     ]
 
 

@@ -11,6 +11,7 @@ from rcstat.estimation.one_step import one_step
 from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.slope import Slopes, estimate_slopes, linearise, mean_slope, orient
 from rcstat.estimation.space import IndexSpace
+from rcstat.estimation.turning import find_turn
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import enough_rows, leave_one_out, split, thin
 from rcstat.numerics.arrays import Floats, Ints, with_intercept
@@ -32,7 +33,7 @@ Method = Callable[[NuisanceModels, IndexSpace, LinkOptions, int], SplitFit]
 def three_split(
     models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed: int
 ) -> SplitFit:
-    """Update each third along a pilot from the next third, with nuisances from the other two.
+    """Update each third along a pilot from the next third, with nuisances from other rows.
 
     Pilots go round in one direction only. If two parts each served as the other's pilot, their
     errors would be correlated when the ratio is constant, and tests would reject too often.
@@ -41,9 +42,15 @@ def three_split(
     nuisances, weights = _cross_fit(models, parts, seed)
     loss = Loss.build(models.sample, nuisances, weights)
     size, rough = len(space.prior) + 1, replace(options, tolerance=options.pilot_tolerance)
+    turn = find_turn(loss.steadied(size), space, models.sample.covariates, options)
+    if turn is not None and not turn.searched:
+        everything = [(turn.fit, np.arange(len(weights)))]
+        slopes = estimate_slopes(loss.steadied(size), space, everything, options.monotone)
+        return SplitFit(slopes, nuisances, weights)
+    hints = [] if turn is None else [turn.fit.direction]
     most = enough_rows(models.sample)
     seen = [thin(part, most, seed) for part in parts]
-    tasks = [(loss.take(rows).steadied(size), space.take(rows), rough) for rows in seen]
+    tasks = [(loss.take(rows).steadied(size), space.take(rows), rough, hints) for rows in seen]
     pilots = orient(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
     rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))
     slopes = estimate_slopes(loss.steadied(size), space, rotations, options.monotone)
@@ -55,7 +62,10 @@ def pooled(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed
     parts = split(models.sample, 3, np.random.default_rng(seed))
     nuisances, weights = _cross_fit(models, parts, seed)
     loss = Loss.build(models.sample, nuisances, weights).steadied(len(space.prior) + 1)
-    everything = [(fit_index(loss, space, options), np.arange(len(weights)))]
+    turn = find_turn(loss, space, models.sample.covariates, options)
+    everything = [
+        (fit_index(loss, space, options) if turn is None else turn.fit, np.arange(len(weights)))
+    ]
     return SplitFit(estimate_slopes(loss, space, everything, options.monotone), nuisances, weights)
 
 
@@ -124,7 +134,7 @@ def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed:
 def _cross_fit(
     models: NuisanceModels, parts: list[Ints], seed: int
 ) -> tuple[NuisanceValues, Floats]:
-    """Return each part's nuisances and efficient weights, from the other parts."""
+    """Return each row's nuisances and efficient weight, from other rows."""
     nuisances = models.cross_fit(parts, seed)
     return nuisances, efficient_weights(nuisances)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -24,6 +25,14 @@ class Slopes:
     values: Floats
     covariance: Floats
     converged: bool
+
+    @property
+    def statistic(self) -> float:
+        """The Wald statistic for a gamma of zero."""
+        errors = np.sqrt(self.covariance.diagonal())  # Columns' units may differ by far.
+        alone = self.values / errors
+        correlations = self.covariance / np.outer(errors, errors)
+        return max(float(alone @ np.linalg.solve(correlations, alone)), 0.0)
 
     def mapped(self, matrix: Floats) -> "Slopes":
         """Return ``matrix @ gamma``."""
@@ -75,14 +84,22 @@ def estimate_slopes(
     """
     gamma = slice(1, 1 + len(space.prior))
     matrices, places, start, width = [], [], np.zeros(gamma.stop), gamma.stop
-    for fit, rows in pilots:
+    indexes = [(space.points @ fit.direction)[rows] for fit, rows in pilots]
+    slopes = [
+        mean_slope(fit, index, loss.information[rows], monotone)
+        for (fit, rows), index in zip(pilots, indexes, strict=True)
+    ]
+    agreed = _agreed_slope([fit for fit, _ in pilots], slopes)
+    for (fit, rows), index, slope in zip(pilots, indexes, slopes, strict=True):
         points, weights = space.take(rows).points, loss.information[rows]
-        index = points @ fit.direction
-        slope = mean_slope(fit, index, weights, monotone)
         shapes = Basis.at_quantiles(index, space.max_bends).bends(index)
         # A change of slope that the pilot missed has the mean slope as its prior deviation.
         bends = detrend(shapes, index, weights)
-        bends *= slope
+        if not monotone and not fit.link.straight:
+            # A U is all bends, so its height must be kept out of them.
+            height = detrend(fit.link(index)[:, None], index, weights)[:, 0]
+            bends = detrend(bends, height, weights)
+        bends *= agreed if fit.link.straight else slope
         matrices.append(with_intercept(linearise(fit, points, weights, monotone), bends))
         places.append(np.r_[: gamma.stop, width : width + bends.shape[1]])
         width += bends.shape[1]
@@ -99,6 +116,16 @@ def estimate_slopes(
     covariance = sandwich(loss, design, found.coefs, penalty, prior)
     converged = found.converged and all(fit.converged for fit, _ in pilots)
     return Slopes(found.coefs[gamma], covariance[gamma, gamma], converged)
+
+
+def _agreed_slope(fits: list[IndexFit], slopes: list[float]) -> float:
+    """Return the root of the mean product of different pilots' gammas.
+
+    Noise lengthens each gamma. The pilots' errors are independent, so it adds nothing to these.
+    """
+    gammas = [slope * fit.direction for fit, slope in zip(fits, slopes, strict=True)]
+    products = [first @ second for first, second in combinations(gammas, 2)]
+    return float(np.sqrt(max(float(np.mean(products)), 0.0))) if products else slopes[0]
 
 
 def orient(fits: list[IndexFit], monotone: bool) -> list[IndexFit]:

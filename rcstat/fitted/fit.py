@@ -9,9 +9,11 @@ import pandas as pd
 
 from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
+from rcstat.design.spreads import Spreads
 from rcstat.design.study import Study
 from rcstat.estimation.fit import Estimate, FitOptions
 from rcstat.exceptions import require_choice, warn
+from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.trial import Trial
 from rcstat.inference import direction
 from rcstat.inference.average import Average
@@ -22,6 +24,7 @@ from rcstat.nuisance.spec import without_predictions
 
 SIGNIFICANCE = 0.05
 _DECISIVE = 0.001  # Below this, p-values all lead to one conclusion.
+_OLD_FILE = "Fit and save the model again: its file is from a release that did not store this."
 OVERALL = "The overall ratio's interval"
 
 
@@ -37,6 +40,8 @@ class Facts:
         The rows whose estimated propensity was moved in from near 0 or 1.
     averages
         The overall ratio, by target. Those that are absent need the training rows.
+    misfit, spreads
+        They too need the training rows where they are None.
     """
 
     n_rows: int
@@ -45,6 +50,8 @@ class Facts:
     n_bounded: int
     averages: dict[str, Average]
     notes: list[str]
+    misfit: MisfitTest | None
+    spreads: Spreads | None = None
 
     @property
     def nobs(self) -> int:
@@ -129,8 +136,7 @@ class Fit:
         require_choice("target", target, TARGETS)
         if target in self.facts.averages:
             return self.facts.averages[target]
-        remedy = "Fit and save the model again: its file is from a release without targets."
-        sample = self.setup.rows(f"target={target!r}", remedy).sample
+        sample = self.setup.rows(f"target={target!r}", _OLD_FILE).sample
         return Average.of(sample, self.estimate.rows().nuisances, target)
 
     def warn_of_overlap(self, what: str, target: str = "all") -> None:
@@ -142,10 +148,45 @@ class Fit:
         """Return the overall ratio, with its interval and its test."""
         return self.average(target).table(self.reference, alpha)
 
+    @cached_property
+    def misfit(self) -> MisfitTest:
+        """The test that no square or product is missing."""
+        if self.facts.misfit is not None:
+            return self.facts.misfit
+        sample = self.setup.rows("test_misfit", _OLD_FILE).sample
+        return MisfitTest.of(sample, self.estimate, self.study.terms, self.options.seed)
+
+    @cached_property
+    def spreads(self) -> Spreads:
+        """How far each column varies."""
+        if self.facts.spreads is not None:
+            return self.facts.spreads
+        if self.setup.training is not None:
+            return Spreads.of(self.setup.training.sample.covariates)
+        band = self.forecaster.band
+        return Spreads.of_moments(band.centre, np.linalg.norm(np.linalg.inv(band.rotation), axis=0))
+
+    @property
+    def missed(self) -> str | None:
+        """What to tell the user if the index misses something."""
+        test = self.facts.misfit
+        if test is None or test.pvalue >= SIGNIFICANCE:
+            return None
+        size = "p < 0.001" if test.pvalue < _DECISIVE else f"p = {test.pvalue:.3f}"
+        return (
+            f"The ratio varies in a way that the index misses (test of misfit, {size}). Add "
+            f"{test.term} to the formula, and fit again."
+        )
+
     @property
     def weak_signal(self) -> str | None:
         """What to tell the user if the data say too little about the direction."""
         statistic, df, pvalue = self.heterogeneity
+        if pvalue >= SIGNIFICANCE and self.missed:
+            return (
+                f"The test of heterogeneity does not reject (p = {pvalue:.2f}), so this ranking is "
+                f"not supported. But that test sees only slopes. {self.missed}"
+            )
         if pvalue >= SIGNIFICANCE:
             return (
                 f"The test of heterogeneity does not reject (p = {pvalue:.2f}), so the direction "

@@ -7,6 +7,7 @@ from rcstat.design.study import Study
 from rcstat.estimation.fit import Estimate, FitOptions, fit
 from rcstat.exceptions import ConvergenceWarning, RCStatWarning, WeakSignalWarning, noting, warn
 from rcstat.fitted.fit import OVERALL, Facts, Fit
+from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.options import FitArguments
 from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
@@ -41,6 +42,7 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
         n_bounded=int(nuisances.bounded.sum()),
         averages={"all": Average.of(sample, nuisances)},
         notes=_notes(notes, estimate, options),
+        misfit=MisfitTest.of(sample, estimate, setup.study.terms, options.seed),
     )
     result = Fit(setup, options, Forecaster(estimate, Reference.of(sample), sample), facts)
     result.warn_of_overlap(OVERALL)

@@ -1,5 +1,6 @@
 """The columns that a formula's terms make, in a form that can be applied again and saved."""
 
+import re
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -159,3 +160,10 @@ def _code(products: list[list[_Evaluated]], factors: list[_Evaluated]) -> list[B
                 )
             )
     return [block for block in blocks if block.names]
+
+
+def is_product(term: str) -> bool:
+    """Say whether a term's name is that of an interaction, in R's formulas or in ours."""
+    while (bare := re.sub(r"""`[^`]*`|'[^']*'|"[^"]*"|\([^()]*\)""", "", term)) != term:
+        term = bare
+    return ":" in term

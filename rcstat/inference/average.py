@@ -10,8 +10,23 @@ from rcstat.inference.means import Scores
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.crossfit import NuisanceValues
+from rcstat.numerics.arrays import Floats
 
 _MOST_UNMATCHED = 0.05
+
+
+@dataclass(frozen=True)
+class ArmMeans:
+    """``E[mu0]`` and ``E[mu1]``, their standard errors, and the most that a mean can be."""
+
+    values: Floats
+    errors: Floats
+    ceiling: float | None
+
+    def intervals(self, critical: float) -> Floats:
+        """Return each arm's interval (2, 2), from the log scale."""
+        margins = np.minimum(critical * self.errors / self.values, 50)
+        return (self.values[:, None] * np.exp(np.outer(margins, [-1, 1]))).clip(0, self.ceiling)
 
 
 @dataclass(frozen=True)
@@ -22,14 +37,14 @@ class Average:
     ----------
     unmatched
         The share of the population that has next to no counterparts in one arm.
-    control_mean
-        ``E[mu0]``. Files of format version 1 do not hold it.
+    means
+        Files of format version 1 do not hold them.
     """
 
     log_ratio: float
     se: float
     unmatched: float
-    control_mean: float | None
+    means: ArmMeans | None
 
     @classmethod
     def of(cls, sample: Sample, nuisances: NuisanceValues, target: str = "all") -> "Average":
@@ -38,7 +53,11 @@ class Average:
         scores = Scores.of(sample, nuisances, population=population)
         log_ratio, se = scores.log_ratio()
         size = max(float(scores.shares @ population.members), 1e-12)
-        return cls(log_ratio, se, population.unmatched, float(scores.totals()[0]) / size)
+        values = scores.totals() / size
+        errors = np.linalg.norm(scores.arm_influence(population.members), axis=0) / size
+        return cls(
+            log_ratio, se, population.unmatched, ArmMeans(values, errors, sample.event_value)
+        )
 
     @property
     def trusted(self) -> bool:

@@ -5,13 +5,14 @@ from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+from scipy.special import expit, logit
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import Estimate, HeldOut
 from rcstat.inference.band import Band
 from rcstat.inference.direction import direction_covariance
 from rcstat.inference.reference import Reference
-from rcstat.inference.scales import relative_scale
+from rcstat.inference.scales import ARM_SIGNS, relative_scale
 from rcstat.inference.total import TotalMean
 from rcstat.numerics.arrays import Floats
 from rcstat.numerics.blocked import quadratic_forms
@@ -52,7 +53,7 @@ class Forecaster:
     def without_rows(self, which: Any) -> "Forecaster":
         """Return a copy that holds just what ``predict`` needs for ``which``."""
         bare = Forecaster(replace(self.estimate, held_out=None), self.reference)
-        if which == "difference":
+        if which in ("difference", *ARM_SIGNS):
             bare.total_mean = self.total_mean
         return bare
 
@@ -83,6 +84,8 @@ class Forecaster:
         log_ratio = self.estimate.log_ratio(covariates)
         if which == "difference":
             return self.total_mean(covariates, log_ratio) * np.tanh(log_ratio / 2)
+        if which in tuple(ARM_SIGNS):
+            return self.total_mean(covariates, log_ratio) * expit(ARM_SIGNS[which] * log_ratio)
         return relative_scale(which)(log_ratio)
 
     def along_index(self, alpha: float) -> tuple[Floats, dict[str, Floats]]:
@@ -95,6 +98,8 @@ class Forecaster:
     def intervals(self, covariates: Floats, which: Any, alpha: float) -> dict[str, Floats]:
         """Return each row's ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
         z = self.reference.critical(alpha)
+        if which in tuple(ARM_SIGNS):
+            return self._arm_intervals(covariates, which, z)
         if which == "index":
             predicted = self.estimate.index(covariates)
             covariance = direction_covariance(self.estimate.slopes)
@@ -116,3 +121,19 @@ class Forecaster:
             lower = predicted - np.hypot(predicted - total * lower, z * other)
             upper = predicted + np.hypot(total * upper - predicted, z * other)
         return {"predicted": predicted, "se": se, "ci_lower": lower, "ci_upper": upper}
+
+    def _arm_intervals(self, covariates: Floats, arm: str, z: float) -> dict[str, Floats]:
+        """S is fitted given the ratio, so the ratio's error falls on the arm with fewer events."""
+        total = self.total_mean
+        theta = self.estimate.log_ratio(covariates)
+        others_share = expit(-ARM_SIGNS[arm] * (theta + logit(total.treated_share)))
+        from_ratio = others_share * self.band.standard_errors(covariates, theta)
+        error = np.hypot(total.relative_errors(covariates), from_ratio)
+        predicted = self.predict(covariates, arm)
+        factor = np.exp(np.minimum(z * error, 50))
+        return {
+            "predicted": predicted,
+            "se": predicted * error,
+            "ci_lower": predicted / factor,
+            "ci_upper": (predicted * factor).clip(0, total.ceiling),
+        }

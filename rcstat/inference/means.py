@@ -9,7 +9,7 @@ from rcstat.inference.overlap import Extrapolation, Unseen
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.crossfit import NuisanceValues
-from rcstat.numerics.arrays import Floats, Ints, standardise, sum_by_cluster
+from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
 
 
 @dataclass(frozen=True)
@@ -78,6 +78,12 @@ class Scores:
             units = units * np.sqrt(1 + 2 / df)  # For the degrees of freedom used.
         return np.concatenate([units, *further]) if any(map(len, further)) else units
 
+    def arm_influence(self, members: Floats) -> Floats:
+        """Return each unit's part (units, 2) in the errors of the two arms' means."""
+        means = self.arms @ self.shares / max(float(members @ self.shares), 1e-12)
+        loadings = np.broadcast_to(np.eye(2)[:, :, None], (2, *self.arms.shape))
+        return self.influence(self.arms - np.outer(means, members), loadings)
+
     def totals(self, among: Floats | float = 1.0) -> Floats:
         """Return each arm's mean (2,), times the share of the rows that are marked 1."""
         arms = self.arms * among
@@ -96,9 +102,6 @@ class Scores:
 def _doubts(
     sample: Sample, nuisances: NuisanceValues, population: Population, means: Floats, shares: Floats
 ) -> tuple[tuple[Extrapolation, Unseen], ...]:
-    terms = np.ones((1, len(sample)))
-    if np.ptp(nuisances.log_odds) > 1e-9:
-        terms = np.vstack([terms, standardise(nuisances.log_odds)])
     members = shares * population.members
     doubts = []
     for arm, received in enumerate([~sample.treated, sample.treated]):
@@ -110,7 +113,7 @@ def _doubts(
         else:
             variance = nuisances.variances[arm]
         extrapolation = Extrapolation.of(
-            sample.outcome, mean, members, shares * weights * received, terms
+            sample.outcome, mean, members, shares * weights * received, nuisances.log_odds
         )
         chances = nuisances.arm_probabilities[arm]
         doubts.append((extrapolation, Unseen.of(received, chances, weights, shares**2 * variance)))

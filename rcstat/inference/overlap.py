@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rcstat.numerics.arrays import Bools, Floats, Ints
+from rcstat.numerics.arrays import Bools, Floats, Ints, weighted_mean
 
 _HEAVY = 5.0  # As a multiple of the arm's mean weight.
 _MAX_LEVERAGE = 0.9
+_TREND_SD = 1.0  # In the log of the mean, for each unit of the log odds.
 
 
 @dataclass(frozen=True)
@@ -19,9 +20,9 @@ class Extrapolation:
 
     Attributes
     ----------
-    gaps : (n, d)
+    gaps : (n, 2)
         How much each row's score depends on the level and the trend.
-    pulls : (d, n)
+    pulls : (2, n)
         Each row's influence on the two.
     inflation : (n,)
         What each row's own weighted residual lacks for having been fitted.
@@ -33,14 +34,19 @@ class Extrapolation:
 
     @classmethod
     def of(
-        cls, outcome: Floats, mean: Floats, members: Floats, weights: Floats, terms: Floats
+        cls, outcome: Floats, mean: Floats, members: Floats, weights: Floats, log_odds: Floats
     ) -> "Extrapolation":
-        """Linearise a Poisson regression on ``terms`` (d, n), offset by ``mean``, with ``weights``.
+        """Linearise a Poisson regression on ``log_odds``, offset by ``mean``, with ``weights``.
 
         ``members`` is each row's share of the population, which the weights should add up to.
         """
         curvature = weights * mean
-        directions = np.linalg.pinv((terms * curvature) @ terms.T, rcond=1e-10) @ terms
+        trend = log_odds - weighted_mean(log_odds, curvature)
+        terms = np.array([np.ones(len(trend)), trend])
+        # Without a prior, log odds that barely vary would carry a trend of any size.
+        noise = np.sum((weights * (outcome - mean)) ** 2) / curvature.sum()
+        prior = np.array([0.0, noise / _TREND_SD**2 + 1e-12 * curvature.sum()])
+        directions = terms / (terms**2 @ curvature + prior)[:, None]
         leverage = np.minimum((directions * terms).sum(axis=0) * curvature, _MAX_LEVERAGE)
         residual = weights * (outcome - mean) / (1 - leverage)
         gaps = (terms * ((members - weights) * mean)).T

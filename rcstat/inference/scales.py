@@ -18,13 +18,14 @@ _SCALES: dict[str, Scale] = {
     "relative_change": lambda theta: np.expm1(np.minimum(theta, _LARGEST_EXPONENT)),
     "normalized": lambda theta: np.tanh(theta / 2),
 }
+ARM_SIGNS = {"control": -1.0, "treated": 1.0}
 
 
 def scale_name(which: Any) -> str:
     """Check the ``which`` of a prediction, and return what to call the result."""
     if callable(which):
         return "contrast"
-    require_choice("which", which, (*_SCALES, "index", "difference"))
+    require_choice("which", which, (*_SCALES, "index", "difference", *ARM_SIGNS))
     return which
 
 

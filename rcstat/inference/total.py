@@ -10,9 +10,9 @@ from rcstat.nuisance import ridge
 from rcstat.nuisance.crossfit import NuisanceValues
 from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import enough_rows, thin
-from rcstat.nuisance.glm import bound_predictor
+from rcstat.nuisance.jackknife import bound_predictor
 from rcstat.nuisance.task import outcome_unit
-from rcstat.numerics.arrays import Floats, Ints, blocks, sum_by_cluster
+from rcstat.numerics.arrays import Floats, Ints, blocks, sum_by_cluster, weighted_mean
 from rcstat.numerics.blocked import gram, quadratic_forms
 
 
@@ -28,6 +28,8 @@ class TotalMean:
         The range of the linear predictor in training.
     ceiling
         The most that either mean can be: 1 for a binary outcome, and otherwise None.
+    treated_share
+        The treated arm's share of the weight in the fit.
     """
 
     features: Features
@@ -36,6 +38,7 @@ class TotalMean:
     covariance: Floats
     span: Floats
     ceiling: float | None
+    treated_share: float
 
     @classmethod
     def of(cls, sample: Sample, nuisances: NuisanceValues, log_ratio: Floats) -> "TotalMean":
@@ -47,6 +50,7 @@ class TotalMean:
         weights = sample.weights * sample.exposure
         if sample.confounders.size or sample.propensity is not None:
             weights = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])
+        treated_share = weighted_mean(sample.treated * 1.0, weights)
         rows = thin(np.arange(len(sample)), enough_rows(sample), 0)
         sample, weights, log_ratio = sample.take(rows), weights[rows], log_ratio[rows]
         share = expit(np.where(sample.treated, log_ratio, -log_ratio).clip(-10, 10))
@@ -66,9 +70,8 @@ class TotalMean:
         coefs[0] += np.log(unit)
         predictor = design @ coefs
         span = np.array([predictor.min(), predictor.max()])
-        return cls(
-            features, tuned.columns, coefs, inverse @ (noise + prior) @ inverse, span, ceiling
-        )
+        covariance = inverse @ (noise + prior) @ inverse
+        return cls(features, tuned.columns, coefs, covariance, span, ceiling, treated_share)
 
     def __call__(self, covariates: Floats, log_ratio: Floats) -> Floats:
         """Return S (m,)."""

@@ -13,9 +13,9 @@ from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import leave_one_out, split, thin
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.kernel import KernelLearner
-from rcstat.nuisance.misfit import misfit
 from rcstat.nuisance.spec import Nuisance, is_learner
 from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
+from rcstat.nuisance.unexplained import unexplained
 from rcstat.numerics.arrays import Floats, Ints, take_rows
 
 # With fewer rows the trial seldom has the power to pick boosting, and it would dominate the time.
@@ -33,6 +33,9 @@ class Given:
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
         return Prediction(self.means[:, test])
+
+    def without_each(self) -> Prediction:
+        return Prediction(self.means)
 
 
 class Learners(NamedTuple):
@@ -91,9 +94,9 @@ def _try_boosting(
         for k, learner in enumerate(learners)
         if isinstance(learner, GLMLearner) and choices[k] == "auto"
     }
-    misfits = {k: misfit(glm.task, rows, glm.tuned_means(rows)) for k, glm in glms.items()}
-    for k, size in misfits.items():
-        if size > (0 if misfits.get(1 - k) else _SLIGHT):
+    missed = {k: unexplained(glm.task, rows, glm.tuned_means(rows)) for k, glm in glms.items()}
+    for k, size in missed.items():
+        if size > (0 if missed.get(1 - k) else _SLIGHT):
             boosting = BoostingLearner(glms[k].task, glms[k])
             pair = leave_one_out(split(sample, 3, np.random.default_rng(seed)))[0]
             train, test = (thin(part, _MAX_TRIAL_ROWS, seed) for part in pair)

@@ -1,5 +1,6 @@
 """Nuisance values for each row, from models that were fitted on other rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ from rcstat.nuisance.calibration import recalibrate
 from rcstat.nuisance.choice import Given, choose_learners
 from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.folds import leave_one_out
+from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
@@ -69,7 +71,7 @@ class NuisanceValues:
     @classmethod
     def average(cls, values: "list[NuisanceValues]") -> "NuisanceValues":
         """Average over repeated splits."""
-        if len(values) == 1:
+        if all(each is values[0] for each in values):
             return values[0]
         variances = [v.variances for v in values if v.variances is not None]
         return cls(
@@ -84,7 +86,13 @@ class NuisanceValues:
 
 
 class NuisanceModels:
-    """The chosen learners, ready to be fitted on any rows of one sample."""
+    """The chosen learners, ready to be fitted on any rows of one sample.
+
+    Attributes
+    ----------
+    settled
+        Every row's nuisances, where no learner needs folds. No split changes them then.
+    """
 
     def __init__(self, sample: Sample, spec: Nuisance, seed: int, workers: Workers = HERE) -> None:
         self.sample, self.workers = sample, workers
@@ -92,9 +100,18 @@ class NuisanceModels:
         self._outcome_task = Task.outcome(sample)
         arms = [[self._outcome_task.target[sample.treated == arm].mean()] for arm in (False, True)]
         self._floor = _MEAN_FLOOR * np.maximum(arms, 1e-6)
-        self._learners = choose_learners(sample, spec, self._outcome_task, seed)
-        self.propensity = self._learners.propensity
-        self.outcome = self._learners.outcome
+        chosen = choose_learners(sample, spec, self._outcome_task, seed)
+        self.propensity = chosen.propensity
+        self.outcome = chosen.outcome
+        self._learners = [learner for learner in chosen if learner is not None]
+        self._unsplit = {
+            place: learner.without_each()
+            for place, learner in enumerate(self._learners)
+            if isinstance(learner, GLMLearner | Given)
+        }
+        self.settled: NuisanceValues | None = None
+        if len(self._unsplit) == len(self._learners):
+            self.settled = self.with_variances(self._values(self._unsplit), None, seed)
 
     @property
     def all_given(self) -> bool:
@@ -103,35 +120,42 @@ class NuisanceModels:
 
     def predict(self, pairs: list[tuple[Ints, Ints]], seed: int) -> NuisanceValues:
         """Fit and predict each ``(train, test)`` pair. The test sets must cover the sample."""
-        learners = [learner for learner in self._learners if learner is not None]
+        return self._values(self._by_folds(range(len(self._learners)), pairs, seed))
+
+    def _by_folds(
+        self, places: Sequence[int], pairs: list[tuple[Ints, Ints]], seed: int
+    ) -> dict[int, Prediction]:
+        learners = [self._learners[place] for place in places]
         tasks = [(learners, train, test, seed) for train, test in pairs]
-        by_pair = self.workers.map(_predict_pair, tasks, "nuisances")
-        arms, outcomes, *follow_ups = (
-            self._joined(learner, [found[k] for found in by_pair], pairs, seed)
-            for k, learner in enumerate(learners)
-        )
-        follow_up: Floats | float = 0.0
-        if follow_ups:
-            control, treated = follow_ups[0]
-            follow_up = np.log(treated / control)
-        converged = all(each.converged for found in by_pair for each in found)
-        return self._values(arms[0], outcomes, follow_up, converged)
+        by_learner = zip(*self.workers.map(_predict_pair, tasks, "nuisances"), strict=True)
+        return {
+            place: self._joined(self._learners[place], found, pairs, seed)
+            for place, found in zip(places, by_learner, strict=True)
+        }
 
     def _joined(
-        self, learner: Learner, found: list[Prediction], pairs: list[tuple[Ints, Ints]], seed: int
-    ) -> Floats:
+        self,
+        learner: Learner,
+        found: Sequence[Prediction],
+        pairs: list[tuple[Ints, Ints]],
+        seed: int,
+    ) -> Prediction:
         """Put one learner's predictions for the test sets together."""
-        means = np.empty((len(found[0].means), len(self.sample)))
+        means: Floats = np.empty((len(found[0].means), len(self.sample)))
         for (_, test), prediction in zip(pairs, found, strict=True):
             means[:, test] = prediction.means
         if isinstance(learner, EstimatorLearner) and learner.needs_calibration:
             held_out = np.concatenate([np.setdiff1d(test, train) for train, test in pairs])
-            return recalibrate(learner.task, means, np.sort(held_out), seed)
-        return means
+            means = recalibrate(learner.task, means, np.sort(held_out), seed)
+        return Prediction(means, all(prediction.converged for prediction in found))
 
-    def _values(
-        self, propensity: Floats, means: Floats, follow_up: Floats | float, converged: bool
-    ) -> NuisanceValues:
+    def _values(self, found: dict[int, Prediction]) -> NuisanceValues:
+        """Bound and put together the learners' predictions, which are given by their place."""
+        (propensity,), means, *exposures = (found[place].means for place in sorted(found))
+        follow_up: Floats | float = 0.0
+        if exposures:
+            control, treated = exposures[0]
+            follow_up = np.log(treated / control)
         inside = propensity
         if not isinstance(self.propensity, Given):
             inside = np.clip(propensity, *propensity_bounds(self.sample))
@@ -140,17 +164,25 @@ class NuisanceModels:
             log_odds=logit(propensity.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)),
             means=np.maximum(means, self._floor) * self._unit,
             bounded=inside != propensity,
-            converged=converged,
+            converged=all(prediction.converged for prediction in found.values()),
             follow_up=follow_up,
         )
 
     def cross_fit(self, parts: list[Ints], seed: int) -> NuisanceValues:
-        """Return each part's nuisances, variances included, from the other parts."""
+        """Return each row's nuisances, variances included, from other rows.
+
+        A GLM leaves out just that row or its cluster. Any other learner leaves out its part.
+        """
+        if self.settled is not None:
+            return self.settled
         pairs = leave_one_out(parts)
-        return self.with_variances(self.predict(pairs, seed), pairs, seed)
+        places = [place for place in range(len(self._learners)) if place not in self._unsplit]
+        values = self._values(self._unsplit | self._by_folds(places, pairs, seed))
+        by_kernel = isinstance(self.outcome, KernelLearner)
+        return self.with_variances(values, pairs if by_kernel else None, seed)
 
     def with_variances(
-        self, values: NuisanceValues, pairs: list[tuple[Ints, Ints]], seed: int
+        self, values: NuisanceValues, pairs: list[tuple[Ints, Ints]] | None, seed: int
     ) -> NuisanceValues:
         """Add the outcome's variances to held-out ``values``."""
         by_kernel = isinstance(self.outcome, KernelLearner)

@@ -8,6 +8,7 @@ from rcstat.numerics.arrays import Ints
 _RARE = 0.2
 _ENOUGH = 40_000
 _MOST = 400_000
+_WIDE = 10
 
 
 def split(sample: Sample, n_parts: int, rng: np.random.Generator) -> list[Ints]:
@@ -40,13 +41,16 @@ def enough_rows(sample: Sample) -> int:
 
     Their errors reach the estimate in products, of order 1 / rows, which must stay small beside
     its own error of order 1 / sqrt(n). Rare events and small arms need proportionally more.
+    A model of few columns is cheap, so it takes more too, which quiets the seed.
     """
     event = sample.outcome > 0
     rarest = min(
         np.count_nonzero(event & sample.treated), np.count_nonzero(event & ~sample.treated)
     )
     sparsity = max(0.05 * len(sample) / max(int(rarest), 1), 1.0)
-    return int(min(max(_ENOUGH, 50 * np.sqrt(len(sample))) * sparsity, _MOST))
+    width = sample.covariates.shape[1] + sample.confounders.shape[1]
+    cheapness = (_WIDE / width) ** 2
+    return int(min(max(_ENOUGH, 50 * np.sqrt(len(sample))) * max(sparsity, cheapness), _MOST))
 
 
 def thin(rows: Ints, most: int, seed: int) -> Ints:

@@ -5,10 +5,10 @@ import numpy as np
 from rcstat.nuisance import ridge
 from rcstat.nuisance.features import BLOCK_NAMES, Features
 from rcstat.nuisance.folds import thin
+from rcstat.nuisance.jackknife import bound_predictor
 from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
 
-_REACH = 0.5  # How far a predictor may go beyond its range on the training rows.
 _KEPT_CELLS = 2 * 10**7
 
 
@@ -21,7 +21,7 @@ class GLMLearner:
     """
 
     def __init__(self, task: Task, features: Features, rows: Ints) -> None:
-        self.task, self._features = task, features
+        self.task, self._features, self._rows = task, features, rows
         kinds = features.kinds
         self._arm_codes, penalised = np.zeros(1), kinds
         if task.treated is not None:
@@ -59,29 +59,58 @@ class GLMLearner:
         return design.T
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
-        task, kept = self.task, self._ridge.columns
+        task = self.task
         train = thin(train, task.enough_rows, seed)
-        design = take_rows(self._kept[0], train) if self._kept else self._design(train, kept)
-        fit = self._ridge.fit(design, task.target[train], task.weights[train])
-        shared, by_arm = np.bincount(kept, fit.coefs, 2 * self._n_terms).reshape(2, -1)
-        coefs = shared + np.outer(self._arm_codes, by_arm)
+        fit = self._ridge.fit(self._kept_design(train), task.target[train], task.weights[train])
+        new, seen = (self._predictors(rows, fit.coefs) for rows in (test, train))
+        return Prediction(self._means(bound_predictor(new, seen), train), fit.converged)
+
+    def without_each(self) -> Prediction:
+        """Predict every row as if the fit had not seen it, or its cluster."""
+        task, train = self.task, self._rows
+        fit, jackknife = self._ridge.jackknife(
+            self._kept_design(train), task.target, task.weights, train, task.groups
+        )
+        predictors = self._predictors(np.arange(len(task.target)), fit.coefs)
+        seen = predictors[:, train]
+        kept = self._ridge.columns
+        factors = self._arm_factors()
+        own = jackknife.rows
+        for rows in (own[block] for block in blocks(len(own), self._n_terms)):
+            terms = self._terms(rows)[:, kept % self._n_terms]
+            predictors[:, rows] += factors @ (terms * jackknife.moves[jackknife.units[rows]]).T
+        bounded = jackknife.bound(predictors, seen, train)
+        return Prediction(self._means(bounded, train), fit.converged)
+
+    def _kept_design(self, rows: Ints) -> Floats:
         if self._kept:
-            predictors = coefs @ self._kept[1].T
-            new, seen = predictors[:, test], predictors[:, train]
-        else:
-            new, seen = (
-                self._features.combine(take_rows(task.columns, r), coefs) for r in (test, train)
-            )
-        means, targets = self._ridge.family.mean(bound_predictor(new, seen)), task.target[train]
+            return take_rows(self._kept[0], rows)
+        return self._design(rows, self._ridge.columns)
+
+    def _terms(self, rows: Ints) -> Floats:
+        if self._kept:
+            return take_rows(self._kept[1], rows)
+        return self._features(take_rows(self.task.columns, rows))
+
+    def _arm_factors(self) -> Floats:
+        """Return what multiplies each kept column's term under each arm, as (arms, d)."""
+        return np.where(self._ridge.columns < self._n_terms, 1.0, self._arm_codes[:, None])
+
+    def _predictors(self, rows: Ints, coefs: Floats) -> Floats:
+        """Return the linear predictors (arms, m)."""
+        terms = self._ridge.columns % self._n_terms
+        by_arm: Floats = np.array(
+            [np.bincount(terms, each * coefs, self._n_terms) for each in self._arm_factors()]
+        )
+        if self._kept:
+            return (by_arm @ self._kept[1].T)[:, rows]
+        return self._features.combine(take_rows(self.task.columns, rows), by_arm)
+
+    def _means(self, predictors: Floats, train: Ints) -> Floats:
         # With a precise outcome, a mean beyond every value seen would dwarf all other errors.
-        return Prediction(means.clip(targets.min(), targets.max()), fit.converged)
+        targets = self.task.target[train]
+        return self._ridge.family.mean(predictors).clip(targets.min(), targets.max())
 
     def tuned_means(self, rows: Ints) -> Floats:
         """Return the fitted means of some of the rows on which the penalties were tuned."""
         return self._ridge.family.mean(self._tuned[rows])
-
-
-def bound_predictor(new: Floats, seen: Floats) -> Floats:
-    """Stop linear predictors from extrapolating: under a log link, one outlier would explode."""
-    low, high = seen.min(axis=-1, keepdims=True), seen.max(axis=-1, keepdims=True)
-    return np.clip(new, low - _REACH, high + _REACH)

@@ -7,12 +7,14 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit
 
+from rcstat.nuisance.jackknife import Jackknife
 from rcstat.numerics.arrays import Floats, Ints, weighted_mean
 from rcstat.numerics.blocked import cluster_sums, gram
 from rcstat.numerics.newton import Evaluation, Minimum, Point, minimise
 
 _TUNING_ROUNDS = 12
 _TOLERANCE = 0.3  # In log-likelihood units. One more Newton step follows.
+_CLOSE = 0.01  # For a fit from which the jackknife steps.
 _STALE = 0.1  # The curvature is computed again once the predictor has moved this far.
 _IDLE = 0.05  # A block of columns with fewer effective parameters than this is dropped.
 _LEVEL_PENALTY = 1e-3  # Keeps an unpenalised level finite when a training set has no events.
@@ -88,6 +90,15 @@ class Ridge:
         loss = partial(self.family.loss, target, weights)
         guess = None if self.curvature is None else self.curvature * weights.sum()
         return minimise(loss, design, np.diag(self.penalties), self.coefs, tolerance, guess=guess)
+
+    def jackknife(
+        self, design: Floats, target: Floats, weights: Floats, train: Ints, groups: Ints | None
+    ) -> tuple[Minimum, Jackknife]:
+        """Fit the rows ``train``, whose design this is, of ``target`` (n,). Leave each unit out."""
+        fit = self.fit(design, target[train], weights[train], _CLOSE)
+        at = self.family.loss(target[train], weights[train], design @ fit.coefs)
+        labels = np.arange(len(target)) if groups is None else groups
+        return fit, Jackknife.of(design, at, self.penalties, train, labels)
 
 
 def tune(

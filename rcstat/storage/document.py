@@ -7,13 +7,16 @@ import numpy as np
 from msgspec.structs import asdict
 
 from rcstat.design.setup import Setup
+from rcstat.design.spreads import Spreads
 from rcstat.estimation.fit import Estimate, FitOptions
 from rcstat.estimation.index import LinkOptions
+from rcstat.estimation.repeats import Noise
 from rcstat.estimation.slope import Slopes
 from rcstat.estimation.spline import Basis, Link
 from rcstat.fitted.fit import Facts, Fit
+from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.options import DEFAULTS
-from rcstat.inference.average import Average
+from rcstat.inference.average import ArmMeans, Average
 from rcstat.inference.band import Band
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.populations import TARGETS
@@ -79,9 +82,11 @@ def _describe_facts(fit: Fit) -> schema.Facts:
         method=fit.options.method,
         monotone=fit.options.link.monotone,
         seed=fit.options.seed,
-        averages={target: schema.Average(**vars(fit.average(target))) for target in targets},
+        averages={target: _describe_average(fit.average(target)) for target in targets},
         notes=facts.notes,
         df=fit.reference.df,
+        misfit=None if facts.misfit is None else schema.Misfit(**vars(facts.misfit)),
+        spreads=_describe_spreads(fit.spreads),
     )
 
 
@@ -91,9 +96,38 @@ def _facts(saved: schema.Facts) -> Facts:
         n_control=saved.n_control,
         n_treated=saved.n_treated,
         n_bounded=saved.n_bounded,
-        averages={target: Average(**asdict(each)) for target, each in saved.averages.items()},
+        averages={target: _average(each) for target, each in saved.averages.items()},
         notes=saved.notes,
+        misfit=None if saved.misfit is None else MisfitTest(**asdict(saved.misfit)),
+        spreads=None if saved.spreads is None else _spreads(saved.spreads),
     )
+
+
+def _describe_average(average: Average) -> schema.Average:
+    means = None
+    if (held := average.means) is not None:
+        values, errors = (tuple(pair.tolist()) for pair in (held.values, held.errors))
+        means = schema.ArmMeans(values, errors, held.ceiling)
+    return schema.Average(average.log_ratio, average.se, average.unmatched, means)
+
+
+def _average(saved: schema.Average) -> Average:
+    means = None
+    if (held := saved.means) is not None:
+        means = ArmMeans(np.array(held.values), np.array(held.errors), held.ceiling)
+    return Average(saved.log_ratio, saved.se, saved.unmatched, means)
+
+
+def _describe_spreads(spreads: Spreads) -> schema.Spreads:
+    iqr = None if spreads.iqr is None else spreads.iqr.tolist()
+    return schema.Spreads(
+        spreads.sd.tolist(), iqr, spreads.step.tolist(), spreads.indicator.tolist()
+    )
+
+
+def _spreads(saved: schema.Spreads) -> Spreads:
+    iqr = None if saved.iqr is None else np.array(saved.iqr)
+    return Spreads(np.array(saved.sd), iqr, np.array(saved.step), np.array(saved.indicator))
 
 
 def _describe_link(link: Link) -> schema.Link:
@@ -111,6 +145,7 @@ def _describe_estimate(estimate: Estimate) -> schema.Estimate:
         propensity_model=estimate.propensity_model,
         outcome_model=estimate.outcome_model,
         n_repeats=estimate.n_repeats,
+        noise=schema.Noise(**vars(estimate.noise)),
         converged=bool(estimate.converged),
         slopes=estimate.slopes.values,
         slopes_covariance=estimate.slopes.covariance,
@@ -127,6 +162,7 @@ def _estimate(saved: schema.Estimate) -> Estimate:
         propensity_model=saved.propensity_model,
         outcome_model=saved.outcome_model,
         n_repeats=saved.n_repeats,
+        noise=Noise(**asdict(saved.noise)),
         converged=saved.converged,
     )
 
@@ -151,6 +187,7 @@ def _describe_total_mean(total: TotalMean) -> schema.TotalMean:
         covariance=total.covariance,
         span=total.span,
         ceiling=total.ceiling,
+        treated_share=total.treated_share,
         centre=features.centre,
         scale=features.scale,
         columns=total.columns.tolist(),
@@ -166,4 +203,12 @@ def _total_mean(saved: schema.TotalMean) -> TotalMean:
     curves = {c.column: Curve(c.quantiles, c.positions, c.mixing) for c in saved.curves}
     features = Features(saved.centre, saved.scale, np.array(saved.pairs, int), curves)
     columns = np.array(saved.columns, int)
-    return TotalMean(features, columns, saved.coefs, saved.covariance, saved.span, saved.ceiling)
+    return TotalMean(
+        features,
+        columns,
+        saved.coefs,
+        saved.covariance,
+        saved.span,
+        saved.ceiling,
+        saved.treated_share,
+    )

@@ -4,16 +4,22 @@ from collections.abc import Callable
 from typing import Any
 
 Document = dict[str, Any]
+_OLD_NOISE = 0.11  # Of z between seeds, on real data, in the fits that version 1 holds.
 
 
 def _from_version_1(document: Document) -> None:
     """It had one overall ratio, and gave every number to a formula as a float."""
     facts = document["facts"]
     log_ratio, se = facts.pop("average")
-    unmatched = facts["n_bounded"] / (facts["n_control"] + facts["n_treated"])
-    average = {"log_ratio": log_ratio, "se": se, "unmatched": unmatched, "control_mean": None}
+    nobs = facts["n_control"] + facts["n_treated"]
+    unmatched = facts["n_bounded"] / nobs
+    average = {"log_ratio": log_ratio, "se": se, "unmatched": unmatched, "means": None}
     facts["averages"] = {"all": average}
+    document["estimate"]["noise"] = {"slopes": _OLD_NOISE, "overall": _OLD_NOISE}
+    facts |= {"misfit": None, "spreads": None}
     study = document["study"]
+    balanced = study["confounders"]["blocks"] or study["roles"]["propensity"] is not None
+    document["total_mean"]["treated_share"] = 0.5 if balanced else facts["n_treated"] / nobs
     study["integer"] = []
     for expression in (
         study["outcome"],

@@ -188,11 +188,38 @@ class Study(Part, frozen=True):
         require(constants <= {"propensity"}, "only the propensity can be a number")
 
 
+class ArmMeans(Part, frozen=True):
+    values: tuple[Positive, Positive]
+    errors: tuple[NotNegative, NotNegative]
+    ceiling: Positive | None
+
+
+class Misfit(Part, frozen=True):
+    statistic: Number
+    pvalue: Annotated[float, Meta(ge=0, le=1)]
+    term: Text | None
+    n_candidates: Count
+
+    def __post_init__(self) -> None:
+        require((self.term is None) == (self.n_candidates == 0), "no candidate names the term")
+
+
+class Spreads(Part, frozen=True):
+    sd: list[Positive]
+    iqr: list[NotNegative] | None
+    step: list[Positive]
+    indicator: list[bool]
+
+    def __post_init__(self) -> None:
+        lists = (self.step, self.indicator, self.sd if self.iqr is None else self.iqr)
+        require(all(len(each) == len(self.sd) for each in lists), "the spreads differ in length")
+
+
 class Average(Part, frozen=True):
     log_ratio: Annotated[float, Meta(ge=-700, le=700)]
     se: NotNegative
     unmatched: Annotated[float, Meta(ge=0, le=1)]
-    control_mean: Positive | None
+    means: ArmMeans | None
 
 
 class Facts(Part, frozen=True):
@@ -207,6 +234,8 @@ class Facts(Part, frozen=True):
     averages: dict[str, Average]
     notes: list[Text]
     df: PositiveCount | None
+    misfit: Misfit | None
+    spreads: Spreads | None
 
     def __post_init__(self) -> None:
         nobs = self.n_control + self.n_treated
@@ -250,12 +279,18 @@ class Link(Basis, frozen=True):
         require_shape(self.coefs, (self.size,), "coefs")
 
 
+class Noise(Part, frozen=True):
+    slopes: NotNegative
+    overall: NotNegative
+
+
 class Estimate(Part, frozen=True):
     direction: Array
     span: Array
     propensity_model: Text
     outcome_model: Text
     n_repeats: PositiveCount
+    noise: Noise
     converged: bool
     slopes: Array
     slopes_covariance: Array
@@ -304,6 +339,7 @@ class TotalMean(Part, frozen=True):
     covariance: Array
     span: Array
     ceiling: Positive | None
+    treated_share: Probability
     centre: Array
     scale: Array
     columns: Annotated[list[Count], Meta(min_length=1)]
@@ -342,5 +378,7 @@ class Document(Part, frozen=True):
         require_shape(self.estimate.slopes, shape, "slopes")
         require_shape(self.band.centre, shape, "the band's centre")
         require_shape(self.total_mean.centre, shape, "the total mean's centre")
+        spreads = self.facts.spreads
+        require(spreads is None or (len(spreads.sd),) == shape, "a column has no spread")
         clustered = self.study.roles["groups"] is not None
         require(clustered == (self.facts.df is not None), "df does not match the clusters")

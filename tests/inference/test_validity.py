@@ -40,7 +40,7 @@ def test_a_constant_ratio_is_seldom_rejected_though_plain_wald_tests_reject_it(n
 
 def test_a_level_with_a_handful_of_rows_gets_no_false_confidence():
     rejected = []
-    for seed in range(150):
+    for seed in range(400):
         data = trial(300, seed).assign(rare=np.arange(300) < 6)
         data["y"] = np.random.default_rng(seed).gamma(8, size=300)
         rejected.append(fit(data, "y ~ x1 + rare", n_repeats=1).pvalues["rare[T.True]"] < 0.05)

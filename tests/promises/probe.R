@@ -29,9 +29,9 @@ parameters <- function(f) {
 
 signatures <- function() {
   registered <- getNamespaceInfo("rcstat", "S3methods")
-  methods <- paste(registered[, 1], registered[, 2], sep = ".")
-  offered <- c(getNamespaceExports("rcstat"), methods)
-  lapply(mget(offered, asNamespace("rcstat")), parameters)
+  methods <- setNames(registered[, 3], paste(registered[, 1], registered[, 2], sep = "."))
+  offered <- c(setNames(nm = getNamespaceExports("rcstat")), methods)
+  lapply(offered, function(name) parameters(get(name, asNamespace("rcstat"))))
 }
 
 shape <- function(x) {

@@ -110,7 +110,7 @@ algorithm_1 <- function(loss, z, shape) {
     psi <- function(u, derivative = FALSE) {
       if (derivative) rep(steepness, length(u)) else line[1] + steepness * u
     }
-    return(list(beta = start, psi = psi))
+    return(list(beta = start, psi = psi, straight = TRUE))
   }
   sites <- greville(shape)
   d <- length(sites)
@@ -141,7 +141,7 @@ algorithm_1 <- function(loss, z, shape) {
   steps <- c(line[1] + steepness * sites[1], steepness * diff(sites))
   found <- unpack(minimum(c(numeric(p - 1), steps), value, gradient, rep(c(-Inf, 0), c(p, d - 1))))
   psi <- function(u, derivative = FALSE) drop(splines_at(shape, u, derivative) %*% found$xi)
-  list(beta = found$beta, psi = psi)
+  list(beta = found$beta, psi = psi, straight = FALSE)
 }
 
 # Slopes and their errors ----------------------------------------------------------------------
@@ -152,7 +152,7 @@ mean_slope <- function(pilot, z, weights) {
 }
 
 # One part's columns: those for gamma, and those for the bends that its pilot may have missed.
-local_columns <- function(pilot, z, weights, basis) {
+local_columns <- function(pilot, z, weights, basis, agreed) {
   u <- drop(z %*% pilot$beta)
   m <- mean_slope(pilot, z, weights)
   h <- pilot$psi(u) / m
@@ -161,16 +161,22 @@ local_columns <- function(pilot, z, weights, basis) {
   sites <- greville(basis)
   hinges <- outer(sites, sites[-c(1, length(sites))], function(a, b) pmax(a - b, 0))
   bends <- lm.wfit(cbind(1, u), splines_at(basis, u) %*% hinges, weights)$residuals
-  list(gamma = h %o% pilot$beta + g * (z - u %o% pilot$beta), bends = m * bends)
+  size <- if (pilot$straight) agreed else m
+  list(gamma = h %o% pilot$beta + g * (z - u %o% pilot$beta), bends = size * bends)
 }
 
 # Minimise over all rows of `loss`, each of `parts` along its own pilot.
 slopes_along <- function(loss, z, parts, pilots, bases) {
   p <- ncol(z)
   design <- cbind(1, z)
+  gamma_of <- function(pilot, part) {
+    pilot$beta * mean_slope(pilot, z[part, ], loss$information[part])
+  }
+  products <- crossprod(mapply(gamma_of, pilots, parts))
+  agreed <- sqrt(max(0, if (length(parts) > 1) mean(products[upper.tri(products)]) else products))
   for (k in seq_along(parts)) {
     part <- parts[[k]]
-    own <- local_columns(pilots[[k]], z[part, ], loss$information[part], bases[[k]])
+    own <- local_columns(pilots[[k]], z[part, ], loss$information[part], bases[[k]], agreed)
     design[part, 1 + 1:p] <- own$gamma
     bends <- matrix(0, nrow(z), ncol(own$bends))
     bends[part, ] <- own$bends

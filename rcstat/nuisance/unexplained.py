@@ -14,7 +14,7 @@ _MAX_PAIRED = 12
 _MAX_TRIPLED = 7
 
 
-def misfit(task: Task, rows: Ints, means: Floats) -> float:
+def unexplained(task: Task, rows: Ints, means: Floats) -> float:
     """Test the residuals in fine bins of each column, and in coarse cells of pairs and triples.
 
     Return the largest share of their variance that significant cells explain, or else 0.

@@ -1,0 +1,62 @@
+"""A free link that turns, as a U does. It has no slope, so a pilot must be shown where to look."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtri, ndtr
+
+from rcstat.estimation.index import IndexFit, LinkOptions, fit_index, fit_link, fit_straight, unit
+from rcstat.estimation.loss import Loss
+from rcstat.estimation.misfit import candidate_pairs, score_candidates
+from rcstat.estimation.space import IndexSpace
+from rcstat.numerics.arrays import Floats
+
+# The fit that follows has seen the rows that judge it, so false alarms add to the tests' level.
+_ALARM = 0.005
+_OFF_THE_AXIS = 0.001
+
+
+class Turn(NamedTuple):
+    """A free link on all rows. A direction that was ``searched`` for has learned their noise."""
+
+    fit: IndexFit
+    searched: bool
+
+
+def find_turn(
+    loss: Loss, space: IndexSpace, covariates: Floats, options: LinkOptions
+) -> Turn | None:
+    """Fit a free link along a column whose square or product shows beyond doubt that it bends.
+
+    Another direction is taken only if it fits far better.
+    """
+    axes = [] if options.monotone else _axes(loss, space, covariates, options)
+    if not axes:
+        return None
+
+    def value(fit: IndexFit) -> float:
+        return loss.exact(fit.link(space.points @ fit.direction)).value
+
+    plain = min((fit_link(loss, space, axis, options, noise_share=0) for axis in axes), key=value)
+    free = fit_index(loss, space, options, axes)
+    searched = 2 * (value(plain) - value(free)) > chdtri(len(space.prior), _OFF_THE_AXIS)
+    fit = free if searched else plain
+    return None if fit.link.straight else Turn(fit, searched)
+
+
+def _axes(loss: Loss, space: IndexSpace, covariates: Floats, options: LinkOptions) -> list[Floats]:
+    """Return the directions of the misfit test's winner, if it raises the alarm."""
+    straight = fit_straight(loss, space, options.tolerance)
+    terms = np.arange(len(straight.direction))
+    pairs = candidate_pairs(covariates, terms, np.abs(straight.direction))
+    index = space.points @ straight.direction
+    found = score_candidates(loss, covariates, index, straight.link, pairs)
+    if not len(found.z):
+        return []
+    place, pvalue = found.winner(2 * ndtr(-np.abs(found.z)))
+    if pvalue > _ALARM:
+        return []
+    first, second = map(unit, np.linalg.inv(space.whitener).T[found.pairs[:, place]])
+    if np.array_equal(first, second):
+        return [first]
+    return [unit(first + second), unit(first - second)]  # A product is two squares' difference.

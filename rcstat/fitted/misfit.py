@@ -1,0 +1,68 @@
+"""What the index misses, as a term that can be added to the formula."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.estimation.fit import Estimate
+from rcstat.estimation.loss import Loss
+from rcstat.estimation.misfit import candidate_pairs, score_candidates
+from rcstat.formula.terms import Terms, is_product
+from rcstat.inference.reference import Reference
+from rcstat.nuisance.folds import thin
+from rcstat.numerics.arrays import take_rows
+from rcstat.numerics.threads import one_thread
+
+_MOST_ROWS = 250_000
+
+
+@dataclass(frozen=True, repr=False)
+class MisfitTest:
+    """The test that no square or product of the terms is missing.
+
+    Attributes
+    ----------
+    statistic
+        The z statistic of the best candidate.
+    pvalue
+        It allows for all ``n_candidates``.
+    term
+        That candidate, as text to add to the formula. It is None if there is nothing to try.
+    """
+
+    statistic: float
+    pvalue: float
+    term: str | None
+    n_candidates: int
+
+    @classmethod
+    def of(cls, sample: Sample, estimate: Estimate, terms: Terms, seed: int) -> "MisfitTest":
+        """Test a fit on its training rows."""
+        names = [block.term for block in terms.blocks for _ in block.names]
+        numbers = np.array([-1 if is_product(name) else names.index(name) for name in names])
+        rows = thin(np.arange(len(sample)), _MOST_ROWS, seed)
+        held_out = estimate.rows()
+        loss = Loss.build(sample, held_out.nuisances, held_out.weights).take(rows)
+        covariates = take_rows(sample.covariates, rows)
+        strength = np.abs(estimate.slopes.values) / np.sqrt(estimate.slopes.covariance.diagonal())
+        with one_thread():
+            found = score_candidates(
+                loss.steadied(len(names) + 1),
+                covariates,
+                estimate.index(covariates),
+                estimate.link,
+                candidate_pairs(covariates, numbers, strength),
+            )
+        if not len(found.z):
+            return cls(0.0, 1.0, None, 0)
+        place, pvalue = found.winner(Reference.of(sample).two_sided(found.z))
+        first, second = (names[column] for column in found.pairs[:, place])
+        term = f"I({first}**2)" if first == second else f"{first}:{second}"
+        return cls(float(found.z[place]), pvalue, term, len(found.z))
+
+    def __repr__(self) -> str:
+        if self.term is None:
+            return "<Misfit test: the terms have no square or product to try>"
+        best = f"best of {self.n_candidates} terms: {self.term}"
+        return f"<Misfit test: p-value={self.pvalue:.4g}; {best}, z={self.statistic:.3g}>"
