@@ -6,10 +6,11 @@ from pathlib import Path
 
 from benchmarks.common import Settings
 
-REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "large")
+REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit", "large")
+OTHERS = ("redrawn", "seeds", "peers", "speed")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST, "peers", "speed"))
+parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST, *OTHERS))
 parser.add_argument(
     "--share", type=float, default=1.0, help="of the replications, for a quick look"
 )
@@ -20,9 +21,10 @@ parser.add_argument(
     default=Path(__file__).parent / "output",
     help="where finished replications are kept; empty it after changing the estimator",
 )
+parser.add_argument("--data", type=Path, help="the folder of real studies, for redrawn and seeds")
 arguments = parser.parse_args()
 for study in arguments.studies:
     for name in REST if study == "rest" else [study]:
         import_module(f"benchmarks.{name}").main(
-            Settings(arguments.share, arguments.jobs, arguments.output)
+            Settings(arguments.share, arguments.jobs, arguments.output, arguments.data)
         )

@@ -23,6 +23,7 @@ class Settings:
     share: float
     n_jobs: int
     output: Path
+    data: Path | None = None
 
     def count(self, replications: int) -> int:
         """Return how many of a study's replications to run."""

@@ -61,6 +61,8 @@ test_ranking <- function(fit, newdata = NULL, estimator = "dr") {
 diagnostics <- function(fit, level = 0.95) {
   found <- ask(fit, "diagnostics", alpha = alpha_of(level), rows = TRUE)
   names(found$balance)[1] <- "term"
+  rows <- found$influence[["row"]]
+  if (!is.null(rows)) found$influence$row <- fit$row_names[rows + 1]
   structure(found, class = "rcstat_diagnostics")
 }
 

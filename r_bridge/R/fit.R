@@ -56,6 +56,7 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
     terms = plain_side(main$side), confounders = plain_side(others$side),
     treatment = roles$treatment$name, treated = treated, roles = named,
     higher_is_better = higher_is_better, dropped = used$dropped, notes = I(c(used$notes, doubts)),
+    codings = factor_codings(main$side),
     options = list(
       method = method, nuisance = nuisance, monotone = monotone, n_repeats = n_repeats,
       random_state = random_state, n_jobs = n_jobs, solver = solver, progress = progress

@@ -34,6 +34,11 @@ wald_test_terms <- function(fit) {
 
 test_heterogeneity <- function(fit) require_fit(fit)$glance[c("statistic", "df", "p.value")]
 
+test_misfit <- function(fit) {
+  # A fit from before there was this test needs its rows for it.
+  ask(fit, "test_misfit", rows = !"ratios" %in% names(fit))
+}
+
 average_effect <- function(fit, level = 0.95, target = "all") {
   # A fit from before there were targets needs its rows for them.
   rows <- !identical(target, "all") && !"distrust" %in% names(fit)

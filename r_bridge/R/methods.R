@@ -9,6 +9,7 @@ print.rcstat_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   cat("\n")
   print_pairs(x$overall)
   if (x$glance$p.value >= 0.05) cat("The direction and the ranking are not supported.\n")
+  if (!is.null(x$missed)) cat(strwrap(x$missed), sep = "\n")
   if (!x$converged) cat("The fit did not converge.\n")
   invisible(x)
 }
@@ -20,28 +21,6 @@ coefficient_matrix <- function(fit, table = fit$table) {
   columns <- c("Estimate", "Std. Error", paste(letter, "value"), sprintf("Pr(>|%s|)", letter))
   values <- as.matrix(table[c("estimate", "std.error", "statistic", "p.value")])
   structure(values, dimnames = list(fit$table$term, columns))
-}
-
-summary.rcstat_fit <- function(object, level = 0.95, ...) {
-  warn_dots(...)
-  parts <- object[c("settings", "overall", "notes", "slopes", "converged")]
-  parts$coefficients <- coefficient_matrix(object)
-  parts$conf.int <- confint(object, level = level)
-  if (level != 0.95) parts$overall <- ask(object, "overall", alpha = alpha_of(level))
-  parts$heterogeneity <- test_heterogeneity(object)
-  structure(parts, class = "rcstat_summary")
-}
-
-print.rcstat_summary <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  cat("Relative contrast model\n\n")
-  print_pairs(x$settings)
-  cat("\nCoefficients:\n")
-  table <- cbind(x$coefficients, x$conf.int, Slope = x$slopes)[, c(1:2, 5:7, 3:4), drop = FALSE]
-  printCoefmat(table, digits = digits, cs.ind = 1:2, tst.ind = 6, ...)
-  cat("\n")
-  print_pairs(x$overall)
-  cat("", strwrap(paste0("[", seq_along(x$notes), "] ", x$notes), exdent = 4), sep = "\n")
-  invisible(x)
 }
 
 nobs.rcstat_fit <- function(object, use.fallback = FALSE, ...) {
@@ -132,8 +111,11 @@ as_tidy <- function(table) {
   if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table) else table
 }
 
-tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE, ...) {
-  if (exponentiate) refuse("The coefficients are not log ratios. Use exp(fit$slopes) instead.")
+tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE,
+                            scale = "index", per = NULL, ...) {
+  if (exponentiate && !identical(scale, "ratio")) {
+    refuse("The coefficients are not log ratios. Use scale = \"ratio\" instead.")
+  }
   if ("parametric" %in% ...names()) {
     refuse(
       "mice's rules are wrong on coefficients of length 1. Pool the slopes: ",
@@ -141,7 +123,15 @@ tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate 
     )
   }
   warn_dots(...)
-  tidy_table(table_at(x, conf.level), conf.int)
+  if (identical(scale, "index") && is.null(per)) {
+    return(tidy_table(table_at(x, conf.level), conf.int))
+  }
+  table <- ask(
+    x, "tidy",
+    alpha = alpha_of(conf.level), scale = scale, per = by_name(per),
+    codings = factor_codings(x$sides$terms)
+  )
+  tidy_table(table, conf.int)
 }
 
 tidy_table <- function(table, conf.int) {

@@ -1,14 +1,17 @@
-# The six plots, in base graphics. They are black and grey, and ratios are on log axes.
+# The plots, in base graphics. They are black and grey, and ratios are on log axes.
 
 plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value", "overlap",
-                                         "calibration"), level = 0.95, ...) {
+                                         "calibration", "effects", "subgroups"),
+                            level = 0.95, ...) {
   draw <- switch(match.arg(which),
     coefficients = plot_coefficients,
     link = plot_link,
     arc = plot_arc,
     value = plot_value,
     overlap = plot_overlap,
-    calibration = plot_calibration
+    calibration = plot_calibration,
+    effects = plot_effects,
+    subgroups = plot_subgroups
   )
   if (!missing(level) && match.arg(which) == "overlap") caution("This plot has no level.")
   invisible(draw(x, level, ...))

@@ -38,16 +38,16 @@ class Candidates:
     z: Floats
 
     def winner(self, alone: Floats) -> tuple[int, float]:
-        """Correct the candidates' own p-values by Bonferroni, for squares and products apart.
+        """Correct the candidates' own p-values by Šidák's rule, for squares and products apart.
 
         Return the place of the least, and that p-value.
         """
         is_square = self.pairs[0] == self.pairs[1]
         n_alike = np.where(is_square, is_square.sum(), (~is_square).sum())
-        n_families = len(set(is_square))
-        corrected = alone * n_alike * n_families
+        chances = n_alike * len(set(is_square))
+        corrected = -np.expm1(chances * np.log1p(-np.minimum(alone, 1 - 1e-16)))
         place = int(np.lexsort((-np.abs(self.z), corrected))[0])
-        return place, min(float(corrected[place]), 1.0)
+        return place, float(corrected[place])
 
 
 def candidate_pairs(covariates: Floats, terms: Ints, strength: Floats) -> Ints:

@@ -94,8 +94,12 @@ class Fit:
     @cached_property
     def heterogeneity(self) -> JointTest:
         """The test that the ratio is the same for all."""
-        p = len(self.estimate.direction)
-        statistic, df = direction.wald_statistic(self.estimate.slopes, np.eye(p), np.zeros(p))
+        return self.joint_test(list(range(len(self.estimate.direction))))
+
+    def joint_test(self, places: list[int]) -> JointTest:
+        """Test that the slopes of some columns are all zero."""
+        rows = np.eye(len(self.estimate.direction))[places]
+        statistic, df = direction.wald_statistic(self.estimate.slopes, rows, np.zeros(len(rows)))
         return JointTest(statistic, df, self.reference.joint(statistic, df))
 
     @cached_property

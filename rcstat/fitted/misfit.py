@@ -8,7 +8,8 @@ from rcstat.design.sample import Sample
 from rcstat.estimation.fit import Estimate
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.misfit import candidate_pairs, score_candidates
-from rcstat.formula.terms import Terms, is_product
+from rcstat.formula.names import split_product
+from rcstat.formula.terms import Terms
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.folds import thin
 from rcstat.numerics.arrays import take_rows
@@ -40,7 +41,8 @@ class MisfitTest:
     def of(cls, sample: Sample, estimate: Estimate, terms: Terms, seed: int) -> "MisfitTest":
         """Test a fit on its training rows."""
         names = [block.term for block in terms.blocks for _ in block.names]
-        numbers = np.array([-1 if is_product(name) else names.index(name) for name in names])
+        products = {name for name in names if len(split_product(name)) > 1}
+        numbers = np.array([-1 if name in products else names.index(name) for name in names])
         rows = thin(np.arange(len(sample)), _MOST_ROWS, seed)
         held_out = estimate.rows()
         loss = Loss.build(sample, held_out.nuisances, held_out.weights).take(rows)

@@ -1,6 +1,5 @@
 """The columns that a formula's terms make, in a form that can be applied again and saved."""
 
-import re
 from dataclasses import dataclass
 from math import prod
 from typing import Any
@@ -13,6 +12,7 @@ from rcstat.exceptions import InputError
 from rcstat.formula.expression import Expression
 from rcstat.formula.factor import Factor
 from rcstat.formula.limits import require_width
+from rcstat.formula.names import split_product
 from rcstat.frames.columns import Columns, require_finite
 from rcstat.numerics.arrays import Floats
 
@@ -31,6 +31,19 @@ class Block:
     names: list[str]
     factors: list[int]
     contrasts: list[Floats | None]
+
+
+@dataclass(frozen=True)
+class Coding:
+    """The levels of a term that is one factor, and their values (levels, k) in its columns."""
+
+    levels: list[str]
+    contrast: Floats
+
+    @property
+    def reference(self) -> int:
+        """The level that the others are set against: the one coded as zeros, or else the first."""
+        return int(np.argmax(~self.contrast.any(axis=1)))
 
 
 class _Evaluated:
@@ -105,6 +118,26 @@ class Terms:
             places.setdefault(term, []).append(place)
         return places
 
+    @property
+    def as_written(self) -> dict[str, list[int]]:
+        """``places`` in the formula's order, with products last. patsy puts categories first."""
+        order = {block.term: (len(block.factors), block.factors) for block in self.blocks}
+        return dict(sorted(self.places.items(), key=lambda item: order[item[0]]))
+
+    @property
+    def codings(self) -> dict[str, Coding]:
+        """The coding of each term that is one categorical factor."""
+        places = self.places
+        codings = {}
+        for block in self.blocks:
+            levels = self.factors[block.factors[0]].levels
+            contrast = block.contrasts[0]
+            alone = len(split_product(block.term)) == 1 and len(block.factors) == 1
+            whole = len(places[block.term]) == len(block.names)
+            if alone and whole and levels is not None and contrast is not None:
+                codings[block.term] = Coding([str(level) for level in levels], contrast)
+        return codings
+
     def matrix(self, columns: Columns, n: int) -> Floats:
         """Return the matrix (n, p) of other rows, which have no missing values."""
         if n == 0:
@@ -160,10 +193,3 @@ def _code(products: list[list[_Evaluated]], factors: list[_Evaluated]) -> list[B
                 )
             )
     return [block for block in blocks if block.names]
-
-
-def is_product(term: str) -> bool:
-    """Say whether a term's name is that of an interaction, in R's formulas or in ours."""
-    while (bare := re.sub(r"""`[^`]*`|'[^']*'|"[^"]*"|\([^()]*\)""", "", term)) != term:
-        term = bare
-    return ":" in term

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.inference.overlap import Extrapolation, Unseen
+from rcstat.inference.overlap import MAX_LEVERAGE, Extrapolation, Unseen
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.crossfit import NuisanceValues
@@ -40,6 +40,7 @@ class Scores:
         nuisances: NuisanceValues,
         estimator: str = "dr",
         population: Population | None = None,
+        most_leverage: float = MAX_LEVERAGE,
     ) -> "Scores":
         """Score a sample. ``estimator="ipw"`` takes every mu as zero.
 
@@ -58,7 +59,7 @@ class Scores:
         expected = (inverse * nuisances.means) @ shares
         means = nuisances.means * np.maximum(observed / expected, 1e-3)[:, None]
         arms = population.members * means + inverse * (sample.outcome - means)
-        doubts = _doubts(sample, nuisances, population, means, shares)
+        doubts = _doubts(sample, nuisances, population, means, shares, most_leverage)
         return cls(arms, shares, sample.groups, reference, doubts)
 
     def influence(self, values: Floats, loadings: Floats | None = None) -> Floats:
@@ -100,7 +101,12 @@ class Scores:
 
 
 def _doubts(
-    sample: Sample, nuisances: NuisanceValues, population: Population, means: Floats, shares: Floats
+    sample: Sample,
+    nuisances: NuisanceValues,
+    population: Population,
+    means: Floats,
+    shares: Floats,
+    most_leverage: float,
 ) -> tuple[tuple[Extrapolation, Unseen], ...]:
     members = shares * population.members
     doubts = []
@@ -112,8 +118,9 @@ def _doubts(
             variance = mean / sample.exposure * (squares @ received) / (mean @ received)
         else:
             variance = nuisances.variances[arm]
+        drawn = shares * weights * received
         extrapolation = Extrapolation.of(
-            sample.outcome, mean, members, shares * weights * received, nuisances.log_odds
+            sample.outcome, mean, members, drawn, nuisances.log_odds, most_leverage
         )
         chances = nuisances.arm_probabilities[arm]
         doubts.append((extrapolation, Unseen.of(received, chances, weights, shares**2 * variance)))

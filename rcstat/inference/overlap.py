@@ -7,7 +7,7 @@ import numpy as np
 from rcstat.numerics.arrays import Bools, Floats, Ints, weighted_mean
 
 _HEAVY = 5.0  # As a multiple of the arm's mean weight.
-_MAX_LEVERAGE = 0.9
+MAX_LEVERAGE = 0.9
 _TREND_SD = 1.0  # In the log of the mean, for each unit of the log odds.
 
 
@@ -34,7 +34,13 @@ class Extrapolation:
 
     @classmethod
     def of(
-        cls, outcome: Floats, mean: Floats, members: Floats, weights: Floats, log_odds: Floats
+        cls,
+        outcome: Floats,
+        mean: Floats,
+        members: Floats,
+        weights: Floats,
+        log_odds: Floats,
+        most_leverage: float,
     ) -> "Extrapolation":
         """Linearise a Poisson regression on ``log_odds``, offset by ``mean``, with ``weights``.
 
@@ -47,7 +53,7 @@ class Extrapolation:
         noise = np.sum((weights * (outcome - mean)) ** 2) / curvature.sum()
         prior = np.array([0.0, noise / _TREND_SD**2 + 1e-12 * curvature.sum()])
         directions = terms / (terms**2 @ curvature + prior)[:, None]
-        leverage = np.minimum((directions * terms).sum(axis=0) * curvature, _MAX_LEVERAGE)
+        leverage = np.minimum((directions * terms).sum(axis=0) * curvature, most_leverage)
         residual = weights * (outcome - mean) / (1 - leverage)
         gaps = (terms * ((members - weights) * mean)).T
         return cls(gaps, directions * residual, leverage * residual)

@@ -1,7 +1,7 @@
 """Nuisance values for each row, from models that were fitted on other rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -67,6 +67,11 @@ class NuisanceValues:
         if np.any(self.follow_up):
             treated = expit(logit(treated) + self.follow_up)
         return np.array([1 - treated, treated])
+
+    def take(self, rows: Ints) -> "NuisanceValues":
+        """Return the values of the given rows."""
+        arrays = {f.name: getattr(self, f.name) for f in fields(self)}
+        return replace(self, **{k: a[..., rows] for k, a in arrays.items() if np.ndim(a)})
 
     @classmethod
     def average(cls, values: "list[NuisanceValues]") -> "NuisanceValues":

@@ -14,6 +14,7 @@ from rcstat.inference.forecast import Forecaster
 from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats, correlation, ranks, standardise, sum_by_cluster
 from rcstat.policy.arc import Ranking
+from rcstat.policy.influence import influence
 
 _EXTREME = 0.05
 _IMBALANCE = 0.1
@@ -38,6 +39,7 @@ def diagnose(fit: Fit, alpha: float) -> dict[str, Any]:
         "agreement": _agreement(trial, fit.forecaster, findings),
         "calibration": calibration(trial, alpha, findings),
         "findings": findings,
+        "influence": influence(fit, alpha, findings),
     }
 
 

@@ -1,6 +1,7 @@
 """The value of a rule: the mean outcome if everyone were treated as it says."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -36,6 +37,7 @@ def value(
             warn("n_subsamples has no effect, except with interval='subagging'.", RCStatWarning)
         trial = fit.folds if frame is None else fit.trial_on(sample)
         trial.warn_of_overlap("The value")
+        _warn_if_rankings_disagree(trial, rule, alpha)
         return value_by_folds(trial, rule, alpha)
     if frame is not None:
         raise InputError(
@@ -45,7 +47,32 @@ def value(
     scores = Scores.of(sample, fit.estimate.rows().nuisances)
     fit.warn_of_overlap("The value")
     n_subsamples = require_count("n_subsamples", n_subsamples, 2)
+    if rule.limit is not None:
+        _warn_if_rankings_disagree(fit.folds, rule, alpha)
     return value_by_subagging(sample, scores, rule, fit.options, n_subsamples, alpha)
+
+
+def _warn_if_rankings_disagree(trial: Trial, rule: Rule, alpha: float) -> None:
+    """Warn if the other ranking surely gains more, by more than this one gains over chance."""
+    if rule.limit is None:
+        return
+    other = replace(rule, rank_by="difference" if rule.rank_by == "ratio" else "ratio")
+    sample, scores = trial.sample, trial.scores()
+    ours, theirs = (
+        np.array([rule_terms(sample, scores, ranking, each) for each in trial.fits])
+        for ranking in (rule, other)
+    )
+    gaps = list(rule.sign * (theirs - ours)[:, :1])
+    lead = float(trial.honest(gaps)[0] @ scores.shares)
+    variance = (scores.influence(trial.honest(gaps)) ** 2).sum() + instability(scores, gaps)[0, 0]
+    table = _table(sample, scores, rule, trial.honest(list(ours)), 0.0, alpha)
+    gain = table.loc["gain_over_random", "estimate"]
+    if lead > max(scores.reference.critical(alpha) * variance**0.5, gain, 1e-9 * abs(gain)):
+        warn(
+            f"The two rankings disagree. Against treating at random, ranking by the {rule.rank_by} "
+            f"gains {gain:.3g}, and ranking by the {other.rank_by} gains {gain + lead:.3g}. For "
+            f"the most total benefit under this limit, use rank_by={other.rank_by!r}."
+        )
 
 
 def value_by_budget(

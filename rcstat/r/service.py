@@ -6,15 +6,11 @@ the process: fits are kept only to spare the work of opening or fitting them aga
 
 import io
 import multiprocessing
-import re
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from hashlib import sha256
 from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from rcstat.datasets import load_randhie
 from rcstat.exceptions import InputError, RCStatError, RCStatWarning
@@ -22,26 +18,17 @@ from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.fitted.fitting import make_fit
 from rcstat.fitted.options import FitArguments
 from rcstat.model import results_of
-from rcstat.r import reading, wire
+from rcstat.r import reading, reports, wire
 from rcstat.r.crossing import shared_study
+from rcstat.r.questions import QUESTIONS
 from rcstat.r.reading import Plain
+from rcstat.r.wording import in_r
 from rcstat.reporting import broom
-from rcstat.results.results import RCResults, fit_of
 from rcstat.storage import files
 
 PROTOCOL = 2
 _MAX_KEPT = 4
 _kept: dict[bytes, Fit] = {}
-_IN_R = {
-    r"\bTrue or False\b": "TRUE or FALSE",
-    r"\bmonotone=False\b": "monotone = FALSE",
-    r"\.str\.strip\(\)\.str\.lower\(\)": "tolower(trimws(x))",
-    r"pd\.to_numeric(\(\.\.\., errors='coerce'\))?": "as.numeric",
-    r"Read the file with convert_categoricals=False, and make": "Make",
-    r"center\(\) it": "scale() it",
-    r"rcstat\.Nuisance|\bNuisance\b": "rc_nuisance",
-    r"Pass it in again: load\(.*": "It cannot cross to R: compute it as a column, and fit again.",
-}
 
 
 def answer(request: Any) -> bytearray:
@@ -74,9 +61,7 @@ def _condition(problem: Any) -> Plain:
     kind, message = type(problem).__name__, str(problem)
     if not isinstance(problem, RCStatError | RCStatWarning | OSError):
         message = f"{kind}: {message}"
-    for python, r in _IN_R.items():
-        message = re.sub(python, r, message)
-    return {"kind": kind, "message": message}
+    return {"kind": kind, "message": in_r(message)}
 
 
 def _keep(saved: bytes, fit: Fit) -> Fit:
@@ -104,11 +89,11 @@ def _found(saved: bytes, training: Plain | None = None) -> Fit:
     return _keep(saved, fit)
 
 
-def _describe(fit: Fit) -> Plain:
+def _describe(fit: Fit, codings: Plain | None = None) -> Plain:
     """Return all that R needs to print a fit without Python."""
     results = results_of(fit)
     study = fit.study
-    summary = results.summary()
+    summary = reports.summary(results, codings=codings)
     saved = files.to_bytes(fit)
     _keep(saved, fit)
     return {
@@ -123,6 +108,8 @@ def _describe(fit: Fit) -> Plain:
         "settings": dict(summary.tables[0].cells),
         "overall": dict(summary.tables[2].cells),
         "notes": summary.extra_txt.splitlines(),
+        "ratios": reports.cells(summary.tables[3]),
+        "missed": fit.missed and in_r(fit.missed),
         "outcome": study.outcome.name,
         "treatment": study.arms.column,
         "arms": [study.arms.control, study.arms.treated],
@@ -143,79 +130,17 @@ def _save(saved: bytes, path: str, terms: Plain | None) -> None:
     files.save(fit, path)
 
 
-def _indexed(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reset_index(names=table.index.name or "row")
-
-
-def _wald(test: Any) -> pd.DataFrame:
-    return pd.DataFrame({"statistic": [test.statistic], "df": test.df, "p.value": test.pvalue})
-
-
-def _hypothesis(hypothesis: Any, rhs: Any) -> Any:
-    return hypothesis if rhs is None else (hypothesis, rhs)
-
-
-def _t_test(results: RCResults, hypothesis: Any, rhs: Any, alpha: float) -> pd.DataFrame:
-    test = results.t_test(_hypothesis(hypothesis, rhs))
-    columns = [test.effect, test.sd, test.statistic, np.ravel(test.pvalue), *test.conf_int(alpha).T]
-    return pd.DataFrame(dict(zip(results.tidy().columns[1:], columns, strict=True)))
-
-
-def _recommend(results: RCResults, **arguments: Any) -> pd.Series:
-    """Return 1 for control, 2 for treatment, and NaN for neither. R has the user's own labels."""
-    arms, labels = fit_of(results).study.arms, results.recommend(**arguments)
-    return labels.astype(object).map({arms.control: 1.0, arms.treated: 2.0}).astype(float)
-
-
-def _diagnostics(results: RCResults, alpha: float) -> Plain:
-    parts = vars(results.diagnostics(alpha))
-    return {k: v if isinstance(v, list) else _indexed(v) for k, v in parts.items()}
-
-
-def _link(results: RCResults, alpha: float) -> pd.DataFrame:
-    index, band = fit_of(results).forecaster.along_index(alpha)
-    return pd.DataFrame({"index": index, **band})
-
-
-def _propensity(results: RCResults) -> pd.DataFrame:
-    fit = fit_of(results)
-    sample = fit.setup.rows("This plot").sample
-    nuisances = fit.estimate.rows().nuisances
-    columns = {"propensity": nuisances.propensity, "treated": sample.treated}
-    return pd.DataFrame({**columns, "weight": sample.weights})
-
-
-_QUESTIONS: dict[str, Callable[..., Any]] = {
-    "tidy": RCResults.tidy,
-    "predict": RCResults.predict,
-    "intervals": lambda fit, alpha, **given: fit.get_prediction(**given).summary_frame(alpha),
-    "wald_test": lambda fit, hypothesis, rhs: _wald(fit.wald_test(_hypothesis(hypothesis, rhs))),
-    "t_test": _t_test,
-    "wald_test_terms": lambda fit: _indexed(fit.wald_test_terms().table),
-    "average_effect": lambda fit, **given: fit.average_effect(**given).to_frame().T,
-    "overall": lambda fit, alpha: dict(fit.summary(alpha).tables[2].cells),
-    "slopes_covariance": lambda fit: fit.as_slopes().cov_params().to_numpy(),
-    "recommend": _recommend,
-    "value": lambda fit, **given: _indexed(fit.value(**given)),
-    "arc": lambda fit, **given: _indexed(fit.arc(**given)),
-    "test_ranking": lambda fit, **given: fit.test_ranking(**given).to_frame().T,
-    "diagnostics": _diagnostics,
-    "link": _link,
-    "propensity": _propensity,
-}
-
-
 def _ask(saved: bytes, training: Plain | None, question: str, arguments: Plain) -> Any:
-    if question not in _QUESTIONS:
+    if question not in QUESTIONS:
         raise InputError(f"The Python package cannot answer {question!r}. Upgrade it.")
     arguments = dict(arguments)
     if arguments.get("newdata") is not None:
         arguments["newdata"] = reading.table(arguments["newdata"])
-    return _QUESTIONS[question](results_of(_found(saved, training)), **arguments)
+    return QUESTIONS[question](results_of(_found(saved, training)), **arguments)
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
-    "fit": lambda training: _describe(_fitted(training)),
+    "fit": lambda training: _describe(_fitted(training), training.get("codings")),
     "load": lambda path: _describe(files.open_path(path, {})),
     "save": _save,
     "ask": _ask,

@@ -1,16 +1,37 @@
 """A fit as data frames, under broom's names."""
 
+from typing import Any
+
 import pandas as pd
 
+from rcstat.exceptions import InputError, require_choice
+from rcstat.fitted.effects import Codings, effects
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
 
 _NAMES = {"params": "estimate", "bse": "std.error", "tvalues": "statistic", "pvalues": "p.value"}
 
 
-def tidy(fit: Fit, alpha: float) -> pd.DataFrame:
-    """Return one row for each coefficient."""
-    ends = fit.intervals(alpha).set_axis(["conf.low", "conf.high"], axis=1)
-    table = fit.coefficients[list(_NAMES)].rename(columns=_NAMES).join(ends)
+def tidy(
+    fit: Fit, alpha: float, scale: str = "index", per: Any = None, codings: Codings | None = None
+) -> pd.DataFrame:
+    """Return one row for each column: its coefficient, its slope or its multiplier."""
+    require_choice("scale", scale, ("index", "slope", "ratio"))
+    if per is not None and scale != "ratio":
+        raise InputError("per sets the steps of multipliers. Pass scale='ratio' with it.")
+    found = fit.coefficients
+    table = found[list(_NAMES)].rename(columns=_NAMES)
+    ends = ["conf.low", "conf.high"]
+    if scale == "index":
+        table[ends] = fit.intervals(alpha)
+    elif scale == "slope":
+        table[["estimate", "std.error"]] = found[["slopes", "slopes_bse"]]
+        table[ends] = fit.slope_intervals(alpha)
+    else:
+        ratios = effects(fit, alpha, per, codings or fit.study.terms.codings)
+        table["estimate"] = ratios["multiplier"]
+        table["std.error"] = found["slopes_bse"] * ratios["per"].abs()
+        table["statistic"] = found["slopes"] * ratios["per"] / table["std.error"]
+        table[[*ends, "per"]] = ratios[["ci_lower", "ci_upper", "per"]]
     return table.rename_axis("term").reset_index()
 
 

@@ -27,6 +27,9 @@ class Diagnostics:
         For each fifth of the held-out predictions, the predicted and the observed ratio.
     findings
         What looks wrong, and what to try. It is empty if nothing does.
+    influence
+        The ten rows, or clusters, that move the fit most: each one's share of the leverage, and how
+        many standard errors the slopes and the overall ratio would shift without it.
     """
 
     overlap: pd.DataFrame
@@ -35,6 +38,7 @@ class Diagnostics:
     agreement: pd.DataFrame
     calibration: pd.DataFrame
     findings: list[str]
+    influence: pd.DataFrame
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {name: table for name, table in vars(self).items() if name != "findings"}

@@ -1,6 +1,5 @@
-"""The six plots. They are drawn in black and grey, and ratios are on log axes."""
+"""Plots of a fit and its rules. They are drawn in black and grey, and ratios are on log axes."""
 
-import textwrap
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,43 +12,13 @@ from rcstat.design.study import Study
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import percent
 from rcstat.numerics.arrays import Bools
+from rcstat.reporting.axes import GUIDE, log_axis, new_axes, wrapped
 from rcstat.reporting.broom import tidy
-from rcstat.reporting.escape import one_line
+from rcstat.reporting.style import of_what
 
-_BAND, _WIDE_BAND, _GUIDE = "0.75", "0.9", "0.4"
+_BAND = "0.75"
+_WIDE_BAND = "0.9"
 _RATIO_LIMIT = 0.98  # An ARC of 1 is an infinite ratio.
-
-
-def _text(text: Any, width: int) -> str:
-    """Wrap a user's text, and stop its dollars from starting mathematics."""
-    return textwrap.fill(one_line(str(text)), width).replace("$", r"\$")
-
-
-def _axes(ax: Axes | None, height: float = 4.2) -> Axes:
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        ax = plt.subplots(figsize=(6.8, height), layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    return ax
-
-
-def _of_what(study: Study) -> str:
-    arms = study.arms
-    return f"of {study.outcome.name} ({arms.column}: {arms.treated} over {arms.control})"
-
-
-def _log_axis(ax: Axes, name: str, label: str) -> None:
-    """Give an axis a log scale with plain numbers at round ratios."""
-    getattr(ax, f"set_{name}scale")("log")
-    axis = getattr(ax, f"{name}axis")
-    low, high = axis.get_view_interval()
-    subs = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
-    plain = ticker.MaxNLocator(7, steps=[1, 2, 5, 10])
-    axis.set_major_locator(ticker.LogLocator(subs=subs) if high > 8 * low else plain)
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
-    axis.set_minor_locator(ticker.NullLocator())
-    axis.set_label_text(_text(label, 42 if name == "y" else 70))
 
 
 def _legend(ax: Axes, place: Any = "best") -> Axes:
@@ -61,11 +30,11 @@ def coefficients(fit: Fit, alpha: float, labels: Mapping[str, str], ax: Axes | N
     """Draw each coefficient with its interval. Those that exclude zero are filled."""
     study = fit.study
     table = tidy(fit, alpha)
-    names = [_text(labels.get(name, name), 40) for name in table["term"]]
+    names = [wrapped(labels.get(name, name), 40) for name in table["term"]]
     lines = max(name.count("\n") + 1 for name in names)
-    ax = _axes(ax, max(2.6, 1.3 + (0.1 + 0.13 * lines) * len(table)))
+    ax = new_axes(ax, max(2.6, 1.3 + (0.1 + 0.13 * lines) * len(table)))
     rows = np.arange(len(table))
-    ax.axvline(0, color=_GUIDE, linestyle=":")
+    ax.axvline(0, color=GUIDE, linestyle=":")
     ax.hlines(rows, table["conf.low"], table["conf.high"], color="black")
     clear = (table["conf.low"] > 0) | (table["conf.high"] < 0)
     faces = np.where(clear, "black", "white").tolist()
@@ -74,9 +43,9 @@ def coefficients(fit: Fit, alpha: float, labels: Mapping[str, str], ax: Axes | N
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.set_ylabel("Term")
     meaning = (
-        f"Coefficient, with {percent(alpha)} interval, in the index for the ratio {_of_what(study)}"
+        f"Coefficient, with {percent(alpha)} interval, in the index for the ratio {of_what(study)}"
     )
-    ax.set_xlabel(_text(meaning, 50))
+    ax.set_xlabel(wrapped(meaning, 50))
     return ax
 
 
@@ -84,20 +53,20 @@ def link(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
     """Draw the ratio along the index."""
     study = fit.study
     index, band = fit.forecaster.along_index(alpha)
-    ax, label = _axes(ax), f"{percent(alpha)} pointwise band"
+    ax, label = new_axes(ax), f"{percent(alpha)} pointwise band"
     ax.fill_between(index, band["ci_lower"], band["ci_upper"], color=_BAND, label=label)
     ax.plot(index, band["predicted"], color="black", label="Fitted ratio")
-    ax.axhline(1, color=_GUIDE, linestyle=":", label="No effect")
+    ax.axhline(1, color=GUIDE, linestyle=":", label="No effect")
     terms = list(study.terms.places)
     shown = ", ".join(terms[:3]) + (f" and {len(terms) - 3} more" if len(terms) > 3 else "")
-    ax.set_xlabel(_text(f"Index: a weighted sum of {shown}", 70))
-    _log_axis(ax, "y", f"Ratio {_of_what(study)}")
+    ax.set_xlabel(wrapped(f"Index: a weighted sum of {shown}", 70))
+    log_axis(ax, "y", f"Ratio {of_what(study)}")
     return _legend(ax)
 
 
 def arc(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
     """Draw the ARC as the ratio that it stands for, ``(1 + ARC) / (1 - ARC)``."""
-    ax = _axes(ax)
+    ax = new_axes(ax)
     clipped = table.sort_index().clip(-_RATIO_LIMIT, _RATIO_LIMIT)
     ratio, tau = (1 + clipped) / (1 - clipped), clipped.index
     wide, narrow = (f"{percent(alpha)} {kind} band" for kind in ("simultaneous", "pointwise"))
@@ -105,27 +74,27 @@ def arc(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axe
     ax.fill_between(tau, ratio["ci_lower"], ratio["ci_upper"], color=_BAND, label=narrow)
     ax.plot(tau, ratio["arc"], "o-", color="black", label="Among those ranked above the quantile")
     if tau[0] == 0:
-        ax.axhline(ratio["arc"].iloc[0], color=_GUIDE, linestyle="--", label="Ranking by chance")
+        ax.axhline(ratio["arc"].iloc[0], color=GUIDE, linestyle="--", label="Ranking by chance")
     ax.set_xlabel("Quantile of predicted benefit (tau)")
-    _log_axis(ax, "y", f"Ratio {_of_what(study)}")
+    log_axis(ax, "y", f"Ratio {of_what(study)}")
     return _legend(ax)
 
 
 def value(study: Study, tables: dict[float, pd.DataFrame], alpha: float, ax: Axes | None) -> Axes:
     """Draw the gain over treating no one, against the budget."""
-    ax, budgets, label = _axes(ax), list(tables), f"{percent(alpha)} pointwise band"
+    ax, budgets, label = new_axes(ax), list(tables), f"{percent(alpha)} pointwise band"
     gain = pd.DataFrame([table.loc["gain_over_treat_none"] for table in tables.values()])
     lost = np.array([table.loc["gain_over_random", "estimate"] for table in tables.values()])
     ax.fill_between(budgets, gain["ci_lower"], gain["ci_upper"], color=_BAND, label=label)
     ax.plot(budgets, gain["estimate"], "o-", color="black", label="Treating by the rule")
     ax.plot(budgets, gain["estimate"] - lost, "--", color="black", label="Treating at random")
-    ax.axhline(0, color=_GUIDE, linestyle=":")
+    ax.axhline(0, color=GUIDE, linestyle=":")
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     arms = study.arms
-    ax.set_xlabel(_text(f"Budget: the largest share given {arms.column} = {arms.treated}", 70))
+    ax.set_xlabel(wrapped(f"Budget: the largest share given {arms.column} = {arms.treated}", 70))
     change = "Rise" if study.higher_is_better else "Fall"
     unit = f"per unit of {study.roles.exposure}" if study.roles.exposure else "per person"
-    ax.set_ylabel(_text(f"{change} in {study.outcome.name} {unit}, against treating no one", 32))
+    ax.set_ylabel(wrapped(f"{change} in {study.outcome.name} {unit}, against treating no one", 32))
     return _legend(ax)
 
 
@@ -134,7 +103,7 @@ def overlap(fit: Fit, ax: Axes | None) -> Axes:
     sample = fit.setup.rows("plot_overlap").sample
     propensity = fit.estimate.rows().nuisances.propensity
     arms = fit.study.arms
-    ax = _axes(ax)
+    ax = new_axes(ax)
     styles: list[tuple[Any, Bools, dict[str, Any]]] = [
         (arms.control, ~sample.treated, {"histtype": "stepfilled", "color": _BAND}),
         (arms.treated, sample.treated, {"histtype": "step", "color": "black", "hatch": "///"}),
@@ -142,10 +111,10 @@ def overlap(fit: Fit, ax: Axes | None) -> Axes:
     for label, rows, style in styles:
         shares = sample.weights[rows] / sample.weights[rows].sum()
         # matplotlib leaves a label that starts with an underscore out of the legend.
-        name = " " + _text(f"{arms.column} = {label}", 40)
+        name = " " + wrapped(f"{arms.column} = {label}", 40)
         ax.hist(propensity[rows], 41, range=(0, 1), weights=shares, label=name, **style)
     ax.set_xlim(0, 1)
-    ax.set_xlabel(_text(f"Propensity: the chance that {arms.column} is {arms.treated}", 70))
+    ax.set_xlabel(wrapped(f"Propensity: the chance that {arms.column} is {arms.treated}", 70))
     ax.set_ylabel("Share of the arm")
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     return _legend(ax)
@@ -153,12 +122,12 @@ def overlap(fit: Fit, ax: Axes | None) -> Axes:
 
 def calibration(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
     """Draw the observed ratio against the predicted one, by group."""
-    ax = _axes(ax)
+    ax = new_axes(ax)
     ends = [table["predicted"].min() / 1.05, table["predicted"].max() * 1.05]
-    ax.plot(ends, ends, "--", color=_GUIDE, label="Perfect calibration")
+    ax.plot(ends, ends, "--", color=GUIDE, label="Perfect calibration")
     ax.vlines(table["predicted"], table["ci_lower"], table["ci_upper"], color="black")
     label = f"Groups of held-out rows, with {percent(alpha)} intervals"
     ax.plot(table["predicted"], table["observed"], "o", color="black", label=label)
-    _log_axis(ax, "x", f"Predicted ratio {_of_what(study)}")
-    _log_axis(ax, "y", f"Observed ratio of {study.outcome.name}")
+    log_axis(ax, "x", f"Predicted ratio {of_what(study)}")
+    log_axis(ax, "y", f"Observed ratio of {study.outcome.name}")
     return _legend(ax, "upper left")

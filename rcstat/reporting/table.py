@@ -11,6 +11,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from rcstat.reporting.escape import for_csv, for_html, for_markdown, one_line
 from rcstat.reporting.latex import for_latex
+from rcstat.reporting.line import INDENT
 
 _WIDTH = 78
 
@@ -66,7 +67,7 @@ class Table(SimpleTable):
             name.ljust(first) + "".join(c.rjust(w + gap) for c, w in zip(cells, rest, strict=True))
             for name, *cells in self.cells
         ]
-        return "\n".join([lines[0], "-" * len(lines[0]), *lines[1:]])
+        return "\n".join([lines[0], "-" * len(lines[0]), *map(str.rstrip, lines[1:])])
 
     def as_html(self, **_: Any) -> str:
         """Return an HTML table."""
@@ -76,17 +77,25 @@ class Table(SimpleTable):
         for k, (name, *cells) in enumerate(self.cells):
             tag = "th" if self.has_header and k == 0 else "td"
             inner = "".join(f"<{tag} {style}>{for_html(cell)}</{tag}>" for cell in cells)
-            lines.append(f'<tr><th style="text-align:left">{for_html(name)}</th>{inner}</tr>')
+            depth = _depth(name)
+            inset = f";padding-left:{depth}em;font-weight:normal" if depth else ""
+            stub = f'<th style="text-align:left{inset}">{for_html(name.lstrip())}</th>'
+            lines.append(f"<tr>{stub}{inner}</tr>")
         return "\n".join(['<table class="simpletable">', *lines, "</table>"])
 
     def as_latex_tabular(self, *_: Any, **__: Any) -> str:
         """Return a tabular, which needs the booktabs package."""
         first, *rest = self.widths
-        stub = "l" if first <= 28 else r"p{0.3\linewidth}"
+        # A line of small type holds about 80 characters.
+        room = max(76 - sum(rest) - 3 * len(rest), 28) if self.has_header else 28
+        stub = "l" if first <= room else rf"p{{{room / 93:.2g}\linewidth}}"
         columns = stub + (
             "r" * len(rest) if self.has_header else r"p{0.62\linewidth}" + "l" * (len(rest) - 1)
         )
-        lines = [" & ".join(map(for_latex, row)) + r" \\" for row in self.cells]
+        lines = [
+            r"\quad " * _depth(name) + " & ".join(map(for_latex, [name.lstrip(), *cells])) + r" \\"
+            for name, *cells in self.cells
+        ]
         if self.has_header:
             lines.insert(1, r"\midrule")
         heading = [for_latex(text) + r"\par\smallskip" for text in self.heading]
@@ -95,7 +104,10 @@ class Table(SimpleTable):
 
     def as_markdown(self) -> str:
         """Return a pipe table."""
-        rows = [[for_markdown(cell) for cell in row] for row in self.cells]
+        rows = [
+            ["&emsp;" * _depth(name) + for_markdown(name.lstrip()), *map(for_markdown, cells)]
+            for name, *cells in self.cells
+        ]
         head = rows.pop(0) if self.has_header else [""] * len(rows[0])
         rule = [":--", *["--:" if self.has_header else ":--"] * (len(head) - 1)]
         lines = ["| " + " | ".join(row) + " |" for row in [head, rule, *rows]]
@@ -163,6 +175,10 @@ class Report(Summary):
         rows += [[], *([note] for note in self._notes)]
         width = max(map(len, rows))
         return _csv([row + [""] * (width - len(row)) for row in rows])
+
+
+def _depth(name: str) -> int:
+    return (len(name) - len(name.lstrip(" "))) // len(INDENT)
 
 
 def _wrap(text: str, width: int, indent: str) -> str:

@@ -1,28 +1,31 @@
 """The results of a fit. The work is done in the layers below."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from rcstat.exceptions import require_flag
 from rcstat.fitted import predictions
+from rcstat.fitted.effects import effects
 from rcstat.fitted.fit import OVERALL, Fit
+from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.predictions import PredictionResults
 from rcstat.policy.arc import QUANTILES, arc_table, ranking_test
-from rcstat.policy.diagnostics import calibration, diagnose
+from rcstat.policy.diagnostics import diagnose
 from rcstat.policy.recommend import recommend
 from rcstat.policy.rule import RuleArguments
-from rcstat.policy.value import N_SUBSAMPLES, value, value_by_budget
+from rcstat.policy.subgroups import subgroups
+from rcstat.policy.value import N_SUBSAMPLES, value
 from rcstat.reporting import broom
 from rcstat.reporting.diagnostics import Diagnostics
+from rcstat.reporting.style import Style
+from rcstat.results.plots import PlotMethods
 from rcstat.results.slopes import SlopeResults, warn_if_errors_mislead
 from rcstat.storage.files import save
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from rcstat.inference.hypotheses import TTest, WaldTest
     from rcstat.reporting.table import Report
 
@@ -31,7 +34,7 @@ def _column(name: str, doc: str) -> Any:
     return property(lambda self: self._fit.coefficients[name].rename(None).copy(), doc=doc)
 
 
-class RCResults:
+class RCResults(PlotMethods):
     """A fitted relative contrast model, from :meth:`RCModel.fit` or :func:`rcstat.load`.
 
     Each plot takes a matplotlib ``ax``, or makes one, and returns it.
@@ -97,9 +100,53 @@ class RCResults:
         """
         return SlopeResults(self.model, self._fit)
 
-    def tidy(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Return one row for each coefficient, with broom's columns."""
-        return broom.tidy(self._fit, alpha)
+    def effects(self, alpha: float = 0.05, per: Any = None) -> pd.DataFrame:
+        """Say how many times larger the ratio is for each level, or for a step in each number.
+
+        Parameters
+        ----------
+        per : dict, "sd" or "iqr", optional
+            The steps, as in ``{"age": 10}``. By default a level's is 1, and a number's is a power
+            of ten near its standard deviation.
+
+        Returns
+        -------
+        DataFrame
+            By column: ``per``, ``multiplier``, ``ci_lower``, ``ci_upper`` and ``pvalue``. The
+            multiplier is ``exp(per * slope)``.
+        """
+        return effects(self._fit, alpha, per, self._fit.study.terms.codings)
+
+    def subgroups(self, by: Any, alpha: float = 0.05, *, cuts: Any = None) -> pd.DataFrame:
+        """Estimate the ratio and the difference at each level of some columns, without the index.
+
+        Parameters
+        ----------
+        by : str, Series, or a list of them
+            Any columns of the data, in the formula or not. ``"baseline_risk"`` stands for the mean
+            under control, as predicted from other rows. Missing values are a level.
+        cuts : dict, optional
+            Where to cut numbers, as in ``{"age": [50, 65]}``. A cut belongs to the level below it.
+            By default they are cut at their quartiles, unless they take five values or fewer.
+
+        Returns
+        -------
+        DataFrame
+            By ``variable`` and ``level``: ``n``, ``mean_control``, ``mean_treated``, ``ratio``,
+            ``ci_lower``, ``ci_upper``, ``difference``, ``difference_ci_lower`` and
+            ``difference_ci_upper``; ``p_interaction``, which tests that a variable's levels share
+            one ratio, and ``p_holm``, which allows for all the variables; the rows with ``events``;
+            and a ``note`` wherever a number is missing or doubtful.
+        """
+        return subgroups(self._fit, by, alpha, cuts)
+
+    def tidy(self, alpha: float = 0.05, *, scale: str = "index", per: Any = None) -> pd.DataFrame:
+        """Return one row for each column, under broom's names.
+
+        ``scale`` is ``"index"`` for ``params``, ``"slope"`` for ``slopes``, or ``"ratio"`` for the
+        multipliers of ``effects``. As in broom, their ``std.error`` is that of their logarithm.
+        """
+        return broom.tidy(self._fit, alpha, scale, per)
 
     def glance(self) -> pd.DataFrame:
         """Return one row for the fit. Its ``statistic`` and ``p.value`` test heterogeneity."""
@@ -153,6 +200,13 @@ class RCResults:
         test = self._fit.heterogeneity
         return WaldTest(test.statistic, test.df, self._fit.reference)
 
+    def test_misfit(self) -> MisfitTest:
+        """Test that no square or product of the terms is missing.
+
+        The result has ``pvalue``, and ``term``: the likeliest, as text to add to the formula.
+        """
+        return self._fit.misfit
+
     def summary(
         self,
         alpha: float = 0.05,
@@ -160,15 +214,27 @@ class RCResults:
         digits: int = 3,
         labels: Mapping[str, str] | None = None,
         title: str | None = None,
+        scale: str = "index",
+        per: Any = None,
     ) -> "Report":
         """Return a statsmodels ``Summary``.
 
-        It has ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``. ``labels``
-        maps the names of columns, the outcome and the treatment to the text to show for them.
-        """
-        from rcstat.reporting.summary import Style, summarise
+        It has ``as_text``, ``as_html``, ``as_latex``, ``as_markdown`` and ``as_csv``.
 
-        return summarise(self._fit, Style.checked(alpha, digits, labels), title)
+        Parameters
+        ----------
+        labels
+            The text to show for columns, terms, the outcome and the treatment, by their names.
+        scale
+            ``"ratio"`` gives just the table for a paper. ``"index"`` puts the settings and the
+            coefficients before it.
+        per
+            The multipliers' steps, as in ``effects``.
+        """
+        from rcstat.reporting.summary import summarise
+
+        style = Style.checked(alpha, digits, labels)
+        return summarise(self._fit, style, title, scale, per, self._fit.study.terms.codings)
 
     def predict(self, newdata: Any = None, which: Any = "log_ratio") -> Any:
         """Predict the treatment's effect on each row.
@@ -181,7 +247,8 @@ class RCResults:
         which : str or function
             ``"log_ratio"``, ``"ratio"`` (mu1 / mu0), ``"relative_change"`` (the ratio less 1),
             ``"normalized"`` ((mu1 - mu0) / (mu1 + mu0)), ``"index"`` (X'beta), ``"difference"``
-            (mu1 - mu0, in the outcome's units), or a relative contrast function ``h(mu1, mu0)``.
+            (mu1 - mu0, in the outcome's units), ``"control"`` (mu0), ``"treated"`` (mu1), or a
+            relative contrast function ``h(mu1, mu0)``.
 
         Returns
         -------
@@ -311,71 +378,8 @@ class RCResults:
         return ranking_test(self._fit, newdata, estimator)
 
     def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
-        """Check overlap, balance, effective size, agreement between splits, and calibration."""
+        """Check overlap, balance, effective size, agreement, calibration, and influential rows."""
         return Diagnostics(**diagnose(self._fit, alpha))
-
-    def plot_coefficients(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        alpha: float = 0.05,
-        labels: Mapping[str, str] | None = None,
-    ) -> "Axes":
-        """Plot the coefficients and their intervals."""
-        from rcstat.reporting import plots
-
-        return plots.coefficients(self._fit, alpha, labels or {}, ax)
-
-    def plot_link(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
-        """Plot the ratio along the index, with a band for people who are otherwise average."""
-        from rcstat.reporting import plots
-
-        return plots.link(self._fit, alpha, ax)
-
-    def plot_arc(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        newdata: Any = None,
-        quantiles: Any = QUANTILES,
-        estimator: str = "dr",
-        alpha: float = 0.05,
-    ) -> "Axes":
-        """Plot the ARC curve as a ratio, with its pointwise and simultaneous bands."""
-        from rcstat.reporting import plots
-
-        table = self.arc(newdata, quantiles, estimator, alpha=alpha)
-        return plots.arc(self._fit.study, table, alpha, ax)
-
-    def plot_value(
-        self,
-        ax: "Axes | None" = None,
-        *,
-        newdata: Any = None,
-        budgets: Sequence[float] = (*QUANTILES, 1.0),
-        rank_by: str = "ratio",
-        alpha: float = 0.05,
-    ) -> "Axes":
-        """Plot the rule's gain against the budget, beside that of spending it at random."""
-        from rcstat.reporting import plots
-
-        tables = value_by_budget(self._fit, newdata, budgets, rank_by, alpha)
-        return plots.value(self._fit.study, tables, alpha, ax)
-
-    def plot_overlap(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot each arm's propensities."""
-        from rcstat.reporting import plots
-
-        return plots.overlap(self._fit, ax)
-
-    def plot_calibration(
-        self, ax: "Axes | None" = None, *, newdata: Any = None, alpha: float = 0.05
-    ) -> "Axes":
-        """Plot the observed ratio against the predicted one, in fifths of held-out rows."""
-        from rcstat.reporting import plots
-
-        table = calibration(self._fit.trial(newdata, "plot_calibration"), alpha, [])
-        return plots.calibration(self._fit.study, table, alpha, ax)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, without its training rows, to a file that :func:`rcstat.load` opens."""

@@ -1,7 +1,7 @@
 """Several fits in one table."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from rcstat.exceptions import InputError
 from rcstat.results.results import RCResults, fit_of
@@ -17,12 +17,15 @@ def summary_table(
     digits: int = 3,
     labels: Mapping[str, str] | None = None,
     title: str | None = None,
+    scale: str = "index",
+    per: Any = None,
 ) -> "Report":
     """Set fits side by side, in the formats and with the options of ``RCResults.summary``.
 
     ``fits`` is a dict from headings to results, or a list, whose columns are numbered.
     """
-    from rcstat.reporting.summary import Style, side_by_side
+    from rcstat.reporting.side_by_side import side_by_side
+    from rcstat.reporting.style import Style
 
     if isinstance(fits, Sequence):
         fits = {f"({k})": fit for k, fit in enumerate(fits, 1)}
@@ -30,4 +33,4 @@ def summary_table(
     if not members or not all(isinstance(fit, RCResults) for fit in members):
         raise InputError("fits must be a list or a dict of the results of RCModel.fit.")
     named = {str(name): fit_of(fit) for name, fit in fits.items()}
-    return side_by_side(named, Style.checked(alpha, digits, labels), title)
+    return side_by_side(named, Style.checked(alpha, digits, labels), title, scale, per)

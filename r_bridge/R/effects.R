@@ -1,0 +1,49 @@
+# The ratio by each term, and within subgroups.
+
+# A named vector goes as a named list, which Python reads as a dict.
+by_name <- function(x) if (is.null(names(x))) x else as.list(x)
+
+# The levels and contrasts of each term that is one factor.
+factor_codings <- function(side) {
+  terms <- unique(side$labels)
+  names <- setNames(sub("^`(.*)`$", "\\1", terms), terms)
+  coding <- function(name) {
+    levels <- side$levels[[name]]
+    if (is.null(levels)) levels <- c("FALSE", "TRUE")
+    list(levels = I(levels), contrast = as.matrix(side$contrasts[[name]]))
+  }
+  found <- lapply(names[names %in% names(side$contrasts)], coding)
+  if (length(found)) found
+}
+
+effects.rcstat_fit <- function(object, level = 0.95, per = NULL, ...) {
+  refuse_dots(...)
+  codings <- factor_codings(object$sides$terms)
+  alpha <- alpha_of(level)
+  with_p_value(ask(object, "effects", alpha = alpha, per = by_name(per), codings = codings))
+}
+
+subgroups <- function(fit, by, level = 0.95, cuts = NULL) {
+  ask_by(fit, "subgroups", by, cuts, alpha = alpha_of(level))
+}
+
+# Send the rows used of the columns that `by` names, or of the terms of a one-sided formula.
+ask_by <- function(fit, question, by, cuts, ...) {
+  data <- require_fit(fit)$data
+  if (is.null(data)) refuse("subgroups needs the rows, which a loaded model lacks. Use rc_fit.")
+  if (inherits(by, "formula") && length(by) == 2) {
+    parts <- as.list(attr(terms(by), "variables"))[-1]
+    names(parts) <- vapply(parts, deparse1, "")
+    risk <- names(parts) == "baseline_risk" & !"baseline_risk" %in% names(data)
+    columns <- as_ours(lapply(parts[!risk], eval, data, environment(by)), "Cannot compute by")
+    Map(require_length, columns, names(columns), nrow(data))
+    by <- names(parts)
+  } else if (is.character(by)) {
+    require_columns(data, setdiff(by, "baseline_risk"), "data")
+    columns <- as.list(data)[intersect(by, names(data))]
+  } else {
+    refuse("by must be columns' names, or a one-sided formula such as ~ sex + age.")
+  }
+  table <- plain_table(lapply(columns, `[`, fit$rows), length(fit$rows))
+  ask(fit, question, by = I(by), columns = table, cuts = by_name(cuts), ..., rows = TRUE)
+}

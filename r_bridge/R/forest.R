@@ -1,0 +1,65 @@
+# The two forest plots, with their labels on the left and their numbers on the right.
+
+plot_effects <- function(fit, level, per = NULL, digits = 2, labels = NULL, ...) {
+  forest <- ask(
+    fit, "effects_forest",
+    alpha = alpha_of(level), digits = digits, labels = by_name(labels), per = by_name(per),
+    codings = factor_codings(fit$sides$terms)
+  )
+  draw_forest(forest, ...)
+}
+
+plot_subgroups <- function(fit, level, by = NULL, cuts = NULL, holm = FALSE, digits = 2,
+                           labels = NULL, ...) {
+  forest <- ask_by(
+    fit, "subgroups_forest", by, cuts,
+    alpha = alpha_of(level), digits = digits, labels = by_name(labels), holm = holm
+  )
+  draw_forest(forest, ...)
+}
+
+draw_forest <- function(forest, ...) {
+  lines <- forest$lines
+  rows <- rev(seq_len(nrow(lines)))
+  labels <- paste0(strrep("    ", lines$depth), lines$label)
+  width <- function(text) max(graphics::strwidth(text, "inches", cex = 1, font = 2)) + 0.2
+  columns <- Map(c, names(forest$columns), forest$columns)
+  widths <- vapply(c(list(labels), columns), width, 0)
+  device <- graphics::par("fin")
+  # The type shrinks until the text leaves a third of the width, and the lines do not touch.
+  size <- min(0.8, 0.66 * device[1] / sum(widths), (device[2] - 1.6) / length(rows) / 0.2)
+  widths <- widths * size
+  footnote <- strwrap(forest$footnote, device[1] / size / graphics::strwidth("n", "inches"))
+  below <- 0.9 + 0.2 * size * length(footnote)
+  before <- graphics::par(mai = c(below, widths[1], 0.6, sum(widths[-1]) + 0.1), mgp = c(2, 0.6, 0))
+  on.exit(graphics::par(before))
+  ours <- list(
+    xlab = forest$axis_label, ylab = "", yaxt = "n", log = "x", bty = "n", xaxs = "i", yaxs = "i",
+    cex.axis = size, cex.lab = size
+  )
+  canvas(forest$limits, c(0.4, length(rows) + 0.6), ours, ...)
+  graphics::abline(v = c(1, forest$guide), lty = c(1, 3), col = "grey40")
+  draw_intervals(lines, rows, size)
+  ends <- graphics::grconvertX(0:1, "npc", "inches")
+  at <- function(inches) graphics::grconvertX(inches, "inches", "user")
+  write <- function(x, y, text, ...) graphics::text(at(x), y, text, cex = size, xpd = NA, ...)
+  write(ends[1] - widths[1] + 0.05, rows, labels, adj = 0)
+  rights <- ends[2] + cumsum(widths[-1])
+  write(rights, length(rows) + 0.7, names(forest$columns), adj = c(1, 0), font = 2)
+  Map(function(x, text) write(x, rows, text, adj = 1), rights, forest$columns)
+  top <- graphics::grconvertY(graphics::grconvertY(0, "npc", "inches") - 0.75, "inches", "user")
+  write(ends[1] - widths[1] + 0.05, top, paste(footnote, collapse = "\n"), adj = c(0, 1))
+  lines
+}
+
+# An interval that runs off the axis ends in an arrow.
+draw_intervals <- function(lines, rows, size) {
+  ends <- 10^graphics::par("usr")[1:2]
+  graphics::segments(pmax(lines$ci_lower, ends[1]), rows, pmin(lines$ci_upper, ends[2]))
+  for (side in 1:2) {
+    beyond <- which(if (side == 1) lines$ci_lower < ends[1] else lines$ci_upper > ends[2])
+    for (k in beyond) graphics::arrows(lines$estimate[k], rows[k], ends[side], length = 0.05)
+  }
+  fill <- ifelse(is.na(lines$ci_lower), "white", "black")
+  graphics::points(lines$estimate, rows, pch = 22, bg = fill, cex = 1.2 * size)
+}

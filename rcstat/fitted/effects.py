@@ -1,0 +1,123 @@
+"""The slopes as multipliers of the ratio, each for a step that a reader can picture."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.exceptions import InputError, RCStatWarning, listed, require_choice, warn
+from rcstat.fitted.fit import Fit
+from rcstat.formula.names import split_product, variables
+from rcstat.formula.terms import Coding
+from rcstat.numerics.arrays import Bools, Floats
+
+Codings = Mapping[str, Coding]
+_LARGEST_EXPONENT = 700.0
+
+
+def effects(fit: Fit, alpha: float, per: Any, codings: Codings) -> pd.DataFrame:
+    """Return each column's step, and the multiplier of the ratio for that step."""
+    require_multipliers(fit)
+    sizes = steps(fit, per, codings)
+    table = multipliers(fit, np.diag(sizes), alpha).set_axis(fit.study.terms.names)
+    table.insert(0, "per", sizes)
+    return table
+
+
+def require_multipliers(fit: Fit) -> None:
+    """Refuse a fit whose slopes do not say which way the ratio goes."""
+    if fit.estimate.turns:
+        raise InputError(
+            "The free link rises and falls, so no one multiplier describes a column. Use plot_link "
+            "or subgroups, or fit with a square or a spline and an increasing link."
+        )
+
+
+def multipliers(fit: Fit, changes: Floats, alpha: float) -> pd.DataFrame:
+    """Return the multiplier for each of some changes (k, p) in the columns, with its test."""
+    slopes = fit.estimate.slopes
+    logs = changes @ slopes.values
+    errors = np.sqrt(((changes @ slopes.covariance) * changes).sum(axis=1))
+    margins = fit.reference.critical(alpha) * errors
+    columns = {"multiplier": logs, "ci_lower": logs - margins, "ci_upper": logs + margins}
+    table = np.exp(pd.DataFrame(columns).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+    return table.assign(pvalue=fit.reference.two_sided(logs / np.maximum(errors, 1e-300)))
+
+
+def steps(fit: Fit, per: Any, codings: Codings) -> Floats:
+    """Return the step (p,) that each column's multiplier is for. A level's is 1."""
+    levels = stand_for_levels(fit, codings)
+    if isinstance(per, str):
+        return np.where(levels, 1.0, _spread(fit, per, ~levels))
+    sizes = _usual_steps(fit, levels, codings)
+    if per is None:
+        return sizes
+    if not isinstance(per, Mapping | pd.Series):
+        raise InputError(f"per={per!r} cannot be used. Pass 'sd', 'iqr', or steps by column name.")
+    for name, size in per.items():
+        places = _places(fit, name, codings)
+        if isinstance(size, str):
+            wanted = np.isin(np.arange(len(sizes)), places)
+            sizes[places] = _spread(fit, size, wanted)[places]
+        elif isinstance(size, Real) and not isinstance(size, bool) and 0 < abs(size) < np.inf:
+            sizes[places] = float(size)
+        else:
+            raise InputError(f"per is {size!r} for {name!r}. Pass a number other than 0.")
+    return sizes
+
+
+def _usual_steps(fit: Fit, levels: Bools, codings: Codings) -> Floats:
+    """A number has the same step alone as in its products with levels."""
+    terms = fit.study.terms
+    sizes = np.where(levels, 1.0, fit.spreads.step)
+    coded = {*codings, *(name for name, level in zip(terms.names, levels, strict=True) if level)}
+    for term, places in terms.places.items():
+        numbers = [factor for factor in split_product(term) if factor not in coded]
+        if len(numbers) == 1 and numbers[0] in terms.names:
+            sizes[places] = sizes[terms.names.index(numbers[0])]
+    return sizes
+
+
+def stand_for_levels(fit: Fit, codings: Codings) -> Bools:
+    """Mark the columns that code categories."""
+    coded = [
+        block.term in codings or all(contrast is not None for contrast in block.contrasts)
+        for block in fit.study.terms.blocks
+        for _ in block.names
+    ]
+    return np.array(coded) | fit.spreads.indicator
+
+
+def _places(fit: Fit, name: Any, codings: Codings) -> list[int]:
+    """Find a column by its name, or by that of the data's column if it is only quoted."""
+    terms = fit.study.terms
+    owners = {terms.names[place]: term for term, places in terms.places.items() for place in places}
+    if owners.get(name, name) in codings:
+        raise InputError(f"per names {name!r}, which is categorical and has no steps. Remove it.")
+    if name in owners:
+        return [terms.names.index(name)]
+    for term, places in terms.places.items():
+        quoted = variables(term) == [name] and term.startswith(("Q(", "`"))
+        if (term == name or quoted) and term not in codings:
+            return places
+    raise InputError(f"per names {name!r}, which is not a column. They are {listed(terms.names)}.")
+
+
+def _spread(fit: Fit, kind: str, wanted: Bools) -> Floats:
+    require_choice("per", kind, ("sd", "iqr"))
+    spreads = fit.spreads
+    if kind == "sd":
+        return spreads.sd
+    if spreads.iqr is None:
+        raise InputError(
+            "per='iqr' needs the quartiles, which this file's release did not store. Use 'sd', or "
+            "fit and save the model again."
+        )
+    if flat := [fit.study.terms.names[k] for k in np.flatnonzero(wanted & (spreads.iqr == 0))]:
+        warn(
+            f"The quartiles of {listed(flat)} are equal, so the step is the standard deviation.",
+            RCStatWarning,
+        )
+    return np.where(spreads.iqr > 0, spreads.iqr, spreads.sd)

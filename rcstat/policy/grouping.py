@@ -1,0 +1,179 @@
+"""The levels of each column that subgroups are asked for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.setup import Training
+from rcstat.exceptions import InputError, listed, warn
+from rcstat.fitted.fit import Fit
+from rcstat.frames.columns import Label, as_covariate, date_error, is_date, is_number, plain
+from rcstat.frames.frame import one_per_row
+from rcstat.frames.labels import lookalikes
+from rcstat.nuisance.crossfit import NuisanceModels
+from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.numerics.arrays import Floats, Ints
+from rcstat.numerics.threads import one_thread
+
+BASELINE_RISK = "baseline_risk"
+MISSING = "(missing)"
+_QUARTILES = (0.25, 0.5, 0.75)
+_RISK_LEVELS = ["Q1 (lowest)", "Q2", "Q3", "Q4 (highest)"]
+_RISK_FOLDS = 10
+_FEW_VALUES = 5
+_MOST_LEVELS = 50
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """A variable's levels, and each training row's place (n,) among them."""
+
+    name: str
+    levels: list[Label]
+    codes: Ints
+
+
+def groupings(fit: Fit, by: Any, cuts: Any) -> list[Grouping]:
+    """Read the user's columns, and cut those that are numbers."""
+    training = fit.setup.rows("subgroups")
+    columns = _columns(fit, training, by)
+    if cuts is not None and not isinstance(cuts, Mapping):
+        if len(columns) > 1:
+            raise InputError("cuts must say which column each is for, as in {'age': [50, 65]}.")
+        cuts = dict.fromkeys(columns, cuts)
+    if unknown := [name for name in cuts or {} if name not in columns]:
+        raise InputError(f"cuts names {listed(unknown)}, which by does not. Add it, or remove it.")
+    points = {name: _points(name, given) for name, given in (cuts or {}).items()}
+    return [
+        _by_risk(fit, points.get(name)) if column is None else _of(name, column, points.get(name))
+        for name, column in columns.items()
+    ]
+
+
+def _columns(fit: Fit, training: Training, by: Any) -> dict[str, pd.Series | None]:
+    """Return each variable's values on the rows used. The baseline risk has None."""
+    study = fit.study
+    if isinstance(by, pd.DataFrame):
+        by = [column for _, column in by.items()]
+    wanted = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
+    if not wanted or not all(isinstance(each, str | pd.Series) for each in wanted):
+        raise InputError("by must be a column's name, a Series, or a list of them.")
+    columns: dict[str, pd.Series | None] = {}
+    for each in wanted:
+        given = each if isinstance(each, str) else each.name
+        name = "group" if given is None else str(given)
+        if name in columns:
+            raise InputError(f"by has {name!r} twice. Remove one, or rename the Series.")
+        if name in (study.arms.column, *study.outcome.expression.columns[:1]):
+            raise InputError(
+                f"{name!r} is the treatment or the outcome, so the arms cannot be compared within "
+                "its levels. Group by what was known before treatment."
+            )
+        if isinstance(each, pd.Series):
+            columns[name] = _on_rows(each, training, name)
+        elif name == BASELINE_RISK and name not in training.frame:
+            columns[name] = None
+        else:
+            columns[name] = training.frame[name].iloc[training.selection.rows]
+    return columns
+
+
+def _on_rows(values: pd.Series, training: Training, name: str) -> pd.Series:
+    selection = training.selection
+    if values.index.equals(selection.used_index):
+        return values
+    return one_per_row(values, selection.index, repr(name)).iloc[selection.rows]
+
+
+def _points(name: str, given: Any) -> Floats:
+    try:
+        points = np.unique(np.asarray(given, dtype=float))
+    except (TypeError, ValueError):
+        points = np.empty(0)
+    if not np.isfinite(points).any() or np.isnan(points).any():
+        raise InputError(f"The cuts of {name!r} are {given!r}. Pass numbers, such as [50, 65].")
+    return points[np.isfinite(points)]
+
+
+def _of(name: str, column: pd.Series, points: Floats | None) -> Grouping:
+    column = as_covariate(column.reset_index(drop=True), name)
+    if is_date(column):
+        raise date_error(name)
+    if points is not None and not is_number(column):
+        raise InputError(f"{name!r} does not hold numbers, so it cannot be cut. Remove its cuts.")
+    levels: list[Label]
+    if points is None and not (is_number(column) and column.nunique() > _FEW_VALUES):
+        codes, values = pd.factorize(column, sort=True)
+        levels = [plain(value) for value in values]
+        _check_levels(name, levels)
+    else:
+        numbers = column.to_numpy(dtype=float, na_value=np.nan)
+        points = _quartiles(numbers) if points is None else points
+        codes = np.where(np.isnan(numbers), -1, np.searchsorted(points, numbers))
+        levels = list(_intervals(points))
+    if (codes < 0).any():
+        levels = levels if MISSING in levels else [*levels, MISSING]
+        codes = np.where(codes < 0, levels.index(MISSING), codes)
+    return Grouping(name, levels, codes)
+
+
+def _check_levels(name: str, levels: list[Label]) -> None:
+    if len(levels) > _MOST_LEVELS:
+        raise InputError(
+            f"{name!r} has {len(levels):,} levels, and subgroups takes {_MOST_LEVELS}. Merge them."
+        )
+    if alike := lookalikes(levels):
+        warn(
+            f"{name!r} has the levels {listed(alike)}, which differ only in case or spacing. They "
+            "are kept apart. If they are one level, tidy it with .str.strip().str.lower()."
+        )
+
+
+def _quartiles(numbers: Floats) -> Floats:
+    """Return the quartiles, each as the shortest number that leaves nearly the same rows below.
+
+    The cuts are then just what their labels say.
+    """
+    known = np.sort(numbers[np.isfinite(numbers)])
+    below_top = known[known < known[-1]][-1]
+    points = []
+    for point in np.minimum(np.quantile(known, _QUARTILES, method="lower"), below_top):
+        for digits in range(1, 18):
+            short = float(f"{point:.{digits}g}")
+            counts = np.searchsorted(known, [point, short], "right")
+            if np.ptp(counts) <= len(known) / 100 and counts[1] < len(known):
+                break
+        points.append(short if np.ptp(counts) or point % 1 else point)
+    return np.unique(points)
+
+
+def _intervals(points: Floats) -> list[str]:
+    texts = [f"{point + 0.0:.15g}" for point in points]
+    middles = [f"({low}, {high}]" for low, high in pairwise(texts)]
+    return [f"<= {texts[0]}", *middles, f"> {texts[-1]}"]
+
+
+def _by_risk(fit: Fit, points: Floats | None) -> Grouping:
+    """Group rows by their mean under control, from models that saw none of their fold.
+
+    A fold's events lower the other folds' share of them, and so its own predictions. Quartiles are
+    taken within each fold, so that this cannot sort rows by their own outcomes.
+    """
+    sample = fit.setup.rows("subgroups").sample
+    options = fit.options
+    parts = split(sample, _RISK_FOLDS, np.random.default_rng([options.seed, 3]))
+    parts = [part for part in parts if len(part)]
+    with one_thread():
+        models = NuisanceModels(sample, options.nuisance, options.seed, options.workers)
+        risk = models.predict(leave_one_out(parts), options.seed).means[0]
+    if points is not None:
+        return _of(BASELINE_RISK, pd.Series(risk), points)
+    codes = np.empty(len(sample), dtype=int)
+    for part in parts:
+        codes[part] = np.searchsorted(np.quantile(risk[part], _QUARTILES), risk[part])
+    used, codes = np.unique(codes, return_inverse=True)
+    return Grouping(BASELINE_RISK, [_RISK_LEVELS[k] for k in used], codes)

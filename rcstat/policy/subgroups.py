@@ -1,0 +1,128 @@
+"""The ratio and the difference at each level of some columns, with tests of interaction."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.sample import Sample
+from rcstat.exceptions import listed, warn
+from rcstat.fitted.fit import Fit
+from rcstat.inference.reference import require_alpha
+from rcstat.inference.strata import Contrast, Stratum, count_units, equality_test, ratio_interval
+from rcstat.numerics.arrays import Ints
+from rcstat.policy.grouping import groupings
+
+_RATIO = ["ratio", "ci_lower", "ci_upper"]
+_DIFFERENCE = ["difference", "difference_ci_lower", "difference_ci_upper"]
+_MEANS = ["mean_control", "mean_treated"]
+_COLUMNS = ["n", *_MEANS, *_RATIO, *_DIFFERENCE, "p_interaction", "p_holm", "events", "note"]
+_NAMES = ["variable", "level"]
+_TESTED_FROM = 5
+_FEW_EVENTS = 10
+
+Row = dict[str, Any]
+
+
+def subgroups(fit: Fit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
+    """Return one row for each level of each variable."""
+    from statsmodels.stats.multitest import multipletests
+
+    require_alpha(alpha)
+    rows: list[Row] = []
+    keys = []
+    for grouping in groupings(fit, by, cuts):
+        found = [
+            _level(fit, np.flatnonzero(grouping.codes == code), alpha)
+            for code in range(len(grouping.levels))
+        ]
+        tested = [log_ratio for _, log_ratio in found if log_ratio is not None]
+        pvalue = equality_test(tested, fit.reference) if len(tested) > 1 else np.nan
+        for row, log_ratio in found:
+            if len(tested) < 2:
+                row["note"].append("no test: it needs two levels with enough events")
+            elif log_ratio is None:
+                row["note"].append("not in the test")
+            rows.append(row | {"p_interaction": pvalue, "note": "; ".join(row["note"])})
+        keys += [(grouping.name, level) for level in grouping.levels]
+    table = pd.DataFrame(rows, _index(keys), _COLUMNS)
+    pvalues = table["p_interaction"].groupby(level="variable").first().dropna()
+    if len(pvalues):
+        holm = pd.Series(multipletests(pvalues, method="holm")[1], pvalues.index)
+        table["p_holm"] = holm.reindex(table.index.get_level_values("variable")).to_numpy()
+    _warn_of_notes(table["note"])
+    return table
+
+
+def _warn_of_notes(notes: pd.Series) -> None:
+    serious = notes[~notes.str.fullmatch("(few [^;]*)?")]
+    if len(serious):
+        where = [f"{name} = {level}: {note}" for (name, level), note in serious.items()]
+        warn(
+            f"Some subgroups lack a number, or have a doubtful one: {listed(where, most=3)}. See "
+            "the column 'note', and merge levels or move the cuts."
+        )
+
+
+def _index(keys: list[tuple[str, Any]]) -> pd.MultiIndex:
+    """Index the levels by their own values. pandas takes True for 1, so it may have to be text."""
+    names, levels = zip(*keys, strict=True)
+    if any(type(level) is int and level in (0, 1) for level in levels):
+        levels = tuple(str(level) if isinstance(level, bool) else level for level in levels)
+    factors = [pd.factorize(np.array(part, dtype=object)) for part in (names, levels)]
+    codes, values = zip(*factors, strict=True)
+    return pd.MultiIndex([pd.Index(v, dtype=object) for v in values], codes, names=_NAMES)
+
+
+def _level(fit: Fit, rows: Ints, alpha: float) -> tuple[Row, Contrast | None]:
+    """Return a level's row, and its log ratio if it has enough events for the test."""
+    whole = fit.setup.rows("subgroups").sample
+    sample = whole.take(rows)
+    arms = np.array([~sample.treated, sample.treated])
+    row: Row = {"n": len(rows), "events": np.count_nonzero(sample.outcome), "note": []}
+    if lacking := _lacking(fit, ~arms.any(axis=1)):
+        return row | {"note": [f"no rows in {lacking}"]}, None
+    stratum = Stratum.of(sample, fit.estimate.rows().nuisances.take(rows))
+    row |= dict(zip(_MEANS, stratum.means, strict=True))
+    if stratum.log_ratio is None or stratum.difference is None:
+        row["difference"] = stratum.means[1] - stratum.means[0]
+        return row | {"note": [_why_no_ratio(fit, sample, stratum)]}, None
+    row |= dict(zip(_RATIO, ratio_interval(stratum.log_ratio, alpha), strict=True))
+    ends = stratum.difference.estimate + np.array([0, -1, 1]) * stratum.difference.margin(alpha)
+    row |= dict(zip(_DIFFERENCE, ends, strict=True))
+    events, what = _fewest_events(sample)
+    if events < _FEW_EVENTS:
+        row["note"].append(f"few {what}")
+    if not stratum.trusted:
+        row["note"].append("not to be trusted: poor overlap")
+    return row, stratum.log_ratio if events >= _TESTED_FROM else None
+
+
+def _fewest_events(sample: Sample) -> tuple[int, str]:
+    """Count the independent units with an event in the arm that has fewer, and name them.
+
+    Where nearly all of both arms have a binary event, those without it are the rare ones.
+    """
+    event = sample.outcome != 0
+    fewest = min(count_units(sample, event & arm) for arm in (~sample.treated, sample.treated))
+    if sample.event_value is not None and (spared := count_units(sample, ~event)) < fewest:
+        return spared, "without the event"
+    return fewest, "events" if sample.groups is None else "clusters with events"
+
+
+def _lacking(fit: Fit, lacks: Any) -> str:
+    arms = fit.study.arms
+    if lacks.all():
+        return "either arm"
+    return f"the arm {arms.control if lacks[0] else arms.treated}" if lacks.any() else ""
+
+
+def _why_no_ratio(fit: Fit, sample: Sample, stratum: Stratum) -> str:
+    quiet = np.array([not sample.outcome[sample.treated == arm].any() for arm in (False, True)])
+    if lacking := _lacking(fit, quiet):
+        return f"no events in {lacking}"
+    if lacking := _lacking(fit, stratum.means <= 0):
+        return f"a mean of zero or less in {lacking}"
+    if np.ptp(sample.outcome) == 0:
+        return "the outcome does not vary"
+    return f"one {'row' if sample.groups is None else 'cluster'} in an arm"

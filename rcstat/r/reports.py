@@ -1,0 +1,119 @@
+"""Tables and forests for R. R coded its own factors, so it sends their ``codings``."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.fitted.effects import Codings, effects
+from rcstat.formula.terms import Coding
+from rcstat.r import reading
+from rcstat.r.reading import Plain
+from rcstat.r.wording import in_r
+from rcstat.reporting import broom, forests
+from rcstat.reporting.forests import Forest
+from rcstat.reporting.style import Style
+from rcstat.reporting.summary import summarise
+from rcstat.reporting.table import Report, Table
+from rcstat.results.results import RCResults, fit_of
+
+_FORMATS = ("text", "html", "latex", "markdown", "csv")
+
+
+def _codings(results: RCResults, sent: Plain | None) -> Codings:
+    """A loaded model knows its own."""
+    if not sent:
+        return fit_of(results).study.terms.codings
+    return {term: Coding(list(each["levels"]), each["contrast"]) for term, each in sent.items()}
+
+
+def tidy(
+    results: RCResults, alpha: float, scale: str = "index", per: Any = None, codings: Any = None
+) -> pd.DataFrame:
+    """Answer ``tidy``."""
+    return broom.tidy(fit_of(results), alpha, scale, per, _codings(results, codings))
+
+
+def multipliers(results: RCResults, alpha: float, per: Any, codings: Any) -> pd.DataFrame:
+    """Answer ``effects``."""
+    table = effects(fit_of(results), alpha, per, _codings(results, codings))
+    return table.reset_index(names="term")
+
+
+def summary(
+    results: RCResults,
+    alpha: float = 0.05,
+    digits: int = 3,
+    labels: Any = None,
+    title: str | None = None,
+    scale: str = "index",
+    per: Any = None,
+    codings: Any = None,
+) -> Report:
+    """Return the summary, with its notes in R's words."""
+    style = Style.checked(alpha, digits, labels)
+    found = summarise(fit_of(results), style, title, scale, per, _codings(results, codings))
+    found.extra_txt = in_r(found.extra_txt)
+    return found
+
+
+def cells(table: Table) -> pd.DataFrame:
+    """Return a table's text, under its header."""
+    header, *rows = table.cells
+    return pd.DataFrame(rows, columns=["term", *header[1:]], dtype=object)
+
+
+def report(results: RCResults, **arguments: Any) -> Plain:
+    """Answer ``summary``: the table of ratios, the notes, and the whole in each format."""
+    found = summary(results, **arguments)
+    formats = {name: getattr(found, f"as_{name}")() for name in _FORMATS}
+    notes = found.extra_txt.splitlines()
+    return {"table": cells(found.tables[-1]), "notes": notes, "formats": formats}
+
+
+def _subgroups(results: RCResults, by: Any, columns: Plain, alpha: float, cuts: Any) -> Any:
+    """R sends the rows used of each column that it has."""
+    given = reading.table(columns)
+    return results.subgroups([given.get(name, name) for name in by], alpha, cuts=cuts)
+
+
+def subgroups(results: RCResults, **arguments: Any) -> pd.DataFrame:
+    """Answer ``subgroups``."""
+    table = _subgroups(results, **arguments).reset_index()
+    return table.assign(level=[_as_r_writes(level) for level in table["level"]])
+
+
+def _as_r_writes(level: Any) -> str:
+    return str(level).upper() if isinstance(level, bool) else str(level)
+
+
+def effects_forest(
+    results: RCResults, alpha: float, digits: int, labels: Any, per: Any, codings: Any
+) -> Plain:
+    """Answer the plot of effects."""
+    style = Style.checked(alpha, digits, labels)
+    return _plain(forests.effects_forest(fit_of(results), style, per, _codings(results, codings)))
+
+
+def subgroups_forest(
+    results: RCResults, alpha: float, digits: int, labels: Any, holm: bool, **arguments: Any
+) -> Plain:
+    """Answer the plot of subgroups."""
+    style = Style.checked(alpha, digits, labels)
+    table = _subgroups(results, alpha=alpha, **arguments)
+    return _plain(forests.subgroups_forest(fit_of(results), table, style, holm))
+
+
+def _plain(forest: Forest) -> Plain:
+    rows = [
+        (line.label, line.depth, line.estimate or np.nan, *(line.ends or (np.nan, np.nan)))
+        for line in forest.lines
+    ]
+    return {
+        "lines": pd.DataFrame(rows, columns=["label", "depth", "estimate", "ci_lower", "ci_upper"]),
+        "columns": pd.DataFrame(forest.columns, dtype=object),
+        "limits": forest.limits,
+        "axis_label": forest.axis_label,
+        "footnote": in_r(forest.footnote),
+        "guide": forest.guide,
+    }

@@ -1,0 +1,25 @@
+"""Python's messages, in R's words."""
+
+import re
+
+_IN_R = {
+    r"\bTrue or False\b": "TRUE or FALSE",
+    r"\bmonotone=False\b": "monotone = FALSE",
+    r"\.str\.strip\(\)\.str\.lower\(\)": "tolower(trimws(x))",
+    r"pd\.to_numeric(\(\.\.\., errors='coerce'\))?": "as.numeric",
+    r"Read the file with convert_categoricals=False, and make": "Make",
+    r"\*\*2\)": "^2)",
+    r"\{'age': \[50, 65\]\}": "list(age = c(50, 65))",
+    r"such as \[50, 65\]": "such as c(50, 65)",
+    r"\bplot_link\b": "plot(fit, 'link')",
+    r"center\(\) it": "scale() it",
+    r"rcstat\.Nuisance|\bNuisance\b": "rc_nuisance",
+    r"Pass it in again: load\(.*": "It cannot cross to R: compute it as a column, and fit again.",
+}
+
+
+def in_r(text: str) -> str:
+    """Replace the Python that a message or a note recommends."""
+    for python, r in _IN_R.items():
+        text = re.sub(python, r, text)
+    return text

@@ -1,0 +1,39 @@
+"""What the plots share: axes, log scales, and users' text."""
+
+import textwrap
+from typing import Any
+
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from rcstat.reporting.escape import one_line
+
+GUIDE = "0.4"
+
+
+def wrapped(text: Any, width: int) -> str:
+    """Wrap a user's text, and stop its dollars from starting mathematics."""
+    return textwrap.fill(one_line(str(text)), width).replace("$", r"\$")
+
+
+def new_axes(ax: Axes | None, height: float = 4.2, width: float = 6.8) -> Axes:
+    """Return the user's axes, or new ones of some size in inches, without a box."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def log_axis(ax: Axes, name: str, label: str, width: int = 70, most_ticks: int = 7) -> None:
+    """Give an axis a log scale with plain numbers at round ratios."""
+    getattr(ax, f"set_{name}scale")("log")
+    axis = getattr(ax, f"{name}axis")
+    low, high = axis.get_view_interval()
+    subs = (1.0,) if high > 300 * low else (1.0, 2.0, 5.0)
+    plain = ticker.MaxNLocator(most_ticks, steps=[1, 2, 5, 10])
+    axis.set_major_locator(ticker.LogLocator(subs=subs) if high > 8 * low else plain)
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_locator(ticker.NullLocator())
+    axis.set_label_text(wrapped(label, 42 if name == "y" else width))

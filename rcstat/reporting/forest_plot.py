@@ -1,0 +1,85 @@
+"""A forest plot, with its labels on the left and its numbers on the right."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from rcstat.reporting.axes import GUIDE, log_axis, new_axes, wrapped
+from rcstat.reporting.forests import Forest
+
+_POINTS = 72
+_SIZE = 8.5
+_GAP = 11
+_STEP = 10
+_LINE_HEIGHT = 0.135
+_PLOT_WIDTH = 2.4
+
+
+def draw(forest: Forest, ax: Axes | None) -> Axes:
+    """Draw it. New axes are made large enough for all the text."""
+    labels = [wrapped(line.label.replace("<= ", "≤ "), 36) for line in forest.lines]
+    insets = [_STEP * line.depth for line in forest.lines]
+    left = max(inset + _width(label) for inset, label in zip(insets, labels, strict=True)) + _GAP
+    widths = [max(map(_width, [head, *texts])) + _GAP for head, texts in forest.columns.items()]
+    heights = np.array([label.count("\n") + 1.6 for label in labels])
+    places = np.cumsum(heights) - heights / 2
+    width = max((left + sum(widths)) / _POINTS + _PLOT_WIDTH, 6.0)
+    footnote = wrapped(forest.footnote, int(15 * width))
+    height = _LINE_HEIGHT * (heights.sum() + footnote.count("\n")) + 1.3
+    ax = new_axes(ax, height, width)
+    _intervals(ax, forest, places)
+    ax.set_ylim(heights.sum() + 0.3, -0.3)
+    ax.spines["left"].set_visible(False)
+    # As tick labels, the names stay within reach of matplotlib's usual functions.
+    ax.set_yticks(places, labels, fontsize=_SIZE, ha="left")
+    ax.tick_params(axis="y", length=0)
+    for tick, inset in zip(ax.yaxis.get_major_ticks(), insets, strict=True):
+        tick.set_pad(left - inset)
+        tick.label1.set_transform(ax.get_yaxis_text1_transform(left - inset)[0])
+    for right, (head, texts) in zip(np.cumsum(widths), forest.columns.items(), strict=True):
+        _write(ax, head, (1, 1), "axes fraction", (right, 2), va="bottom", weight="bold")
+        for place, text in zip(places, texts, strict=True):
+            if text:
+                _write(ax, text, (1, place), ("axes fraction", "data"), (right, 0), va="center")
+    if footnote:
+        under = ("axes fraction", ax.xaxis.label)
+        _write(ax, footnote, (0, 0), under, (-left, -6), va="top", ha="left")
+    return ax
+
+
+def _intervals(ax: Axes, forest: Forest, places: Any) -> None:
+    low, high = forest.limits
+    ax.axvline(1, color=GUIDE, linewidth=0.8)
+    if forest.guide is not None:
+        ax.axvline(forest.guide, color=GUIDE, linewidth=0.8, linestyle=":")
+    for line, place in zip(forest.lines, places, strict=True):
+        if line.estimate is None:
+            continue
+        if line.ends is not None:
+            ax.hlines(place, *np.clip(line.ends, low, high), color="black", linewidth=1.2)
+            if line.ends[0] < low:
+                ax.plot(low, place, "<", color="black", ms=4, clip_on=False)
+            if line.ends[1] > high:
+                ax.plot(high, place, ">", color="black", ms=4, clip_on=False)
+        overall = forest.guide is not None and line is forest.lines[-1]
+        face = "white" if line.ends is None else "black"
+        ax.plot(line.estimate, place, "D" if overall else "s", color="black", mfc=face, ms=5)
+    ax.set_xlim(low, high)
+    log_axis(ax, "x", forest.axis_label, width=44, most_ticks=5)
+    ax.tick_params(axis="x", labelsize=_SIZE)
+    ax.xaxis.label.set_fontsize(_SIZE)
+
+
+def _width(text: str) -> float:
+    """Measure text in points, with a little to spare."""
+    font = FontProperties(size=_SIZE)
+    lines = text.splitlines() or [""]
+    return 1.08 * max(text_to_path.get_text_width_height_descent(t, font, False)[0] for t in lines)
+
+
+def _write(ax: Axes, text: str, anchor: Any, system: Any, offset: Any, **style: Any) -> None:
+    style = {"ha": "right", "fontsize": _SIZE, "annotation_clip": False} | style
+    ax.annotate(text, anchor, offset, xycoords=system, textcoords="offset points", **style)

@@ -1,0 +1,110 @@
+"""What is written under a table: what to be careful of, and what the numbers mean."""
+
+from collections import Counter
+
+import numpy as np
+
+from rcstat.exceptions import listed
+from rcstat.fitted.fit import OVERALL, Fit
+from rcstat.formula.names import readable, subjects
+from rcstat.reporting.style import Style
+
+_MOST_NAMED = 12
+
+
+def cautions(fit: Fit, alpha: float) -> list[str]:
+    """Return whatever could change a reader's conclusion."""
+    weak = fit.weak_signal
+    missed = None if weak and fit.missed and fit.missed in weak else fit.missed
+    found = [fit.average().caution(OVERALL), weak, missed, _borderline(fit, alpha)]
+    return [caution for caution in found if caution]
+
+
+def _borderline(fit: Fit, alpha: float) -> str | None:
+    """Name the tests that are within twice the seed's noise of their critical value."""
+    noise = fit.estimate.noise
+    average = fit.average()
+    overall = (average.log_ratio / max(average.se, 1e-150)) ** 2
+    tests = {"the overall ratio": (overall, 1, noise.overall)}
+    terms = fit.study.terms
+    sets = {"heterogeneity": list(range(len(terms.names)))}
+    sets |= {name: [place] for place, name in enumerate(terms.names)}
+    for name, places in (sets | terms.places).items():
+        test = fit.joint_test(places)
+        tests[name] = (test.statistic, test.df, noise.slopes)
+    close = []
+    for name, (statistic, df, sd) in tests.items():
+        least, most = (max(statistic**0.5 + side * 2 * sd, 0) ** 2 for side in (-1, 1))
+        if fit.reference.joint(most, df) < alpha < fit.reference.joint(least, df):
+            close.append(name)
+    if not close:
+        return None
+    return (
+        f"The p-value for {listed(close)} is so near {alpha:g} that another random_state could put "
+        "it on the other side. Report it as borderline, and do not choose among seeds."
+    )
+
+
+def ratio_meaning(fit: Fit, style: Style) -> str:
+    """Say what is divided by what."""
+    study = fit.study
+    arm = style.label(study.arms.column)
+    mean = "rate of" if study.roles.exposure else "mean of"
+    return (
+        f"The ratio is the {mean} {readable(study.outcome.name, style.labels)} with {arm} = "
+        f"{study.arms.treated} over that with {arm} = {study.arms.control}. The test of "
+        "heterogeneity asks whether it differs between people."
+    )
+
+
+def index_meaning(fit: Fit, style: Style) -> str:
+    """Say how to read the coefficients."""
+    if not fit.options.link.monotone and not fit.estimate.link.straight:
+        return (
+            "The coefficients, scaled to length 1, weigh the columns in a score on which the ratio "
+            "depends. The link is free, so a sign does not say which way: plot the link to see."
+        )
+    table = fit.coefficients
+    name = table["tvalues"].abs().idxmax()
+    factor = np.exp(np.clip(table["slopes"][name], -50, 50))
+    return (
+        "A positive coef means that the ratio rises with that column. Coefficients are scaled to "
+        "length 1, so only their signs and relative sizes have meaning. The slope is the average "
+        f"change in the log ratio per unit: one more unit of {style.label(name)} multiplies the "
+        f"ratio by about {factor:.{style.digits + 1}g}. Each p-value tests a zero slope."
+    )
+
+
+def multiplier_meaning(fit: Fit) -> str:
+    """Say how to read the multipliers."""
+    if fit.estimate.turns:
+        return "The link rises and falls, so no one multiplier describes a term: plot the link."
+    note = (
+        "A multiplier is how many times larger the ratio is for that step or level, with the other "
+        "terms fixed. A heading's p-value tests all of its term."
+    )
+    if not fit.estimate.link.straight:
+        note += " The link is curved, so multipliers are averages over these rows."
+    uses = Counter(name for term in fit.study.terms.places for name in subjects(term))
+    if shared := [name for name, count in uses.items() if count > 1]:
+        note += f" {listed(shared)} cannot move in one term alone: read those terms together."
+    return note
+
+
+def design(fit: Fit, style: Style) -> str:
+    """Say what a table without the head of the summary would hide."""
+    study = fit.study
+    others = [readable(term, style.labels) for term in study.confounders.places]
+    adjusted = "the terms"
+    if others:
+        named = ", ".join(others) if len(others) <= _MOST_NAMED else f"{len(others)} confounders"
+        adjusted += f" and for {named}"
+    note = f"Means are for all {fit.facts.nobs:,} rows under each arm, adjusted for {adjusted}."
+    if study.roles.weights:
+        note += f" Rows are weighted by {style.label(study.roles.weights)}."
+    if fit.reference.df is not None:
+        clusters = f"{fit.reference.df + 1:,} clusters of {style.label(str(study.roles.groups))}"
+        note += f" Intervals allow for {clusters}."
+    if fit.average().means is None:
+        note += " This file's release did not store the means."
+    return note
