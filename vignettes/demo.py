@@ -13,7 +13,7 @@ model = RCModel.from_formula(
     groups="family",
 )
 results = model.fit()
-print(results.summary())
+print(results.summary(scale="ratio"))
 
 print("\nWald test: neither age nor income modifies the ratio")
 print(results.wald_test("age = 0, income = 0"))

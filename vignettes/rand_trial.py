@@ -21,16 +21,15 @@ print(data.groupby("plan")[["visits", "spending"]].mean().round(2))
 #
 # The formula holds what might modify the effect. Families were randomised, so they are the
 # clusters. The share given free care differed by site, so site is a confounder: it is adjusted for,
-# and stays out of the index. Age and income are in tens, so that one unit is a real change.
+# and stays out of the index.
 
 # %%
-data = data.assign(age=data["age"] / 10, income=data["income"] / 10)
 design = {"treated": "free", "confounders": "C(site)", "groups": "family"}
 terms = "age + female + income + diseases"
 visits = rcstat.RCModel.from_formula(f"visits ~ {terms}", "plan", data, **design).fit()
 
-labels = {"age": "Age, per 10 years", "income": "Income, per $10,000", "diseases": "Disease index"}
-summary = visits.summary(labels=labels)
+labels = {"age": "Age in years", "income": "Income in $1,000", "diseases": "Disease index"}
+summary = visits.summary(scale="ratio", labels=labels)
 print(summary)
 
 # %% [markdown]
@@ -38,13 +37,15 @@ print(summary)
 #
 # The overall ratio is clear: free care brings about a third more visits. The test of heterogeneity
 # does not reject, so the data do not show that this share differs between people, and the fit warns
-# of that. One coefficient of four with p just under 0.05 is no finding.
+# of that. One multiplier of four with p just under 0.05 is no finding.
 #
-# A ranking that is scored on held-out families agrees: it does not beat chance.
+# Subgroups agree, once Holm's correction allows for looking at several.
 
 # %%
-print(visits.test_ranking().round(3))
-assert visits.test_heterogeneity().pvalue > 0.05 and visits.test_ranking()["pvalue"] > 0.05
+by = ["age", "female", "health", "baseline_risk"]
+subgroups = visits.subgroups(by)
+print(subgroups[["n", "ratio", "ci_lower", "ci_upper", "p_interaction", "p_holm"]].round(2))
+assert visits.test_heterogeneity().pvalue > 0.05 and (subgroups["p_holm"] > 0.05).all()
 
 # %% [markdown]
 # ## Check the design
@@ -61,14 +62,13 @@ print(visits.diagnostics())
 
 # %%
 spending = rcstat.RCModel.from_formula(f"spending ~ {terms}", "plan", data, **design).fit()
-table = rcstat.summary_table({"Visits": visits, "Spending": spending}, labels=labels, digits=2)
+fits = {"Visits": visits, "Spending": spending}
+table = rcstat.summary_table(fits, scale="ratio", labels=labels, digits=2)
 print(table)
 
 folder = Path("rand-report")
 folder.mkdir(exist_ok=True)
-figure, (left, right) = plt.subplots(1, 2, figsize=(11, 4), layout="constrained")
-visits.plot_link(left)
-visits.plot_arc(right)
+figure = visits.plot_subgroups(by, labels=labels).figure
 figure.savefig(folder / "figure.png")
 plt.close(figure)
 page = f'<meta charset="utf-8">{summary.as_html()}<img src="figure.png">{table.as_html()}'

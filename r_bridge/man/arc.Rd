@@ -7,7 +7,7 @@
 \code{arc} estimates the averaged relative change, \eqn{E[\mu_1 - \mu_0] / E[\mu_1 + \mu_0]}, among
 those whose predicted benefit is at or above each quantile. \code{test_ranking} tests that the
 ranking beats chance. \code{diagnostics} checks overlap, balance, effective sample size, agreement
-between splits and calibration.
+between splits and calibration, and lists the most influential rows or clusters.
 }
 \usage{
 arc(fit, newdata = NULL, quantiles = 0:9 / 10, estimator = "dr", level = 0.95)

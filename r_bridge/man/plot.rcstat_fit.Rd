@@ -1,15 +1,17 @@
 \name{plot.rcstat_fit}
 \alias{plot.rcstat_fit}
 \title{Plot a fit}
-\description{Draws one of six plots in black and grey, with ratios on log axes.}
+\description{Draws one of eight plots in black and grey, with ratios on log axes.}
 \usage{
 \method{plot}{rcstat_fit}(x, which = c("coefficients", "link", "arc", "value", "overlap",
-     "calibration"), level = 0.95, ...)
+     "calibration", "effects", "subgroups"), level = 0.95, ...)
 }
 \arguments{
 \item{x}{A fit.}
 \item{which}{The plot.}
 \item{level}{The confidence level.}
-\item{\dots}{Graphical arguments, such as \code{main} and \code{xlab}.}
+\item{\dots}{Graphical arguments, such as \code{main} and \code{xlab}. The two forests also take
+  \code{labels} and \code{digits}; \code{"effects"} takes \code{per}; and \code{"subgroups"} takes
+  \code{by}, \code{cuts}, and \code{holm = TRUE} for corrected p-values.}
 }
 \value{The data frame behind the plot, invisibly.}

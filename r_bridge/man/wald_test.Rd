@@ -3,18 +3,21 @@
 \alias{t_test}
 \alias{wald_test_terms}
 \alias{test_heterogeneity}
+\alias{test_misfit}
 \alias{average_effect}
 \title{Tests, and the overall ratio}
 \description{
 \code{wald_test} tests linear constraints together, and \code{t_test} each alone.
 \code{wald_test_terms} tests each term's columns. \code{test_heterogeneity} tests that the ratio is
-the same for everyone. \code{average_effect} estimates the ratio of the two overall means.
+the same for everyone. \code{test_misfit} tests that no square or product of the terms is missing,
+and names the likeliest. \code{average_effect} estimates the ratio of the two overall means.
 }
 \usage{
 wald_test(fit, hypothesis, rhs = NULL)
 t_test(fit, hypothesis, rhs = NULL, level = 0.95)
 wald_test_terms(fit)
 test_heterogeneity(fit)
+test_misfit(fit)
 average_effect(fit, level = 0.95, target = "all")
 }
 \arguments{

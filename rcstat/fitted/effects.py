@@ -61,11 +61,16 @@ def steps(fit: Fit, per: Any, codings: Codings) -> Floats:
         if isinstance(size, str):
             wanted = np.isin(np.arange(len(sizes)), places)
             sizes[places] = _spread(fit, size, wanted)[places]
-        elif isinstance(size, Real) and not isinstance(size, bool) and 0 < abs(size) < np.inf:
+        elif _is_step(size):
             sizes[places] = float(size)
         else:
             raise InputError(f"per is {size!r} for {name!r}. Pass a number other than 0.")
     return sizes
+
+
+def _is_step(size: Any) -> bool:
+    is_number = isinstance(size, Real) and not isinstance(size, bool)
+    return is_number and 0 < abs(float(size)) < np.inf
 
 
 def _usual_steps(fit: Fit, levels: Bools, codings: Codings) -> Floats:

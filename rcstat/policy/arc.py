@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.exceptions import InputError, require_choice
-from rcstat.fitted.fit import Fit
+from rcstat.exceptions import InputError, RCStatWarning, require_choice, warn
+from rcstat.fitted.fit import SIGNIFICANCE, Fit
 from rcstat.fitted.trial import Trial, instability
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import require_alpha
@@ -17,6 +17,7 @@ from rcstat.policy.rule import window
 QUANTILES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _ESTIMATORS = ("dr", "ipw")
 _N_DRAWS = 20_000
+_FOLD_NOISE = 0.35  # In the test of the ranking, between seeds, as found on real data.
 _TIED = 0.01  # Where more than this share of the rows tie at a cut, sampling does not move it.
 
 
@@ -160,4 +161,11 @@ def ranking_test(fit: Fit, newdata: Any, estimator: str) -> pd.Series:
     # learned from these rows has two chances to look good.
     chances = 1 if len(trial.fits) == 1 else 2
     pvalue = min(chances * float(curve.scores.reference.upper_tail(statistic)), 1.0)
+    critical = curve.scores.reference.critical(SIGNIFICANCE)
+    if newdata is None and abs(statistic - critical) < 2 * _FOLD_NOISE:
+        warn(
+            f"This p-value is so near {SIGNIFICANCE} that another random_state, which draws other "
+            "folds, could put it on the other side. Go by test_heterogeneity, or pass newdata.",
+            RCStatWarning,
+        )
     return pd.Series({"estimate": estimate, "se": se, "statistic": statistic, "pvalue": pvalue})

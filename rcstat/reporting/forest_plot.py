@@ -81,5 +81,5 @@ def _width(text: str) -> float:
 
 
 def _write(ax: Axes, text: str, anchor: Any, system: Any, offset: Any, **style: Any) -> None:
-    style = {"ha": "right", "fontsize": _SIZE, "annotation_clip": False} | style
+    style = {"ha": "right", "fontsize": _SIZE, "annotation_clip": False, **style}
     ax.annotate(text, anchor, offset, xycoords=system, textcoords="offset points", **style)

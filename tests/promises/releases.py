@@ -31,6 +31,12 @@ def by_position(parameters):
     return names
 
 
+def same_default(old, new):
+    """R lists an argument's choices as its default, which is the first. More may follow."""
+    choices = old.startswith('c("') and new is not None
+    return new == old or (choices and new.startswith(old.removesuffix(")") + ", "))
+
+
 def signature_breaks(old, new):
     """Every call that the old parameters took must mean the same to the new ones."""
     if old is None or new is None:
@@ -42,7 +48,7 @@ def signature_breaks(old, new):
     for name, default in before.items():
         if name not in after:
             breaks.append(f"{name} is gone")
-        elif default is not None and after[name] != default:
+        elif default is not None and not same_default(default, after[name]):
             breaks.append(f"the default of {name} changed")
     for name, kind, default in new:
         if name not in before and default is None and not kind.startswith("VAR"):

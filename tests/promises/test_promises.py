@@ -43,6 +43,10 @@ C = ["c", "POSITIONAL_OR_KEYWORD", "2"]
 ANSWERS = {"labels": {"arms": ["a"]}, "numbers": {"p": [0.5]}, "estimates": {"v": [[1], [0.1]]}}
 
 
+def choices(listed):
+    return [["which", "POSITIONAL_OR_KEYWORD", f"c({listed})"]]
+
+
 @pytest.mark.parametrize(
     ("part", "old", "kept", "broken"),
     [
@@ -51,6 +55,7 @@ ANSWERS = {"labels": {"arms": ["a"]}, "numbers": {"p": [0.5]}, "estimates": {"v"
         ("signatures", [A, B], [A, B], [A, ["b", "KEYWORD_ONLY", "1"]]),
         ("signatures", [A, B], [A, B], [A, ["b", "POSITIONAL_OR_KEYWORD", "0"]]),
         ("signatures", [A, B], [A, B], [A, B, ["c", "KEYWORD_ONLY", None]]),
+        ("signatures", choices('"a", "b"'), choices('"a", "b", "c"'), choices('"c", "a", "b"')),
         ("shapes", {"rows": ["a", "b"]}, {"rows": ["a", "b", "c"]}, {"rows": ["a", "c", "b"]}),
         ("answers", ANSWERS, ANSWERS, ANSWERS | {"numbers": {"p": [0.500001]}}),
         ("answers", ANSWERS, ANSWERS, ANSWERS | {"labels": {"arms": ["b"]}}),

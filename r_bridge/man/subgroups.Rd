@@ -1,0 +1,28 @@
+\name{subgroups}
+\alias{subgroups}
+\alias{effects.rcstat_fit}
+\title{The ratio by each term, and within subgroups}
+\description{
+\code{effects} says how many times larger the ratio is for each level, or for a step in each number,
+with the other terms fixed. \code{subgroups} estimates the ratio and the difference at each level of
+any columns, without the index, and tests that each column's levels share one ratio.
+}
+\usage{
+\method{effects}{rcstat_fit}(object, level = 0.95, per = NULL, ...)
+subgroups(fit, by, level = 0.95, cuts = NULL)
+}
+\arguments{
+\item{object, fit}{A fit.}
+\item{level}{The confidence level.}
+\item{per}{The steps: \code{"sd"}, \code{"iqr"}, or named, as in \code{c(age = 10)}. By default a
+  level's is 1, and a number's is a power of ten near its standard deviation.}
+\item{by}{Columns' names, or a one-sided formula. \code{baseline_risk} stands for the mean under
+  control, as predicted from other rows. Missing values are a level.}
+\item{cuts}{Where to cut numbers, as in \code{list(age = c(50, 65))}. By default they are cut at
+  their quartiles, unless they take five values or fewer.}
+\item{\dots}{Not used.}
+}
+\value{
+A data frame. That of \code{subgroups} has \code{p_holm}, which allows for all of the columns, and a
+\code{note} wherever a number is missing or doubtful.
+}
