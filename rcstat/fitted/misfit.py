@@ -5,17 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.design.sample import Sample
+from rcstat.estimation.deletion import Deletion
 from rcstat.estimation.fit import Estimate
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.misfit import candidate_pairs, score_candidates
+from rcstat.estimation.space import IndexSpace
+from rcstat.estimation.spline import Link
 from rcstat.formula.names import split_product
 from rcstat.formula.terms import Terms
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.folds import thin
-from rcstat.numerics.arrays import take_rows
+from rcstat.numerics.arrays import Floats, take_rows
 from rcstat.numerics.threads import one_thread
 
 _MOST_ROWS = 250_000
+_SLOPED = 0.01
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,17 +52,15 @@ class MisfitTest:
         loss = Loss.build(sample, held_out.nuisances, held_out.weights).take(rows)
         covariates = take_rows(sample.covariates, rows)
         strength = np.abs(estimate.slopes.values) / np.sqrt(estimate.slopes.covariance.diagonal())
+        loss = loss.steadied(len(names) + 1)
+        reference = Reference.of(sample)
         with one_thread():
-            found = score_candidates(
-                loss.steadied(len(names) + 1),
-                covariates,
-                estimate.index(covariates),
-                estimate.link,
-                candidate_pairs(covariates, numbers, strength),
-            )
+            index, link = _model_to_test(loss, covariates, estimate, reference)
+            pairs = candidate_pairs(covariates, numbers, strength)
+            found = score_candidates(loss, covariates, index, link, pairs)
         if not len(found.z):
             return cls(0.0, 1.0, None, 0)
-        place, pvalue = found.winner(Reference.of(sample).two_sided(found.z))
+        place, pvalue = found.winner(reference.two_sided(found.z))
         first, second = (names[column] for column in found.pairs[:, place])
         term = f"I({first}**2)" if first == second else f"{first}:{second}"
         return cls(float(found.z[place]), pvalue, term, len(found.z))
@@ -68,3 +70,18 @@ class MisfitTest:
             return "<Misfit test: the terms have no square or product to try>"
         best = f"best of {self.n_candidates} terms: {self.term}"
         return f"<Misfit test: p-value={self.pvalue:.4g}; {best}, z={self.statistic:.3g}>"
+
+
+def _model_to_test(
+    loss: Loss, covariates: Floats, estimate: Estimate, reference: Reference
+) -> tuple[Floats, Link]:
+    """Return the fit's index and link, or a straight model's if that finds no slope.
+
+    An increasing link that bends where there is no slope is hiding half of a U.
+    """
+    if not estimate.link.straight and not estimate.turns:
+        straight = Deletion.of(loss, IndexSpace.of(covariates))
+        statistic = straight.statistic_without(np.empty(0, dtype=int))
+        if reference.joint(statistic, covariates.shape[1]) >= _SLOPED:
+            return straight.design @ straight.coefs, Link.line(0.0, 1.0)
+    return estimate.index(covariates), estimate.link

@@ -23,7 +23,9 @@ _FORMATS = ("text", "html", "latex", "markdown", "csv")
 def _codings(results: RCResults, sent: Plain | None) -> Codings:
     """A loaded model knows its own."""
     if not sent:
-        return fit_of(results).study.terms.codings
+        own = fit_of(results).study.terms.codings
+        logical = {term: c for term, c in own.items() if c.levels == ["False", "True"]}
+        return own | {term: Coding(["FALSE", "TRUE"], c.contrast) for term, c in logical.items()}
     return {term: Coding(list(each["levels"]), each["contrast"]) for term, each in sent.items()}
 
 

@@ -38,6 +38,13 @@ def test_the_summary_names_the_missing_term_and_adding_it_settles_the_matter(log
     assert "Add " not in mended.summary().extra_txt
 
 
+def test_a_link_that_follows_half_of_a_u_does_not_hide_the_other_half():
+    fits = [fit(counts(a_u, 1500, seed), FORMULA, n_repeats=1) for seed in range(20)]
+    bent = [each.test_misfit() for each in fits if not each._fit.estimate.link.straight]
+    assert len(bent) >= 8
+    assert all(test.pvalue < 0.05 and test.term == "I(x1**2)" for test in bent)
+
+
 def test_a_right_model_is_seldom_said_to_miss_something():
     fits = (fit(counts(lambda d: 0.4 * d["x1"], 600, k), FORMULA, n_repeats=1) for k in range(80))
     pvalues = np.array([each.test_misfit().pvalue for each in fits])
