@@ -200,8 +200,9 @@ class Fit:
         if direction.is_weak(statistic, df):
             return (
                 f"The signal is weak for {df} columns (chi-squared {statistic:.1f}). The p-values "
-                "hold, but the coefficients are pulled toward zero, their intervals are only "
-                "approximate, and the ranking is rough. Use more rows or fewer terms."
+                "and the multipliers hold. But the ranking is rough, and the index's coefficients "
+                "are pulled toward zero, with only approximate intervals. Use more rows or fewer "
+                "terms."
             )
         return None
 

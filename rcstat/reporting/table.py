@@ -14,6 +14,7 @@ from rcstat.reporting.latex import for_latex
 from rcstat.reporting.line import INDENT
 
 _WIDTH = 78
+_PAGE = 42
 
 
 class Table(SimpleTable):
@@ -84,7 +85,7 @@ class Table(SimpleTable):
         return "\n".join(['<table class="simpletable">', *lines, "</table>"])
 
     def as_latex_tabular(self, *_: Any, **__: Any) -> str:
-        """Return a tabular, which needs the booktabs package."""
+        """Return a tabular for each page. They need the booktabs package."""
         first, *rest = self.widths
         # A line of small type holds about 80 characters.
         room = max(76 - sum(rest) - 3 * len(rest), 28) if self.has_header else 28
@@ -96,11 +97,12 @@ class Table(SimpleTable):
             r"\quad " * _depth(name) + " & ".join(map(for_latex, [name.lstrip(), *cells])) + r" \\"
             for name, *cells in self.cells
         ]
-        if self.has_header:
-            lines.insert(1, r"\midrule")
+        head = [lines.pop(0), r"\midrule"] if self.has_header else []
+        start = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *head]
+        end = [r"\bottomrule", r"\end{tabular}"]
+        parts = ["\n".join([*start, *page, *end]) for page in _pages(lines)]
         heading = [for_latex(text) + r"\par\smallskip" for text in self.heading]
-        start = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule"]
-        return "\n".join([*heading, *start, *lines, r"\bottomrule", r"\end{tabular}"])
+        return "\n".join([*heading, "\n\n".join(parts)])
 
     def as_markdown(self) -> str:
         """Return a pipe table."""
@@ -175,6 +177,16 @@ class Report(Summary):
         rows += [[], *([note] for note in self._notes)]
         width = max(map(len, rows))
         return _csv([row + [""] * (width - len(row)) for row in rows])
+
+
+def _pages(lines: list[str]) -> list[list[str]]:
+    """Cut the rows of a tabular, which cannot break. A row without a name stays with the last."""
+    pages: list[list[str]] = [[]]
+    for line in lines:
+        if len(pages[-1]) >= _PAGE and not line.startswith(" &"):
+            pages.append([])
+        pages[-1].append(line)
+    return pages
 
 
 def _depth(name: str) -> int:

@@ -74,6 +74,13 @@ def test_levels_are_set_in_in_every_format():
     assert 'padding-left:2em;font-weight:normal">a<' in summary.as_html()
 
 
+def test_a_long_table_goes_on_under_its_header_on_the_next_page():
+    summary = fit(DATA, "y ~ C(k // 2)", method="pooled").summary(scale="ratio")
+    latex = summary.as_latex()
+    assert latex.count("Estimate &") == 2
+    assert latex.count("\\\\\n") == len(summary.tables[0].cells) + 1
+
+
 def test_products_say_that_their_terms_go_together():
     results = fit(DATA, "y ~ x1 * g")
     assert {"x1 × g", "x1 × g = b, per 1"} <= set(rows(results))
