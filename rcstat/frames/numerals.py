@@ -88,6 +88,7 @@ def numbers_or_none(texts: list[str], name: str) -> Floats | None:
         n_like = sum(bool(_NUMBER_LIKE.fullmatch(_bare(text))) for text in texts)
         if n_like > max(_FEW, len(texts) / 2):
             return require_numbers(texts, name, " If they are categories, wrap the term in C().")
+        _warn_if_an_amount(texts, name)
         return None
     known = numbers[~np.isnan(numbers)]
     if 2 < len(known) <= _FEW and (known == known.round()).all():
@@ -96,6 +97,19 @@ def numbers_or_none(texts: list[str], name: str) -> Floats | None:
             "of categories. Convert it with pd.to_numeric, or wrap the term in C()."
         )
     return numbers if len(known) else None
+
+
+def _warn_if_an_amount(texts: list[str], name: str) -> None:
+    """A few whole numbers beside a word may be categories. A fraction or a #REF! says not."""
+    numbers = [text for text in texts if _NUMBER.fullmatch(_bare(text))]
+    words = [text for text in texts if text not in numbers and not is_blank(text)]
+    telling = any("." in text for text in numbers) or any(word.startswith("#") for word in words)
+    if telling and len(numbers) > 2 * len(words):
+        warn(
+            f"Column {name!r} mixes numbers with text such as {listed(words[:3])}, and was taken "
+            f"as {len(texts)} categories. If it is an amount, correct those values, or make them "
+            "missing with pd.to_numeric(..., errors='coerce')."
+        )
 
 
 def check_partly_labelled(levels: list[object], name: str) -> None:

@@ -2,11 +2,12 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from rcstat import InputError
-from tests.helpers import fit
+from rcstat import DataWarning, InputError
+from tests.helpers import fit, trial
 
 COVARIATES = {
     "normal": lambda r, n: r.normal(size=n),
@@ -73,3 +74,11 @@ def test_odd_frames(seed, n, covariates, outcome, arms, arguments, method):
         assert all(np.isfinite(table.to_numpy(float)).all() for table in tables)
         assert "nan" not in str(results.summary()).split()
     pd.testing.assert_frame_equal(data, before)
+
+
+@pytest.mark.parametrize(("step", "stray"), [(1, "#DIV/0!"), (0.5, "about 2")])
+def test_a_stray_word_that_turns_a_short_scale_into_categories_is_warned_of(step, stray):
+    data = trial()
+    data["score"] = (step * (data["k"] % 6)).astype(str).mask(data["k"] < 5, stray)
+    with pytest.warns(DataWarning, match="'score' mixes numbers with text"):
+        fit(data, "y ~ x1 + score")
