@@ -6,7 +6,8 @@ from pathlib import Path
 
 from benchmarks.common import Settings
 
-REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit", "large")
+REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit")
+REST += ("censored", "large")
 OTHERS = ("redrawn", "seeds", "peers", "speed")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

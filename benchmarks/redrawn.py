@@ -7,6 +7,7 @@ from scipy.special import expit
 from benchmarks.common import Settings, covers, show
 from benchmarks.studies import STUDIES, Study, available, read
 from rcstat import RCModel
+from rcstat.policy.grouping import MISSING
 from rcstat.simulation.journal import Rows
 
 # Arms by a coin; by two covariates; and by a coin, with an effect that follows one covariate.
@@ -16,13 +17,13 @@ _ENOUGH_EVENTS = 10
 
 
 def redraw(study: Study, data: pd.DataFrame, world: str, rng: np.random.Generator) -> pd.DataFrame:
-    """Add the arm ``T``, and the outcome ``y`` with its mean under each arm."""
+    """Add the arm ``T``, and the outcome ``y`` with its mean under each arm, and the arm's ``score``."""
     if len(data) > study.most_rows:
         data = data.sample(study.most_rows, random_state=rng)
     units = pd.factorize(data[study.groups])[0] if study.groups else np.arange(len(data))
     chances = np.full(units.max() + 1, 0.5)
+    score = data[list(study.numbers)].rank(pct=True).sum(axis=1).groupby(units).mean()
     if world == "confounded":
-        score = data[list(study.numbers)].rank(pct=True).sum(axis=1).groupby(units).mean()
         chances = expit((score - score.mean()) / score.std() - 0.4).to_numpy()
     treated = (rng.random(len(chances)) < chances)[units]
     outcome = data[study.outcome].to_numpy(dtype=float)
@@ -32,14 +33,24 @@ def redraw(study: Study, data: pd.DataFrame, world: str, rng: np.random.Generato
     whole = (outcome % 1 == 0).all()
     changed = rng.binomial(outcome.astype(int), ratio) if whole else outcome * ratio
     y = np.where(treated, changed, outcome)
-    return data.assign(T=treated, y=y, mu0=outcome, mu1=outcome * ratio, slope=slope)
+    data = data.assign(T=treated, y=y, score=score.to_numpy()[units])
+    return data.assign(mu0=outcome, mu1=outcome * ratio, slope=slope)
+
+
+def _true_ratio(data: pd.DataFrame, column: str, level: object) -> float:
+    rows = data[column].isna() if level == MISSING else data[column] == level
+    control, treated = data.loc[rows, ["mu0", "mu1"]].sum()
+    return treated / control if control else 1.0
 
 
 def _replicate(folder: str, name: str, world: str, replication: int) -> Rows:
     study = STUDIES[name]
     rng = np.random.default_rng([16, WORLDS.index(world), replication])
     data = redraw(study, read(folder, name), world, rng)
-    model = RCModel.from_formula(f"y ~ {study.terms}", "T", data, **study.design)
+    design = study.design
+    if study.groups and world == "confounded":
+        design["confounders"] = "score"  # A cluster's arm follows its mean, which no term holds.
+    model = RCModel.from_formula(f"y ~ {study.terms}", "T", data, **design)
     results = model.fit(progress=False)
     effects = results.effects()
     slopes = data["slope"].iloc[0] * (effects.index == study.numbers[0])
@@ -53,8 +64,7 @@ def _replicate(folder: str, name: str, world: str, replication: int) -> Rows:
     if world == "effect":
         # The truth is known for levels that are the data's own values.
         table = table.loc[[column for column in study.by if data[column].nunique() <= 5]]
-        sums = [data[data[column] == level][["mu0", "mu1"]].sum() for column, level in table.index]
-        truth = np.array([each["mu1"] / each["mu0"] if each["mu0"] else 1.0 for each in sums])
+        truth = np.array([_true_ratio(data, *key) for key in table.index])
     else:
         truth = np.ones(len(table))
         pvalues = table["p_interaction"].groupby(level="variable").first().dropna()

@@ -20,6 +20,7 @@ from scipy.special import expit
 
 from benchmarks.common import Settings, show
 from rcstat import RCModel
+from rcstat.simulation import censored
 
 SIZES = ((1000, 4), *((10**k, 10) for k in range(3, 8)), (20_000, 200))
 _LARGEST_GLM = 10**6
@@ -75,6 +76,26 @@ def measure(n: int, p: int) -> dict[str, float]:
     return row
 
 
+def censored_over_plain(n: int) -> dict[str, float]:
+    """Time a fit with 40% censored, in turns with that of the same rows' uncensored time lost."""
+    data = censored.CensoredWorld().sample(n, 0)
+    whole = censored.CensoredWorld(censored=0.0).sample(n, 0)
+    data["lost"] = (censored.HORIZON - whole["time"]).clip(lower=0)
+
+    def timed(formula: str, **timing: float) -> float:
+        return seconds(
+            lambda: RCModel.from_formula(formula, "T", data, **timing).fit(progress=False)
+        )
+
+    plain = "lost ~" + censored.FORMULA.split("~")[1]
+    turns = [
+        (timed(censored.FORMULA, horizon=censored.HORIZON), timed(plain))
+        for _ in range(22 if n <= 10**4 else 4)
+    ][1:]
+    row = dict(zip(("censored", "plain"), map(median, zip(*turns, strict=True)), strict=True))
+    return row | {"ratio": median(a / b for a, b in turns)}
+
+
 def _in_new_process(*arguments: str) -> str:
     command = [sys.executable, *arguments]
     return subprocess.check_output(command, env=os.environ | _ONE_THREAD, text=True)
@@ -83,6 +104,8 @@ def _in_new_process(*arguments: str) -> str:
 def main(settings: Settings) -> None:
     rows = {size: json.loads(_in_new_process("-m", __name__, *map(str, size))) for size in SIZES}
     show("Seconds, and peak memory with the data", pd.DataFrame(rows).T.rename_axis(["n", "p"]))
+    timed = {n: json.loads(_in_new_process("-m", __name__, str(n))) for n in (10**3, 10**6)}
+    show("Seconds with a censored outcome", pd.DataFrame(timed).T)
     code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
     names = ("rcstat", "statsmodels.api")
     turns = [
@@ -93,4 +116,5 @@ def main(settings: Settings) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(json.dumps(measure(*map(int, sys.argv[1:]))))
+    size = list(map(int, sys.argv[1:]))
+    print(json.dumps(measure(*size) if len(size) == 2 else censored_over_plain(*size)))

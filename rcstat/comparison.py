@@ -18,6 +18,7 @@ from rcstat.inference.average import Average
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference, require_alpha
 from rcstat.model import RCModel
+from rcstat.nuisance.censoring import completed
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.nuisance.spec import Nuisance, for_rows
 from rcstat.numerics.arrays import Floats, Ints
@@ -96,12 +97,12 @@ def compare(
     model = RCModel.from_formula(formula, treatment, data, eval_env=scope, **model_arguments)
     setup = setup_of(model)
     training = setup.rows("compare")
-    sample = training.sample
     names, levels = check_methods(methods), require_quantiles(quantiles)
     n_splits, alpha = require_count("n_splits", n_splits, 2), require_alpha(alpha)
     options = FitArguments(
         nuisance=nuisance, random_state=random_state, n_jobs=n_jobs, progress=progress
     ).checked(training)
+    sample, _ = completed(training.sample, options.nuisance, options.seed)
     rule = RuleArguments(budget).checked(setup.study.benefit_sign, len(sample))
     nuisances = held_out_nuisances(sample, options)
     if caution := Average.of(sample, nuisances).caution("The comparison"):

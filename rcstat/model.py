@@ -21,7 +21,7 @@ class RCModel(Specification):
     Parameters
     ----------
     endog : array (n,)
-        The outcome.
+        The outcome. A censored one is a pair ``(time, status)``, or two columns in that order.
     exog : array or DataFrame (n, p)
         The effect modifiers, with no column of ones. An array's columns are named x1, x2, ...
     treatment : array (n,)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from rcstat.design.arrays import request_from_arrays
-from rcstat.design.reading import read
+from rcstat.design.reading import Meanings, read
 from rcstat.design.request import Request, name_column, name_roles, request_from_formula
 from rcstat.design.roles import Roles
 from rcstat.design.setup import Setup
@@ -28,17 +28,21 @@ class Specification:
         treatment: Any,
         *,
         treated: Any = None,
-        higher_is_better: bool = True,
+        higher_is_better: bool | None = None,
         confounders: Any = None,
         propensity: Any = None,
         exposure: Any = None,
         weights: Any = None,
         groups: Any = None,
         missing: str = "drop",
+        horizon: float | None = None,
+        estimand: str = "time_lost",
+        cause: Any = None,
     ) -> None:
         roles = Roles(propensity, exposure, weights, groups)
         request = partial(request_from_arrays, endog, exog, treatment, confounders, roles)
-        self._setup = read(request, treated, higher_is_better, missing)
+        meanings = Meanings(treated, higher_is_better, horizon, estimand, cause)
+        self._setup = read(request, meanings, missing)
 
     @classmethod
     def from_formula(
@@ -48,7 +52,7 @@ class Specification:
         data: Any,
         *,
         treated: Any = None,
-        higher_is_better: bool = True,
+        higher_is_better: bool | None = None,
         confounders: str | list[str] | None = None,
         propensity: Any = None,
         exposure: Any = None,
@@ -56,6 +60,9 @@ class Specification:
         groups: Any = None,
         missing: str = "drop",
         eval_env: int | Mapping[str, Any] = 0,
+        horizon: float | None = None,
+        estimand: str = "time_lost",
+        cause: Any = None,
     ) -> Self:
         """Set up the model from a formula.
 
@@ -63,6 +70,7 @@ class Specification:
         ----------
         formula
             ``"outcome ~ terms"``. The terms are the effect modifiers. The treatment is not one.
+            A censored outcome is ``Surv(time, status)``.
         treatment : str or array
             The column that holds the two arms.
         data : DataFrame
@@ -71,6 +79,7 @@ class Specification:
             The treated arm's label. It is needed unless the labels make it evident, as 0 and 1 do.
         higher_is_better
             False for deaths, relapses or costs. It turns decisions round, and never the ratio.
+            The default is True, but False for a censored outcome.
         confounders
             Terms, such as ``"z1 + z2"``, that are adjusted for but are not in the index.
         propensity : float, str or array, optional
@@ -87,6 +96,12 @@ class Specification:
         eval_env
             Where the formula's own functions and constants are found: that many frames above the
             caller's, or in a dict.
+        horizon
+            For a censored outcome, the time up to which the arms are compared.
+        estimand
+            ``"time_lost"`` to the event by the horizon, or its ``"risk"`` by then.
+        cause : optional
+            The status that is the event, or a list of them. Other events then compete with it.
 
         Examples
         --------
@@ -105,7 +120,8 @@ class Specification:
             arms = name_column(frame, "treatment", treatment)
             return request_from_formula(formula, frame, arms, confounders, roles, scope)
 
-        return with_setup(cls, read(request, treated, higher_is_better, missing))
+        meanings = Meanings(treated, higher_is_better, horizon, estimand, cause)
+        return with_setup(cls, read(request, meanings, missing))
 
     @property
     def formula(self) -> str | None:

@@ -3,7 +3,8 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
                    groups = NULL, missing = "drop", method = "three_split", nuisance = "auto",
                    monotone = TRUE, n_repeats = NULL, random_state = 0, n_jobs = NULL,
                    solver = "newton", progress = TRUE, subset = NULL,
-                   na.action = getOption("na.action", "na.omit")) {
+                   na.action = getOption("na.action", "na.omit"), horizon = NULL,
+                   estimand = "time_lost", cause = NULL) {
   call <- match.call()
   env <- parent.frame()
   if (is.null(call$treatment) || is.null(call$data)) refuse("Both treatment and data are needed.")
@@ -12,19 +13,17 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   data <- readable_data(as.data.frame(data))
   formula <- as_ours(as.formula(formula, env), "Cannot read the formula")
   if (length(formula) != 3) refuse("The formula names no outcome. Write it as y ~ x1 + x2.")
+  outcome <- formula[[2]]
+  timed <- time_and_status(outcome, data, environment(formula))
+  if (!is.null(timed)) formula[[2]] <- timed$time
   sides <- lapply(
     list(formula, confounder_formula(confounders, data, environment(formula))), take_specials
   )
   as_glm <- function(name) formula_first(name, call[[name]], data, environment(formula), env)
   envs <- lapply(role_names, function(name) if (name == "weights") as_glm(name) else env)
   roles <- Map(resolve_role, role_names, as.list(call)[role_names], list(data), envs)
-  for (cluster in unique(c(sides[[1]]$clusters, sides[[2]]$clusters))) {
-    groups <- resolve_role("groups", cluster, data, environment(formula))
-    if (!is.null(roles$groups) && !identical(roles$groups$values, groups$values)) {
-      refuse("Give the clusters once: as groups, or as one cluster() term.")
-    }
-    roles$groups <- groups
-  }
+  roles$groups <- one_cluster_role(roles$groups, sides, data, environment(formula))
+  if (!is.null(timed)) roles$status <- status_role(timed, data, environment(formula))
   terms <- model_terms(sides[[1]]$formula, sides[[2]]$formula, roles, data)
   if (!is.null(offset <- offset_exposure(terms$terms))) {
     if (!is.null(roles$exposure)) refuse("Give the follow-up once: as exposure, or as an offset.")
@@ -41,21 +40,26 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   subset <- as_ours(eval(call$subset, data, as_glm("subset")), "Cannot compute subset")
   used <- choose_rows(frames, subset, na.action, missing)
   if (length(used$rows) == 0) refuse("There are too few rows: none is left. ", used$notes)
-  if (length(ready)) nuisance[names(ready)] <- as.list(used$frames$ready)
+  if (length(ready)) nuisance[names(ready)] <- lapply(used$frames$ready, plain_prediction)
 
   doubts <- unique(unlist(lapply(used$frames[names(terms)], check_value_labels, data)))
   for (doubt in doubts) caution(doubt, kind = "DataWarning")
   main <- learn_side(used$frames$terms)
   others <- learn_side(used$frames$confounders, constant_allowed = TRUE)
   columns <- c(used$frames$terms[1], main$columns, others$columns, used$frames$roles)
-  named <- lapply(roles[-1], function(role) c(role$name, role$constant))
+  if (!is.null(timed$name)) names(columns)[1] <- paste("time of", timed$name)
+  named <- lapply(roles[names(roles) %in% role_names[-1]], function(x) c(x$name, x$constant))
+  formula <- stats::formula(terms$terms)
+  formula[[2]] <- outcome
   plain_side <- function(side) list(columns = I(side$columns), labels = I(side$labels))
   training <- list(
     table = plain_table(without_repeats(columns), length(used$rows)),
-    formula = deparse1(stats::formula(terms$terms)), outcome = names(columns)[1],
+    formula = deparse1(formula), outcome = names(columns)[1],
     terms = plain_side(main$side), confounders = plain_side(others$side),
     treatment = roles$treatment$name, treated = treated, roles = named,
-    higher_is_better = higher_is_better, dropped = used$dropped, notes = I(c(used$notes, doubts)),
+    higher_is_better = if (!is.null(call$higher_is_better)) higher_is_better,
+    timing = plain_timing(roles$status, horizon, estimand, cause),
+    dropped = used$dropped, notes = I(c(used$notes, doubts)),
     codings = factor_codings(main$side),
     options = list(
       method = method, nuisance = nuisance, monotone = monotone, n_repeats = n_repeats,
@@ -67,7 +71,7 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   arms <- used$frames$roles[[1]]
   labels <- if (is.character(fit$arms)) as_utf8(as.character(arms)) else arms
   fit$arms <- unname(arms[match(fit$arms, labels)])
-  formula <- with_clusters(stats::formula(terms$terms), sides[[1]]$clusters)
+  formula <- with_clusters(formula, sides[[1]]$clusters)
   fit[c("call", "formula", "terms")] <- list(call, formula, main$side$terms)
   fit[c("data", "rows", "training")] <- list(data, used$rows, training)
   fit$sides <- list(terms = main$side, confounders = others$side)
@@ -75,6 +79,17 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   fit$row_names <- rownames(used$frames$terms)
   fit$na.action <- used$na.action
   fit
+}
+
+one_cluster_role <- function(groups, sides, data, env) {
+  for (cluster in unique(c(sides[[1]]$clusters, sides[[2]]$clusters))) {
+    found <- resolve_role("groups", cluster, data, env)
+    if (!is.null(groups) && !identical(groups$values, found$values)) {
+      refuse("Give the clusters once: as groups, or as one cluster() term.")
+    }
+    groups <- found
+  }
+  groups
 }
 
 # update needs the formula to keep its cluster() terms.
@@ -95,7 +110,8 @@ model_terms <- function(formula, adjusted, roles, data) {
       "already a modifier of the treatment's effect."
     )
   }
-  if (all(all.vars(formula[[2]]) %in% used)) {
+  status <- all.vars(roles$status$expression)
+  if (all(all.vars(formula[[2]]) %in% used) || (length(status) && all(status %in% used))) {
     refuse("The outcome is among the terms. Remove it: terms must be known before treatment.")
   }
   if (!is.null(attr(others, "offset"))) refuse("confounders holds an offset. Pass it as exposure.")
@@ -128,8 +144,21 @@ new_fit <- function(reply) {
   structure(fit, class = "rcstat_fit")
 }
 
-rc_nuisance <- function(propensity = "auto", outcome = "auto", mu1 = NULL, mu0 = NULL) {
-  list(propensity = propensity, outcome = outcome, mu1 = mu1, mu0 = mu0)
+rc_nuisance <- function(propensity = "auto", outcome = "auto", mu1 = NULL, mu0 = NULL,
+                        censoring = "auto", event = "auto", competing = "auto") {
+  list(
+    propensity = propensity, outcome = outcome, mu1 = mu1, mu0 = mu0, censoring = censoring,
+    event = event, competing = competing
+  )
+}
+
+# Ready curves are a matrix whose columns are named by their times.
+plain_prediction <- function(x) {
+  if (!is.matrix(x) || ncol(x) == 1) {
+    return(x)
+  }
+  if (is.null(colnames(x))) refuse("Name each column of the ready curves by its time.")
+  list(times = I(colnames(x)), curves = x)
 }
 
 rc_learner <- function(name, ...) list(name = name, arguments = list(...))

@@ -33,6 +33,9 @@ model.frame.rcstat_fit <- function(formula, ...) {
   warn_dots(...)
   stats::formula(fit) # A loaded model is refused there.
   frame <- model_frame(fit$terms, fit$data)[fit$rows, , drop = FALSE]
+  if (!is.null(status <- fit$roles$status)) {
+    frame[[status$name]] <- eval(status$expression, fit$data, environment(fit$terms))[fit$rows]
+  }
   structure(frame, na.action = fit$na.action)
 }
 

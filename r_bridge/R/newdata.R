@@ -10,7 +10,7 @@ new_table <- function(fit, newdata, outcomes = FALSE) {
     wanted <- c(fit$predictors, if (outcomes) c(fit$evaluators, fit$treatment))
     return(plain_table(as.list(newdata)[intersect(wanted, names(newdata))], nrow(newdata)))
   }
-  outcome <- list("The outcome" = list(name = fit$outcome, expression = fit$formula[[2]]))
+  outcome <- list("The outcome" = outcome_role(fit))
   roles <- if (outcomes) c(outcome, fit$roles)
   read <- c(
     delete.response(fit$sides$terms$terms), if (outcomes) fit$sides$confounders$terms,

@@ -1,8 +1,8 @@
 # The plots, in base graphics. They are black and grey, and ratios are on log axes.
 
 plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value", "overlap",
-                                         "calibration", "effects", "subgroups"),
-                            level = 0.95, ...) {
+                                         "calibration", "effects", "subgroups", "survival",
+                                         "horizon"), level = 0.95, ...) {
   draw <- switch(match.arg(which),
     coefficients = plot_coefficients,
     link = plot_link,
@@ -11,9 +11,13 @@ plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value",
     overlap = plot_overlap,
     calibration = plot_calibration,
     effects = plot_effects,
-    subgroups = plot_subgroups
+    subgroups = plot_subgroups,
+    survival = plot_survival,
+    horizon = plot_horizon
   )
-  if (!missing(level) && match.arg(which) == "overlap") caution("This plot has no level.")
+  if (!missing(level) && match.arg(which) %in% c("overlap", "survival")) {
+    caution("This plot has no level.")
+  }
   invisible(draw(x, level, ...))
 }
 

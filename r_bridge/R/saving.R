@@ -11,11 +11,13 @@ rc_load <- function(path) new_fit(request("load", path = path.expand(path)))
 # The terms as trees of calls, with the columns on which Python checks its translation of them.
 describe_terms <- function(fit) {
   used <- unlist(lapply(fit$sides, function(side) all.vars(side$terms)))
+  used <- c(used, all.vars(fit$roles$status$expression))
   raw <- fit$data[fit$rows, names(fit$data) %in% used, drop = FALSE]
   raw <- Filter(function(x) is.atomic(x) && is.null(dim(x)), raw)
   tree <- function(expression) call_tree(expression, names(raw), environment(fit$formula))
+  crossing <- function(role) if (length(role)) list(name = role$name, tree = tree(role$expression))
   c(lapply(fit$sides, describe_side, tree), list(
-    outcome = list(name = fit$outcome, tree = tree(fit$formula[[2]])),
+    outcome = crossing(outcome_role(fit)), status = crossing(fit$roles$status),
     raw = plain_table(raw, nrow(raw)), computed = fit$training$table
   ))
 }
@@ -57,7 +59,7 @@ call_tree <- function(expression, columns, env) {
     if (name %in% columns) {
       return(list(column = name))
     }
-    expression <- get0(name, env)
+    expression <- if (nzchar(name)) get0(name, env) # An argument may be empty, as in x[, 1].
   }
   if (!is.call(expression)) {
     single <- is.atomic(expression) && length(expression) == 1 && !is.na(expression)

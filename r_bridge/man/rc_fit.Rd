@@ -12,19 +12,21 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
        groups = NULL, missing = "drop", method = "three_split", nuisance = "auto",
        monotone = TRUE, n_repeats = NULL, random_state = 0, n_jobs = NULL,
        solver = "newton", progress = TRUE, subset = NULL,
-       na.action = getOption("na.action", "na.omit"))
+       na.action = getOption("na.action", "na.omit"), horizon = NULL,
+       estimand = "time_lost", cause = NULL)
 }
 \arguments{
 \item{formula}{\code{outcome ~ terms}, where the terms may modify the effect. It means what it
   means to \code{\link{glm}}, except that removing the intercept changes nothing, an offset is the
-  log of the exposure, \code{cluster(id)} gives the groups, and a dot leaves out the columns that other arguments name.}
+  log of the exposure, \code{cluster(id)} gives the groups, and a dot leaves out the columns
+  that other arguments name. The outcome may be \code{Surv(time, status)}.}
 \item{treatment}{The column with the two arms. This and the four columns of the design may be a
   name in quotes, a bare name, or a vector.}
 \item{data}{A data frame.}
 \item{treated}{The treated arm's label. It is needed unless the labels make it evident, as 0 and 1
   do. The order of a factor's levels is never taken as a guide.}
 \item{higher_is_better}{\code{FALSE} for deaths, relapses or costs. It turns decisions round, and
-  never the ratio.}
+  never the ratio. Left out, it is \code{FALSE} for a censored outcome, whose event is a harm.}
 \item{confounders}{A one-sided formula, or columns' names: adjusted for, but not in the index.}
 \item{propensity}{The known probability of the treated arm: one number, or a column.}
 \item{exposure}{The follow-up time. Means become rates.}
@@ -43,6 +45,10 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \item{solver}{\code{"newton"} or \code{"cvxpy"}, for the link's convex step.}
 \item{progress}{Whether long work shows a progress bar.}
 \item{subset, na.action}{As for \code{\link{glm}}.}
+\item{horizon}{For a censored outcome, the time up to which the arms are compared.}
+\item{estimand}{\code{"time_lost"} to the event by the horizon, or its \code{"risk"} by then. Neither
+  gives a hazard ratio.}
+\item{cause}{The status of the event. Other events then compete with it.}
 }
 \value{
 An object of class \code{rcstat_fit}, which is a plain list. \code{coefficients} holds \eqn{\beta}
@@ -66,5 +72,9 @@ Recommendation}.
 fit <- rc_fit(visits ~ age + income, treatment = "plan", data = rc_randhie(),
               treated = "free", groups = "family")
 summary(fit)
+
+eyes <- rc_fit(Surv(months, blind) ~ onset + risk, treatment = "treated",
+               data = rc_retinopathy(), horizon = 48, groups = "patient")
+summary(eyes, scale = "ratio")
 }
 }

@@ -19,6 +19,7 @@ from rcstat.design.setup import Setup
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.fitted.predictions import predict
 from rcstat.fitted.trial import held_out_nuisances
+from rcstat.nuisance.censoring import completed
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.threads import one_thread
 from rcstat.policy.recommend import recommend
@@ -64,8 +65,8 @@ class _Baseline(Specification):
     ) -> BaselineResults:
         """Fit the baseline. Any nuisances that it needs are those of ``RCModel.fit``."""
         training = self._setup.rows("fit")
-        sample = training.sample
         options = FitArguments(nuisance=nuisance, random_state=random_state).checked(training)
+        sample, _ = completed(training.sample, options.nuisance, options.seed)
         with one_thread():
             fitted = ESTIMATORS[self._key](sample, lambda: held_out_nuisances(sample, options))
         return BaselineResults(self, self._setup, fitted)

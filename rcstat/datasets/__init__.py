@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["load_randhie"]
+__all__ = ["load_randhie", "load_retinopathy"]
 
 
 def load_randhie() -> pd.DataFrame:
@@ -40,3 +40,33 @@ def load_randhie() -> pd.DataFrame:
         data = pd.read_csv(file)
     health = pd.Categorical(data["health"], ["excellent", "good", "fair", "poor"])
     return data.assign(health=health)
+
+
+def load_retinopathy() -> pd.DataFrame:
+    """Load the Diabetic Retinopathy Study's extract: both eyes of 197 patients at high risk.
+
+    One eye of each patient was chosen by lot for laser treatment.
+
+    =========== ================================================================================
+    patient     The cluster
+    treated     1 for the eye that had the laser
+    months      The time to blindness or to the last visit, less a lag of 6.5 months
+    blind       1 if the eye lost its sight then, and 0 if it was censored
+    onset       The type of diabetes: ``"juvenile"``, diagnosed before age 20, or ``"adult"``
+    onset_age   The age at diagnosis
+    risk        The eye's risk score, from 6 to 12
+    laser       ``"argon"`` or ``"xenon"``
+    treated_eye ``"left"`` or ``"right"``
+    =========== ================================================================================
+
+    The data are ``retinopathy`` from Terry Therneau's R package survival, under its licence, the
+    GNU LGPL, version 2 or later. They were published by Huster, Brookmeyer and Self, *Modelling
+    paired survival data with covariates*, Biometrics 45 (1989).
+
+    Examples
+    --------
+    >>> load_retinopathy().groupby("treated")["blind"].sum().tolist()
+    [101, 54]
+    """
+    with files(__name__).joinpath("retinopathy.csv").open("rb") as file:
+        return pd.read_csv(file)

@@ -17,7 +17,9 @@ def request_from_arrays(
     endog: Any, exog: Any, treatment: Any, confounders: Any, roles: Roles
 ) -> Request:
     """Join the arrays into one frame. pandas objects are paired by label."""
-    labelled = [a for a in (exog, endog, treatment) if isinstance(a, pd.Series | pd.DataFrame)]
+    pair = _time_and_status(endog)
+    given = (exog, *(pair or {"y": endog}).values(), treatment)
+    labelled = [each for each in given if isinstance(each, pd.Series | pd.DataFrame)]
     index = labelled[0].index if labelled else None
     covariates = _table(exog, "exog", "x", index)
     others = _table(confounders, "confounders", "z", covariates.index)
@@ -29,18 +31,36 @@ def request_from_arrays(
         )
     others = others.drop(columns=shared)
     frame = Frame(pd.concat([covariates, others], axis=1) if others.size else covariates, "exog")
-    outcome = _add(frame, endog, "endog", "y")
+    outcome, *status = (
+        Expression.of_column(_add(frame, values, f"endog's {name}" if pair else "endog", name))
+        for name, values in (pair or {"y": endog}).items()
+    )
     if isinstance(treatment, str):
         raise InputError("treatment is a name. Pass an array here, or use RCModel.from_formula.")
     return Request(
         frame,
-        Expression.of_column(outcome),
+        outcome,
         _terms(frame, covariates),
         _terms(frame, others),
         _add(frame, treatment, "treatment", "treatment"),
         name_roles(frame, roles),
         by_position=True,
+        status=status[0] if status else None,
     )
+
+
+def _time_and_status(endog: Any) -> dict[str, Any] | None:
+    """Take apart a censored outcome: a pair of arrays, two columns, or records of two fields."""
+    fields = getattr(getattr(endog, "dtype", None), "names", None)
+    if fields:
+        parts = [endog[name] for name in sorted(fields, key=lambda name: endog[name].dtype == bool)]
+    elif isinstance(endog, tuple) and endog and all(np.ndim(part) == 1 for part in endog):
+        parts = list(endog)
+    elif isinstance(endog, pd.DataFrame):
+        parts = [column for _, column in endog.items()]
+    else:
+        parts = list(np.asarray(endog).T) if len(getattr(endog, "shape", ())) == 2 else []
+    return dict(zip(("time", "status"), parts, strict=True)) if len(parts) == 2 else None
 
 
 def _terms(frame: Frame, table: pd.DataFrame) -> Products:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from rcstat.design.follow_up import check_follow_up
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
@@ -60,6 +61,8 @@ def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
     """Refuse a sample whose arms cannot be compared. Return the concerns about one that can."""
     name, outcome = study.outcome.name, sample.outcome
     concerns = _check_signs(name, outcome)
+    if sample.horizon is not None:
+        concerns += check_follow_up(study, sample)
     for label, rows in (
         (study.arms.control, ~sample.treated),
         (study.arms.treated, sample.treated),

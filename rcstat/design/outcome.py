@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from rcstat.design.horizon import Horizon
+from rcstat.design.sample import Sample
+from rcstat.design.status import Status
 from rcstat.exceptions import InputError, listed
 from rcstat.formula.expression import Expression
 from rcstat.formula.factor import as_values
@@ -16,10 +19,15 @@ from rcstat.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class Outcome:
-    """The outcome's expression. If it is boolean or yes/no text, ``event`` is what counts as 1."""
+    """The outcome's expression. If it is boolean or yes/no text, ``event`` is what counts as 1.
+
+    For a censored outcome, the expression is the time's, and there is a status and a horizon.
+    """
 
     expression: Expression
     event: str | None
+    status: Status | None = None
+    horizon: Horizon | None = None
 
     @classmethod
     def learn(cls, expression: Expression, columns: Columns, n: int) -> tuple["Outcome", Floats]:
@@ -30,18 +38,35 @@ class Outcome:
 
     @property
     def name(self) -> str:
-        """What the formula calls it."""
-        return self.expression.name
+        """What the formula calls it, or what a censored one is turned into."""
+        return self.expression.name if self.horizon is None else self.horizon.name
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """All the code on the formula's left side."""
+        return [self.expression, *([] if self.status is None else [self.status.expression])]
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that it reads."""
+        return [name for expression in self.expressions for name in expression.columns]
+
+    def settle(self, sample: Sample, columns: Columns) -> Sample:
+        """Given a sample whose outcome is ``values``, read a censored one's status too."""
+        if self.status is None or self.horizon is None:
+            return sample
+        return sample.at(self.horizon, sample.outcome, self.status.ends(columns, len(sample)))
 
     def values(self, columns: Columns, n: int) -> Floats:
         """Return the values (n,) of other rows."""
         values = self._values(columns, n)
         if not is_rowwise(self.expression, self._values, columns, values, ALONE_ON_NEW_DATA):
-            raise depends_on_other_rows(self.name)
+            raise depends_on_other_rows(self.expression.name)
         return values
 
     def _values(self, columns: Columns, n: int) -> Floats:
-        values, _ = _numbers(as_values(self.expression.evaluate(columns), self.name, n), self.name)
+        name = self.expression.name
+        values, _ = _numbers(as_values(self.expression.evaluate(columns), name, n), name)
         return values
 
 

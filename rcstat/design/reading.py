@@ -2,16 +2,18 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
 from rcstat.design import checks
 from rcstat.design.arms import Arms
+from rcstat.design.horizon import ESTIMANDS, Horizon
 from rcstat.design.outcome import Outcome, read_outcome_column
 from rcstat.design.request import Request, columns_of
 from rcstat.design.setup import Setup, Training
+from rcstat.design.status import Status
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, noting, require_choice, require_flag, warn
 from rcstat.formula.expression import Expression, with_derived
@@ -22,7 +24,19 @@ from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
 
 
-def read(ask: Callable[[], Request], treated: Any, higher_is_better: bool, missing: str) -> Setup:
+@dataclass(frozen=True)
+class Meanings:
+    """What the user said of the columns' values. R may know the status that means ``censored``."""
+
+    treated: Any = None
+    higher_is_better: bool | None = None
+    horizon: Any = None
+    estimand: str = ESTIMANDS[0]
+    cause: Any = None
+    censored: Any = None
+
+
+def read(ask: Callable[[], Request], meanings: Meanings, missing: str) -> Setup:
     """Read and check the training data of the request that ``ask`` makes.
 
     Whatever is warned of on the way is kept for the summary.
@@ -30,15 +44,16 @@ def read(ask: Callable[[], Request], treated: Any, higher_is_better: bool, missi
     doubts: list[str] = []
     with noting(doubts):
         request = ask()
-        study, training = _read(request, treated, higher_is_better, missing)
+        study, training = _read(request, meanings, missing)
     return Setup(study, replace(training, notes=training.notes + doubts), request.formula)
 
 
-def _read(
-    request: Request, treated: Any, higher_is_better: bool, missing: str
-) -> tuple[Study, Training]:
+def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Training]:
     require_choice("missing", missing, ("drop", "raise"))
-    higher_is_better = require_flag("higher_is_better", higher_is_better)
+    horizon = _horizon(request, meanings)
+    higher_is_better = horizon is None
+    if meanings.higher_is_better is not None:
+        higher_is_better = require_flag("higher_is_better", meanings.higher_is_better)
     _require_separate(request)
     frame, roles = request.frame, request.roles
     columns, notes = _read_columns(request)
@@ -57,8 +72,11 @@ def _read(
     columns, n = selection.take(every), len(selection.rows)
     checks.require_rows(selection, 1)
 
-    arms = Arms.learn(columns[request.treatment], request.treatment, treated)
+    arms = Arms.learn(columns[request.treatment], request.treatment, meanings.treated)
     outcome, outcomes = Outcome.learn(request.outcome, columns, n)
+    if request.status is not None:
+        status = Status.learn(request.status, columns, n, meanings.cause, meanings.censored)
+        outcome = _censored(outcome, status, horizon)
     terms, covariates = Terms.learn(request.terms, columns, n)
     named = {tuple(each.name for each in term) for term in request.terms}
     extra = [t for t in request.confounders if tuple(each.name for each in t) not in named]
@@ -67,6 +85,7 @@ def _read(
     sample = roles.sample(
         values, outcomes, is_treated, covariates, others, [*terms.names, *confounders.names]
     )
+    sample = outcome.settle(sample, columns)
     study = Study(
         outcome,
         arms,
@@ -83,13 +102,36 @@ def _read(
     return study, Training(sample, selection, notes, frame)
 
 
+def _horizon(request: Request, meanings: Meanings) -> Horizon | None:
+    """Check the arguments that belong to a censored outcome."""
+    if request.status is None:
+        given = meanings.horizon is not None or meanings.cause is not None
+        if given or meanings.estimand != ESTIMANDS[0]:
+            raise InputError(
+                "horizon, estimand and cause are for a censored outcome. Give its time and its "
+                "status, as in Surv(time, status) ~ age, or leave them out."
+            )
+        return None
+    if request.roles.exposure is not None:
+        raise InputError("A censored outcome holds its own follow-up, so leave out the exposure.")
+    return Horizon.checked(meanings.horizon, meanings.estimand)
+
+
+def _censored(time: Outcome, status: Status, horizon: Horizon | None) -> Outcome:
+    if time.event is not None:
+        raise InputError(
+            f"The time {time.name!r} holds yes and no. Write Surv(time, status), in that order."
+        )
+    return Outcome(time.expression, None, status, horizon)
+
+
 def _require_separate(request: Request) -> None:
     if not request.terms:
         raise InputError(
             "The formula has no terms. Name at least one covariate that may modify the effect, as "
             "in 'y ~ age'."
         )
-    if request.treatment in request.outcome.columns:
+    if request.treatment in columns_of([request.left]):
         raise InputError(f"{request.treatment!r} is both outcome and treatment. Use two columns.")
     for where, terms in (("formula's terms", request.terms), ("confounders", request.confounders)):
         used = columns_of(terms)
@@ -99,18 +141,20 @@ def _require_separate(request: Request) -> None:
                 "is already a modifier of the treatment's effect."
             )
         # A baseline may stand on both sides, as in I(after / before) ~ before.
-        if request.outcome.columns and set(request.outcome.columns) <= set(used):
-            raise InputError(
-                f"The outcome {request.outcome.name!r} is among the {where}. Remove it: terms must "
-                "be known before treatment."
-            )
+        for outcome in request.left:
+            if outcome.columns and set(outcome.columns) <= set(used):
+                raise InputError(
+                    f"The outcome {outcome.name!r} is among the {where}. Remove it: terms must be "
+                    "known before treatment."
+                )
 
 
 def _read_columns(request: Request) -> tuple[dict[str, pd.Series], list[str]]:
     labels = {name for each in request.expressions for name in each.label_columns}
     for expression in request.expressions:
         labels |= _text_for_own_function(expression, request.frame)
-    readers = dict.fromkeys(request.outcome.columns, read_outcome_column)
+    readers = dict.fromkeys(columns_of([request.left]), as_two_labels)
+    readers |= dict.fromkeys(request.outcome.columns, read_outcome_column)
     readers |= dict.fromkeys(columns_of([*request.terms, *request.confounders]), as_covariate)
     readers |= dict.fromkeys(sorted(labels), clean)
     readers[request.treatment] = as_two_labels

@@ -11,6 +11,7 @@ from rcstat.exceptions import InputError
 from rcstat.formula.binding import bind
 from rcstat.formula.code import called, column_of
 from rcstat.formula.expression import Expression
+from rcstat.formula.survival import time_and_status
 from rcstat.formula.syntax import Term, parse_terms, split_sides
 from rcstat.frames.frame import Frame
 
@@ -29,12 +30,18 @@ class Request:
     roles: Roles
     formula: str | None = None
     by_position: bool = False
+    status: Expression | None = None
+
+    @property
+    def left(self) -> list[Expression]:
+        """The outcome, or a censored one's time and status."""
+        return [self.outcome, *([] if self.status is None else [self.status])]
 
     @property
     def expressions(self) -> list[Expression]:
         """The outcome, and every factor of the terms and the confounders."""
         terms = [*self.terms, *self.confounders]
-        return [self.outcome, *(expression for term in terms for expression in term)]
+        return [*self.left, *(expression for term in terms for expression in term)]
 
 
 def name_column(frame: Frame, role: str, given: Any) -> str:
@@ -73,12 +80,13 @@ def request_from_formula(
         return products(parse_terms(text, frame, rest))
 
     left, right = split_sides(formula)
-    outcomes = parse(left, frame.names)
+    outcomes = parse_terms(left, frame, frame.names)
     if len(outcomes) != 1 or len(outcomes[0]) != 1:
         raise InputError(
             f"The left side of the formula, {left.strip()!r}, is not one outcome. Put arithmetic "
             "inside I(), as in I(a + b) ~ x."
         )
+    outcome, *status = products([time_and_status(outcomes[0][0]) or outcomes[0]])[0]
     if isinstance(confounders, list | tuple) and all(isinstance(c, str) for c in confounders):
         confounders = " + ".join(f"`{c}`" if c in frame else c for c in confounders)
     if not isinstance(confounders, str | None):
@@ -86,14 +94,14 @@ def request_from_formula(
     adjusted = (confounders or "1").strip().removeprefix("~")
     # A dot stands for the columns that nothing else names, so those are found first, without it.
     terms, roles = _take_offset(parse(right, frame.names), roles)
-    taken = [*outcomes[0][0].columns, treatment, *roles.columns]
+    taken = [*columns_of([[outcome, *status]]), treatment, *roles.columns]
     if "." in right:
         taken_here = taken + columns_of(parse(adjusted, frame.names))
         terms = _take_offset(parse(right, taken_here), Roles())[0]
     others = parse(adjusted, taken + columns_of(terms)) if confounders else []
     if _take_offset(others, Roles())[1].exposure is not None:
         raise InputError("confounders holds an offset. Pass its column as exposure= instead.")
-    return Request(frame, outcomes[0][0], terms, others, treatment, roles, formula)
+    return Request(frame, outcome, terms, others, treatment, roles, formula, False, *status)
 
 
 def columns_of(terms: Products) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rcstat.design.horizon import Horizon
 from rcstat.numerics.arrays import Bools, Floats, Ints
 
 
@@ -30,6 +31,10 @@ class Sample:
         Cluster codes, counted from 0.
     names
         Those of the covariates and then the confounders, for a user's learner.
+    horizon, times, ends
+        For a censored outcome: what is wanted, each row's follow-up (n,), and how it ended (n,).
+    augmentation : (n,) or None
+        Once censoring has been allowed for, the part of ``outcome`` that a model supplies.
     """
 
     outcome: Floats
@@ -41,6 +46,10 @@ class Sample:
     propensity: Floats | None = None
     groups: Ints | None = None
     names: tuple[str, ...] = ()
+    horizon: Horizon | None = None
+    times: Floats | None = None
+    ends: Ints | None = None
+    augmentation: Floats | None = None
 
     def __post_init__(self) -> None:
         for array in self._arrays.values():
@@ -65,6 +74,34 @@ class Sample:
         """The outcome's one value besides zero if it is binary, and otherwise None."""
         top = float(self.outcome.max())
         return top if np.all((self.outcome == 0) | (self.outcome == top)) else None
+
+    @property
+    def seen(self) -> Floats:
+        """The outcome without its augmentation."""
+        return self.outcome if self.augmentation is None else self.outcome - self.augmentation
+
+    @property
+    def events(self) -> Bools:
+        """The rows whose outcome was seen to be above zero."""
+        return self.seen > 0
+
+    @property
+    def ceiling(self) -> float | None:
+        """The most that a mean can be, if that is known."""
+        if self.horizon is None or self.augmentation is None:
+            return self.event_value
+        return self.horizon.most
+
+    def timed(self) -> tuple[Horizon, Floats, Ints]:
+        """Return the horizon, times and ends of a censored outcome."""
+        assert self.horizon is not None and self.times is not None and self.ends is not None
+        return self.horizon, self.times, self.ends
+
+    def at(self, horizon: Horizon, times: Floats, ends: Ints) -> "Sample":
+        """Return the sample whose outcome is the loss that was seen by a horizon."""
+        losses = horizon.losses(times, ends)
+        timing: dict[str, Any] = {"horizon": horizon, "times": times, "ends": ends}
+        return replace(self, outcome=losses, augmentation=None, **timing)
 
     def take(self, rows: Ints) -> "Sample":
         """Return the sample of the given rows."""

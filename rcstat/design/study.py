@@ -80,9 +80,9 @@ class Study:
     def sample(self, newdata: Any) -> tuple[Sample, Selection]:
         """Read new data that has outcomes, treatments and the design's columns."""
         frame = self.frame(newdata)
-        expressions = [self.outcome.expression, *self.terms.expressions]
+        expressions = [*self.outcome.expressions, *self.terms.expressions]
         expressions += [*self.confounders.expressions, Expression.of_column(self.arms.column)]
-        for name in [self.arms.column, *self.outcome.expression.columns, *self.roles.columns]:
+        for name in [self.arms.column, *self.outcome.columns, *self.roles.columns]:
             if name.startswith("<") and name not in frame:
                 raise InputError(
                     f"The model was given {name} as an array, so it cannot be found in newdata. "
@@ -109,11 +109,11 @@ class Study:
             np.column_stack([confounders, *new.values()]) if new else confounders,
             [*self.terms.names, *self.confounders.names, *new],
         )
-        return sample, selection
+        return self.outcome.settle(sample, columns), selection
 
     def _read(self, frame: Frame, expressions: list[Expression]) -> tuple[Columns, Columns]:
         """Return the columns that some expressions read, and those that may have no holes."""
-        labelled = [self.arms.column, *self.outcome.expression.columns]
+        labelled = [self.arms.column, *self.outcome.columns]
         readers: dict[str, Any] = dict.fromkeys(labelled, as_two_labels)
         for name in self.numeric:
             readers[name] = partial(as_in_training, integer=name in self.integer)

@@ -53,7 +53,11 @@ class Loss:
 
     @classmethod
     def build(cls, sample: Sample, nuisances: NuisanceValues, weights: Floats) -> "Loss":
-        """Set up the loss with the weights w, which are multiplied by the sampling weights."""
+        """Set up the loss with the weights w, which are multiplied by the sampling weights.
+
+        A censored outcome's augmentation is often negative. Under the exponential it would make the
+        loss non-convex, so its part is held at the outcome model's log ratio.
+        """
         sign = np.where(sample.treated, 1.0, -1.0)
         weights = weights * sample.weights
         inverse = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])
@@ -61,10 +65,13 @@ class Loss:
         own, noise = np.where(sample.treated, treated, control), None
         if (variances := nuisances.variances) is not None:
             noise = (inverse * total / own) ** 2 * np.where(sample.treated, *variances[::-1])
+        rest = total - sample.seen
+        if sample.augmentation is not None:
+            rest -= sample.augmentation * total / own
         return cls(
             sign=sign,
-            exponential=inverse * sample.outcome,
-            linear=inverse * sign * (total - sample.outcome),
+            exponential=inverse * sample.seen,
+            linear=inverse * sign * rest,
             information=weights * total,
             anchor=np.log(treated / control),
             modelled=inverse * (total - own),

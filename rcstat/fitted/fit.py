@@ -29,6 +29,19 @@ OVERALL = "The overall ratio's interval"
 
 
 @dataclass(frozen=True)
+class FollowUp:
+    """How a censored outcome's follow-up had ended by the horizon, and the models of that.
+
+    ``counts`` holds, for control and then treatment, the censorings, events and competing events.
+    Where no one was censored there are no models.
+    """
+
+    counts: list[list[int]]
+    censoring_model: str | None
+    event_model: str | None
+
+
+@dataclass(frozen=True)
 class Facts:
     """Counts and notes of one fit.
 
@@ -52,6 +65,7 @@ class Facts:
     notes: list[str]
     misfit: MisfitTest | None
     spreads: Spreads | None = None
+    follow_up: FollowUp | None = None
 
     @property
     def nobs(self) -> int:

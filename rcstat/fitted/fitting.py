@@ -1,17 +1,21 @@
 """From a model's set-up to its fit."""
 
+from dataclasses import replace
+
 from rcstat.design.checks import check_propensity
+from rcstat.design.follow_up import count_ends
 from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
 from rcstat.design.study import Study
 from rcstat.estimation.fit import Estimate, FitOptions, fit
 from rcstat.exceptions import ConvergenceWarning, RCStatWarning, WeakSignalWarning, noting, warn
-from rcstat.fitted.fit import OVERALL, Facts, Fit
+from rcstat.fitted.fit import OVERALL, Facts, Fit, FollowUp
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.options import FitArguments
 from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.reference import Reference
+from rcstat.nuisance.censoring import Hazards, completed
 from rcstat.nuisance.spec import Nuisance, ready_predictions
 
 _NOT_CONVERGED = (
@@ -32,7 +36,9 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
     with noting(notes):
         options = arguments.checked(training)
         _check_nuisance(setup.study, sample, options.nuisance)
+        sample, hazards = completed(sample, options.nuisance, options.seed)
         estimate = fit(sample, options)
+    setup = replace(setup, training=replace(training, sample=sample))
     nuisances = estimate.rows().nuisances
     n_treated = int(sample.treated.sum())
     facts = Facts(
@@ -43,12 +49,19 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
         averages={"all": Average.of(sample, nuisances)},
         notes=_notes(notes, estimate, options),
         misfit=MisfitTest.of(sample, estimate, setup.study.terms, options.seed),
+        follow_up=None if sample.horizon is None else _follow_up(sample, hazards),
     )
     result = Fit(setup, options, Forecaster(estimate, Reference.of(sample), sample), facts)
     result.warn_of_overlap(OVERALL)
     if result.weak_signal:
         warn(result.weak_signal, WeakSignalWarning)
     return result
+
+
+def _follow_up(sample: Sample, hazards: Hazards | None) -> FollowUp:
+    if hazards is None:
+        return FollowUp(count_ends(sample), None, None)
+    return FollowUp(count_ends(sample), hazards.censoring.name, hazards.event.name)
 
 
 def _check_nuisance(study: Study, sample: Sample, nuisance: Nuisance) -> None:

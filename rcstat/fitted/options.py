@@ -4,17 +4,29 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from rcstat.design.horizon import CENSORED
 from rcstat.design.roles import require_probabilities
 from rcstat.design.setup import Training
 from rcstat.estimation.fit import FitOptions
 from rcstat.estimation.index import LinkOptions
 from rcstat.estimation.link_step import SOLVERS
 from rcstat.estimation.methods import METHODS
-from rcstat.exceptions import InputError, require_choice, require_count, require_flag
+from rcstat.exceptions import (
+    InputError,
+    RCStatWarning,
+    require_choice,
+    require_count,
+    require_flag,
+    warn,
+)
 from rcstat.frames.selection import Selection
-from rcstat.nuisance.spec import LEARNER_NAMES, Nuisance, ready_predictions
+from rcstat.nuisance.curves import Curves
+from rcstat.nuisance.spec import HAZARDS, LEARNER_NAMES, Nuisance, hazard_choices, ready_predictions
 from rcstat.numerics.parallel import Workers
+
+_MOST_BEYOND = 0.05
 
 
 @dataclass(frozen=True)
@@ -36,7 +48,7 @@ class FitArguments:
         require_choice("solver", self.solver, tuple(SOLVERS))
         return FitOptions(
             self.method,
-            _nuisance(self.nuisance, training.selection),
+            _with_curves(_nuisance(self.nuisance, training.selection), training),
             LinkOptions(require_flag("monotone", self.monotone), self.solver),
             None if self.n_repeats is None else require_count("n_repeats", self.n_repeats, 1),
             _seed(self.random_state),
@@ -86,3 +98,29 @@ def _nuisance(nuisance: Any, selection: Selection) -> Nuisance:
                 f"Nuisance({name}=...) is negative on average. Pass means in the outcome's units."
             )
     return replace(nuisance, **ready)
+
+
+def _with_curves(nuisance: Nuisance, training: Training) -> Nuisance:
+    """Check the models of a censored outcome, and take the used rows of any ready curves."""
+    choices = hazard_choices(nuisance)
+    if not choices:
+        return nuisance
+    if training.sample.horizon is None:
+        raise InputError(
+            f"Nuisance({next(iter(choices))}=...) is for a censored outcome. Leave it out."
+        )
+    horizon, times, ends = training.sample.timed()
+    ends = horizon.ends(times, ends)
+    for role, choice in choices.items():
+        label = f"Nuisance({role}=...)"
+        own = times[ends == HAZARDS.index(role)]
+        if not len(own) or not (ends == CENSORED).any():
+            warn(f"{label} was not used, as no row needs it.", RCStatWarning)
+        if isinstance(choice, pd.DataFrame):
+            choices[role] = Curves.ready(choice, training.selection, label)
+            if len(own) and (own > choices[role].times[-1]).mean() > _MOST_BEYOND:
+                raise InputError(
+                    f"The curves of {label} end at {choices[role].times[-1]:g}, before the horizon "
+                    f"of {horizon.time:g}. Give them up to it, in the time's own units."
+                )
+    return replace(nuisance, **choices)

@@ -14,6 +14,7 @@ from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference
+from rcstat.nuisance.censoring import completed
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.nuisance.spec import for_rows
@@ -40,6 +41,7 @@ class Trial:
     @classmethod
     def of_new_data(cls, sample: Sample, forecaster: Forecaster, options: FitOptions) -> "Trial":
         """Judge one fit on other rows, whose nuisances are cross-fitted among themselves."""
+        sample, _ = completed(sample, options.nuisance, options.seed)
         nuisances = held_out_nuisances(sample, options)
         return cls(sample, nuisances, [forecaster], [np.arange(len(sample))])
 

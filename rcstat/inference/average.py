@@ -55,9 +55,7 @@ class Average:
         size = max(float(scores.shares @ population.members), 1e-12)
         values = scores.totals() / size
         errors = np.linalg.norm(scores.arm_influence(population.members), axis=0) / size
-        return cls(
-            log_ratio, se, population.unmatched, ArmMeans(values, errors, sample.event_value)
-        )
+        return cls(log_ratio, se, population.unmatched, ArmMeans(values, errors, sample.ceiling))
 
     @property
     def trusted(self) -> bool:

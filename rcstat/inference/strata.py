@@ -90,10 +90,11 @@ class Stratum:
         arms = np.array([~sample.treated, sample.treated])
         weights = arms * population.weights * scores.shares
         observed = weights @ sample.outcome / weights.sum(axis=1)
+        observed[~(arms & (sample.seen != 0)).any(axis=1)] = 0
         units = min(count_units(sample, arm) for arm in arms)
         if (observed <= 0).any() or units < 2 or np.ptp(sample.outcome) == 0:
             return cls(observed, None, None, True)
-        means = (scores.arms @ scores.shares).clip(0, sample.event_value)
+        means = (scores.arms @ scores.shares).clip(0, sample.ceiling)
         errors = scores.arm_influence(population.members)
         control, treated = means
         signs = np.array([-1.0, 1.0])

@@ -46,7 +46,7 @@ class TotalMean:
 
         Where there are confounders, inverse propensities balance the arms on them.
         """
-        ceiling, unit = sample.event_value, outcome_unit(sample)
+        ceiling, unit = sample.ceiling, outcome_unit(sample)
         weights = sample.weights * sample.exposure
         if sample.confounders.size or sample.propensity is not None:
             weights = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])

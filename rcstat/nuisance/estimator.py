@@ -61,7 +61,7 @@ class EstimatorLearner:
     def _one_arm(self, train: Ints, test: Ints, seed: int) -> Floats:
         task = self.task
         if self._resamples:
-            train = _drawn_by_weight(train, task.weights[train], seed)
+            train = drawn_by_weight(train, task.weights[train], seed)
         if task.groups is not None:
             train = train[np.argsort(task.groups[train], kind="stable")]
         if np.ptp(task.target[train]) == 0:
@@ -110,7 +110,7 @@ class EstimatorLearner:
             return np.asarray(model.predict_proba(new), dtype=float)[:, 1].reshape(len(test))
 
 
-def _drawn_by_weight(rows: Ints, weights: Floats, seed: int) -> Ints:
+def drawn_by_weight(rows: Ints, weights: Floats, seed: int) -> Ints:
     """Draw as many rows again by systematic sampling, which repeats them as little as can be."""
     edges = np.cumsum(weights) / weights.sum() * len(rows)
     marks = np.arange(len(rows)) + np.random.default_rng(seed).random()

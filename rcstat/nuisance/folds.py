@@ -20,7 +20,7 @@ def split(sample: Sample, n_parts: int, rng: np.random.Generator) -> list[Ints]:
     other_arm = sample.treated != sample.treated[0]
     share = np.bincount(unit, other_arm) / np.bincount(unit)
     stratum = 2 * ((share > 0).astype(np.int8) + (share == 1))
-    event = sample.outcome > 0
+    event = sample.events
     if min(event[other_arm].mean(), event[~other_arm].mean()) < _RARE:
         stratum += np.bincount(unit, event) > 0
     order = rng.permutation(len(share))
@@ -43,7 +43,7 @@ def enough_rows(sample: Sample) -> int:
     its own error of order 1 / sqrt(n). Rare events and small arms need proportionally more.
     A model of few columns is cheap, so it takes more too, which quiets the seed.
     """
-    event = sample.outcome > 0
+    event = sample.events
     rarest = min(
         np.count_nonzero(event & sample.treated), np.count_nonzero(event & ~sample.treated)
     )

@@ -1,5 +1,7 @@
 """The penalised GLM learner."""
 
+from copy import copy
+
 import numpy as np
 
 from rcstat.nuisance import ridge
@@ -81,6 +83,12 @@ class GLMLearner:
             predictors[:, rows] += factors @ (terms * jackknife.moves[jackknife.units[rows]]).T
         bounded = jackknife.bound(predictors, seen, train)
         return Prediction(self._means(bounded, train), fit.converged)
+
+    def with_task(self, task: Task) -> "GLMLearner":
+        """Return the learner of a like task on the same rows, with the penalties tuned already."""
+        other = copy(self)
+        other.task = task
+        return other
 
     def _kept_design(self, rows: Ints) -> Floats:
         if self._kept:

@@ -7,6 +7,8 @@ from rcstat.exceptions import InputError
 from rcstat.numerics.arrays import Ints
 
 LEARNER_NAMES = ("auto", "glm", "kernel", "boosting")
+HAZARD_NAMES = ("auto", "cox", "km")
+HAZARDS = ("censoring", "event", "competing")  # In the order of the ways to end.
 
 
 def is_learner(choice: Any) -> bool:
@@ -31,6 +33,11 @@ class Nuisance:
     mu1, mu0 : array (n,), optional
         Ready predictions of the outcome under treatment and under control, in place of
         ``outcome``. With an exposure they are rates.
+    censoring, event, competing : str, survival learner or DataFrame
+        For a censored outcome, the model of each way in which follow-up ends: ``"auto"`` or
+        ``"cox"``; ``"km"``, which uses only the arm; or a learner of scikit-survival or lifelines.
+        Ready curves have a row for each row of the data and a column for each time. They give the
+        chance of lasting past that time under the row's own arm, were that the only way to end.
 
     Notes
     -----
@@ -50,8 +57,19 @@ class Nuisance:
     outcome: Any = "auto"
     mu1: Any = None
     mu0: Any = None
+    censoring: Any = "auto"
+    event: Any = "auto"
+    competing: Any = "auto"
 
     def __post_init__(self) -> None:
+        for role in HAZARDS:
+            choice = getattr(self, role)
+            named = isinstance(choice, str) and choice in HAZARD_NAMES
+            if not (named or _is_survival_learner(choice) or hasattr(choice, "at")):
+                raise InputError(
+                    f"Nuisance({role}=...) takes one of {HAZARD_NAMES}, a learner that has "
+                    "predict_survival_function, or a data frame of curves by time."
+                )
         for role, choice in (("propensity", self.propensity), ("outcome", self.outcome)):
             if isinstance(choice, str) and choice not in LEARNER_NAMES:
                 raise InputError(
@@ -73,6 +91,16 @@ class Nuisance:
             raise InputError("Nuisance got both an outcome learner and mu1 and mu0. Drop one.")
 
 
+def _is_survival_learner(choice: Any) -> bool:
+    return not isinstance(choice, type) and hasattr(choice, "predict_survival_function")
+
+
+def hazard_choices(spec: Nuisance) -> dict[str, Any]:
+    """Return the choices for a censored outcome that differ from the default."""
+    choices = {role: getattr(spec, role) for role in HAZARDS}
+    return {role: c for role, c in choices.items() if not (isinstance(c, str) and c == "auto")}
+
+
 def ready_predictions(spec: Nuisance) -> dict[str, Any]:
     """Return the fields of ``spec`` that hold predictions, by name."""
     ready = {} if is_learner(spec.propensity) else {"propensity": spec.propensity}
@@ -82,7 +110,9 @@ def ready_predictions(spec: Nuisance) -> dict[str, Any]:
 def without_predictions(spec: Nuisance) -> Nuisance:
     """Return the choice for other rows, to which ready predictions do not apply."""
     propensity = spec.propensity if is_learner(spec.propensity) else "auto"
-    return Nuisance(propensity=propensity, outcome=spec.outcome)
+    choices = hazard_choices(spec).items()
+    hazards = {role: c for role, c in choices if isinstance(c, str) or _is_survival_learner(c)}
+    return Nuisance(propensity=propensity, outcome=spec.outcome, **hazards)
 
 
 def for_rows(spec: Nuisance, rows: Ints) -> Nuisance:

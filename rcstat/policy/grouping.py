@@ -62,13 +62,15 @@ def _columns(fit: Fit, training: Training, by: Any) -> dict[str, pd.Series | Non
     wanted = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
     if not wanted or not all(isinstance(each, str | pd.Series) for each in wanted):
         raise InputError("by must be a column's name, a Series, or a list of them.")
+    # A later column may be a baseline, as in I(after / before).
+    outcomes = [name for each in study.outcome.expressions for name in each.columns[:1]]
     columns: dict[str, pd.Series | None] = {}
     for each in wanted:
         given = each if isinstance(each, str) else each.name
         name = "group" if given is None else str(given)
         if name in columns:
             raise InputError(f"by has {name!r} twice. Remove one, or rename the Series.")
-        if name in (study.arms.column, *study.outcome.expression.columns[:1]):
+        if name in (study.arms.column, *outcomes):
             raise InputError(
                 f"{name!r} is the treatment or the outcome, so the arms cannot be compared within "
                 "its levels. Group by what was known before treatment."

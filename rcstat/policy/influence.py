@@ -119,7 +119,7 @@ def _carrying_heterogeneity(
 
 def _whole(sample: Sample, kept: Ints) -> bool:
     """Say whether some rows can still be fitted: each column varies, and each arm has events."""
-    events = sample.treated[kept][sample.outcome[kept] > 0]
+    events = sample.treated[kept][sample.events[kept]]
     varies = np.ptp(sample.covariates[kept], axis=0) > 0
     return bool(varies.all() and min(events.sum(), (~events).sum()) >= _HANDFUL)
 

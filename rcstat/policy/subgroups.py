@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcstat.design.horizon import CENSORED
 from rcstat.design.sample import Sample
 from rcstat.exceptions import listed, warn
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import require_alpha
 from rcstat.inference.strata import Contrast, Stratum, count_units, equality_test, ratio_interval
-from rcstat.numerics.arrays import Ints
+from rcstat.numerics.arrays import Bools, Ints
 from rcstat.policy.grouping import groupings
 
 _RATIO = ["ratio", "ci_lower", "ci_upper"]
@@ -79,7 +80,7 @@ def _level(fit: Fit, rows: Ints, alpha: float) -> tuple[Row, Contrast | None]:
     whole = fit.setup.rows("subgroups").sample
     sample = whole.take(rows)
     arms = np.array([~sample.treated, sample.treated])
-    row: Row = {"n": len(rows), "events": np.count_nonzero(sample.outcome), "note": []}
+    row: Row = {"n": len(rows), "events": np.count_nonzero(sample.seen), "note": []}
     if lacking := _lacking(fit, ~arms.any(axis=1)):
         return row | {"note": [f"no rows in {lacking}"]}, None
     stratum = Stratum.of(sample, fit.estimate.rows().nuisances.take(rows))
@@ -93,9 +94,20 @@ def _level(fit: Fit, rows: Ints, alpha: float) -> tuple[Row, Contrast | None]:
     events, what = _fewest_events(sample)
     if events < _FEW_EVENTS:
         row["note"].append(f"few {what}")
+    if lacking := _lacking(fit, _never_followed(sample, arms)):
+        row["note"].append(f"not to be trusted: no one followed to the horizon in {lacking}")
     if not stratum.trusted:
         row["note"].append("not to be trusted: poor overlap")
     return row, stratum.log_ratio if events >= _TESTED_FROM else None
+
+
+def _never_followed(sample: Sample, arms: Bools) -> Bools:
+    """Mark the arms in which all who had no event were censored before the horizon."""
+    if sample.horizon is None:
+        return np.zeros(2, dtype=bool)
+    horizon, times, ends = sample.timed()
+    censored = (arms & (horizon.ends(times, ends) == CENSORED)).any(axis=1)
+    return censored & ~(arms & (times >= horizon.time)).any(axis=1)
 
 
 def _fewest_events(sample: Sample) -> tuple[int, str]:
@@ -103,7 +115,7 @@ def _fewest_events(sample: Sample) -> tuple[int, str]:
 
     Where nearly all of both arms have a binary event, those without it are the rare ones.
     """
-    event = sample.outcome != 0
+    event = sample.seen != 0
     fewest = min(count_units(sample, event & arm) for arm in (~sample.treated, sample.treated))
     if sample.event_value is not None and (spared := count_units(sample, ~event)) < fewest:
         return spared, "without the event"
@@ -118,7 +130,7 @@ def _lacking(fit: Fit, lacks: Any) -> str:
 
 
 def _why_no_ratio(fit: Fit, sample: Sample, stratum: Stratum) -> str:
-    quiet = np.array([not sample.outcome[sample.treated == arm].any() for arm in (False, True)])
+    quiet = np.array([not sample.seen[sample.treated == arm].any() for arm in (False, True)])
     if lacking := _lacking(fit, quiet):
         return f"no events in {lacking}"
     if lacking := _lacking(fit, stratum.means <= 0):

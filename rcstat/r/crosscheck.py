@@ -18,18 +18,19 @@ from rcstat.estimation.spline import Basis
 from rcstat.exceptions import DataWarning, RCStatError
 from rcstat.inference.direction import direction_covariance
 from rcstat.model import RCModel
+from rcstat.nuisance.censoring import Hazards, least_chance
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.threads import one_thread
 from rcstat.r.embedding import call_script
-from rcstat.simulation import scenario
+from rcstat.simulation import censored, scenario
 from rcstat.specification import setup_of
 
 TOLERANCE = 1e-5
 CASES = (("O1+PS1", 900), ("steep link", 3000))
-_SCRIPTS = ("crosscheck/algorithms.R", "crosscheck/baselines.R")
+_SCRIPTS = tuple(f"crosscheck/{name}.R" for name in ("algorithms", "baselines", "censoring"))
 _EXACT = LinkOptions(tolerance=1e-11, pilot_tolerance=1e-11)
 _SEED = 0
 _EARL_PENALTY = 2.0
@@ -40,10 +41,8 @@ Difference = tuple[str, str, int, float]
 class _Case:
     """One data set, and the folds, nuisances and knots that both implementations use on it."""
 
-    def __init__(self, name: str, n: int) -> None:
-        data = scenario(name).sample(n, _SEED)
-        model = RCModel.from_formula(scenario(name).formula, "T", data)
-        self.sample: Sample = setup_of(model).rows("The cross-check").sample
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
         self.space = IndexSpace.of(self.sample.covariates)
         self.models = NuisanceModels(self.sample, Nuisance(propensity="glm", outcome="glm"), _SEED)
 
@@ -100,6 +99,11 @@ class _Case:
         )
 
 
+def _sample(formula: str, data: pd.DataFrame, **design: Any) -> Sample:
+    model = RCModel.from_formula(formula, "T", data, **design)
+    return setup_of(model).rows("The cross-check").sample
+
+
 def _knots(basis: Basis) -> Plain:
     return {"knots": basis.knots, "degree": basis.degree}
 
@@ -135,15 +139,30 @@ def _algorithm_3(case: _Case) -> Iterator[Difference]:
     yield next(case.compare("control: sign flipped", *problem, 1))
 
 
-def _default(case: _Case) -> Iterator[Difference]:
+def _default(case: _Case, function: str = "three_split", **more: Any) -> Iterator[Difference]:
     parts = case.parts(3)
     values, size = case.models.cross_fit(parts, _SEED), len(case.space.prior) + 1
     loss = Loss.build(case.sample, values, efficient_weights(values))
     plans = [
         case.plan(loss.take(parts[k]).steadied(size), parts[k], parts[k - 1]) for k in range(3)
     ]
-    sent = {"rows": case.rows(values), "pilots": plans}
-    yield from case.compare("three_split", "three_split", case.models, "three_split", sent)
+    sent = {"rows": case.rows(values), "pilots": plans, **more}
+    yield from case.compare("three_split", "three_split", case.models, function, sent)
+
+
+def _censored() -> Iterator[Difference]:
+    """R is given the hazards' curves, and builds the outcome for itself."""
+    data = censored.CensoredWorld(tied=True).sample(1500, _SEED)
+    sample = _sample(censored.FORMULA, data, horizon=censored.HORIZON)
+    hazards = Hazards.of(sample, Nuisance(), _SEED)
+    visits = np.unique(data["time"].clip(upper=censored.HORIZON))
+    sent = {name: data[name].to_numpy(dtype=float) for name in ("time", "status")}
+    for name, hazard in (("uncensored", hazards.censoring), ("event_free", hazards.event)):
+        sent[name] = np.empty((len(visits), len(sample)))
+        for rows in map(np.flatnonzero, (sample.treated, ~sample.treated)):
+            sent[name][:, rows] = np.exp(-hazard.at(rows, visits))
+    case, least = _Case(hazards.complete(sample)), least_chance(len(sample))
+    yield from _default(case, "censored_three_split", visits=visits, least_chance=least, **sent)
 
 
 def _baselines(case: _Case) -> Iterator[Difference]:
@@ -166,9 +185,10 @@ def differences() -> pd.DataFrame:
     rows = []
     with one_thread():
         for name, n in CASES:
-            case = _Case(name, n)
+            case = _Case(_sample(scenario(name).formula, scenario(name).sample(n, _SEED)))
             for check in (_algorithms_1_and_2, _algorithm_3, _default, _baselines):
                 rows += [(name, *found) for found in check(case)]
+        rows += [("censored", *found) for found in _censored()]
     table = pd.DataFrame(
         rows, columns=["data", "estimator", "quantity", "curved links", "difference"]
     )

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcstat.design.outcome import Outcome
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError
 from rcstat.formula.code import parse
 from rcstat.formula.expression import Expression
 from rcstat.formula.factor import Factor
 from rcstat.formula.terms import Block, Terms
-from rcstat.frames.columns import clean, is_number
+from rcstat.frames.columns import Columns, clean, is_number
 from rcstat.frames.selection import without_masks
 from rcstat.r.reading import Plain, table
 
@@ -114,22 +115,31 @@ def _terms(
     return Terms(factors, blocks)
 
 
+def _outcome(fitted: Outcome, sent: Plain, columns: Columns, computed: pd.DataFrame) -> Outcome:
+    n = len(computed)
+    theirs = {e.name: clean(computed[e.name], e.name) for e in fitted.expressions}
+    ours = replace(fitted, expression=_expression(sent["outcome"]))
+    if fitted.status is not None:
+        ours = replace(ours, status=replace(fitted.status, expression=_expression(sent["status"])))
+    try:
+        agrees = np.allclose(ours.values(columns, n), fitted.values(theirs, n))
+        if fitted.status is not None and ours.status is not None:
+            agrees &= np.array_equal(ours.status.ends(columns, n), fitted.status.ends(theirs, n))
+    except (KeyError, ValueError):
+        agrees = False
+    if not agrees:
+        raise _cannot_cross(", ".join(theirs))
+    return ours
+
+
 def shared_study(study: Study, sent: Plain) -> Study:
     """Return ``study``, which reads R's model matrix, as one that reads the data's own columns."""
     raw, computed = table(sent["raw"]), table(sent["computed"])
     columns: dict[str, Any] = {str(name): clean(raw[name], str(name)) for name in raw}
     columns = without_masks(columns)
-    outcome = replace(study.outcome, expression=_expression(sent["outcome"]))
-    try:
-        theirs = study.outcome.values({outcome.name: computed[outcome.name]}, len(raw))
-        agrees = np.allclose(outcome.values(columns, len(raw)), theirs)
-    except (KeyError, ValueError):
-        agrees = False
-    if not agrees:
-        raise _cannot_cross(outcome.name)
     return replace(
         study,
-        outcome=outcome,
+        outcome=_outcome(study.outcome, sent, columns, computed),
         terms=_terms(sent["terms"], study.terms, columns, computed),
         confounders=_terms(sent["confounders"], study.confounders, columns, computed),
         numeric=[name for name, column in columns.items() if is_number(column)],

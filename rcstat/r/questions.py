@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcstat.policy.over_time import ratio_by_horizon, survival_by_rank
 from rcstat.r import reports
 from rcstat.r.reading import Plain
 from rcstat.r.wording import in_r
@@ -52,6 +53,11 @@ def _link(results: RCResults, alpha: float) -> pd.DataFrame:
     return pd.DataFrame({"index": index, **band})
 
 
+def _survival(results: RCResults) -> pd.DataFrame:
+    table = survival_by_rank(fit_of(results))
+    return _indexed(table.set_axis(table.columns.map("_".join), axis=1))
+
+
 def _propensity(results: RCResults) -> pd.DataFrame:
     fit = fit_of(results)
     sample = fit.setup.rows("This plot").sample
@@ -82,5 +88,7 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "test_ranking": lambda fit, **given: fit.test_ranking(**given).to_frame().T,
     "diagnostics": _diagnostics,
     "link": _link,
+    "survival": _survival,
+    "horizons": lambda fit, **given: _indexed(ratio_by_horizon(fit_of(fit), **given)),
     "propensity": _propensity,
 }

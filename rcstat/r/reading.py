@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.design.reading import read
+from rcstat.design.reading import Meanings, read
 from rcstat.design.request import Request
 from rcstat.design.roles import Roles
 from rcstat.design.setup import Setup
@@ -45,8 +45,11 @@ def setup(sent: Plain) -> Setup:
         for part in ("terms", "confounders")
     )
     outcome, roles = Expression.of_column(sent["outcome"]), Roles(**dict(sent["roles"]))
-    request = Request(frame, outcome, terms, confounders, sent["treatment"], roles)
-    found = read(lambda: request, sent["treated"], sent["higher_is_better"], "raise")
+    timing = dict(sent.get("timing") or {})
+    status = Expression.of_column(timing.pop("status")) if "status" in timing else None
+    request = Request(frame, outcome, terms, confounders, sent["treatment"], roles, status=status)
+    meanings = Meanings(sent["treated"], sent["higher_is_better"], **timing)
+    found = read(lambda: request, meanings, "raise")
     study = found.study
     training = found.rows("fit")
     study = replace(
@@ -68,7 +71,15 @@ def nuisance(sent: Any) -> Any:
     """Rebuild a learner's name, or what ``rc_nuisance`` made."""
     if not isinstance(sent, dict):
         return sent
-    return Nuisance(**{k: _learner(v) if isinstance(v, dict) else v for k, v in sent.items()})
+    return Nuisance(**{role: _choice(choice) for role, choice in sent.items()})
+
+
+def _choice(sent: Any) -> Any:
+    if not isinstance(sent, dict):
+        return sent
+    if "curves" in sent:
+        return pd.DataFrame(sent["curves"], columns=sent["times"])
+    return _learner(sent)
 
 
 def _learner(sent: Plain) -> Any:

@@ -12,7 +12,7 @@ from dataclasses import replace
 from hashlib import sha256
 from typing import Any
 
-from rcstat.datasets import load_randhie
+from rcstat.datasets import load_randhie, load_retinopathy
 from rcstat.exceptions import InputError, RCStatError, RCStatWarning
 from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.fitted.fitting import make_fit
@@ -111,12 +111,13 @@ def _describe(fit: Fit, codings: Plain | None = None) -> Plain:
         "ratios": reports.cells(summary.tables[3]),
         "missed": fit.missed and in_r(fit.missed),
         "outcome": study.outcome.name,
+        "outcome_column": study.outcome.expression.name,
         "treatment": study.arms.column,
         "arms": [study.arms.control, study.arms.treated],
         "higher_is_better": study.higher_is_better,
         "predictors": study.terms.columns,
         "evaluators": [
-            *study.outcome.expression.columns,
+            *study.outcome.columns,
             *study.confounders.columns,
             *study.roles.columns,
         ],
@@ -145,4 +146,5 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "save": _save,
     "ask": _ask,
     "randhie": load_randhie,
+    "retinopathy": load_retinopathy,
 }

@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 
+from rcstat.design.horizon import CENSORED, COMPETING, EVENT
 from rcstat.exceptions import listed
 from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.formula.names import readable, subjects
@@ -50,11 +51,31 @@ def ratio_meaning(fit: Fit, style: Style) -> str:
     study = fit.study
     arm = style.label(study.arms.column)
     mean = "rate of" if study.roles.exposure else "mean of"
+    what = f"{mean} {readable(study.outcome.name, style.labels)}"
+    caveat = ""
+    if (horizon := study.outcome.horizon) and (status := study.outcome.status):
+        lost = "risk of" if horizon.estimand == "risk" else "mean time lost to"
+        what = f"{lost} the event ({status.description}) by {horizon.time:g}"
+        caveat = " It is not a hazard ratio, and it changes with the horizon."
+        if fit.facts.follow_up and any(counts[COMPETING] for counts in fit.facts.follow_up.counts):
+            caveat += " A competing event counts as none, so more of those lower the mean."
     return (
-        f"The ratio is the {mean} {readable(study.outcome.name, style.labels)} with {arm} = "
-        f"{study.arms.treated} over that with {arm} = {study.arms.control}. The test of "
-        "heterogeneity asks whether it differs between people."
+        f"The ratio is the {what} with {arm} = {study.arms.treated} over that with {arm} = "
+        f"{study.arms.control}.{caveat} The test of heterogeneity asks whether it differs between "
+        "people."
     )
+
+
+def ends_by_arm(fit: Fit) -> list[str]:
+    """Say how a censored outcome's follow-up had ended, under control and then treatment."""
+    counts = fit.facts.follow_up.counts if fit.facts.follow_up else []
+    competes = any(each[COMPETING] for each in counts)
+    return [
+        f"{each[EVENT]:,} events, "
+        + (f"{each[COMPETING]:,} competing, " if competes else "")
+        + f"{each[CENSORED]:,} censored"
+        for each in counts
+    ]
 
 
 def index_meaning(fit: Fit, style: Style) -> str:
@@ -100,6 +121,8 @@ def design(fit: Fit, style: Style) -> str:
         named = ", ".join(others) if len(others) <= _MOST_NAMED else f"{len(others)} confounders"
         adjusted += f" and for {named}"
     note = f"Means are for all {fit.facts.nobs:,} rows under each arm, adjusted for {adjusted}."
+    if ends := ends_by_arm(fit):
+        note += f" By the horizon, the control arm had {ends[0]}; the treated arm had {ends[1]}."
     if study.roles.weights:
         note += f" Rows are weighted by {style.label(study.roles.weights)}."
     if fit.reference.df is not None:

@@ -131,3 +131,32 @@ def calibration(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None
     log_axis(ax, "x", f"Predicted ratio {of_what(study)}")
     log_axis(ax, "y", f"Observed ratio of {study.outcome.name}")
     return _legend(ax, "upper left")
+
+
+def survival(study: Study, table: pd.DataFrame, ax: Axes | None) -> Axes:
+    """Draw each arm's chance of no event, in the halves that are ranked high and low."""
+    ax = new_axes(ax)
+    arms = {"treated": (study.arms.treated, "-"), "control": (study.arms.control, "--")}
+    for (rank, arm), chances in table.items():
+        value, dashes = arms[arm]
+        label = wrapped(f"Ranked {rank} for benefit, {study.arms.column} = {value}", 50)
+        colour = "black" if rank == "high" else "0.6"
+        ax.plot(table.index, chances, dashes, color=colour, label=label)
+    event = study.outcome.status.description if study.outcome.status else ""
+    ax.set_xlim(0, table.index[-1])
+    ax.set_xlabel(wrapped(study.outcome.expression.name, 70))
+    ax.set_ylabel(wrapped(f"Adjusted chance of no event ({event})", 42))
+    return _legend(ax)
+
+
+def horizons(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
+    """Draw the overall ratio against the horizon."""
+    ax = new_axes(ax)
+    label = f"{percent(alpha)} pointwise band"
+    ax.fill_between(table.index, table["ci_lower"], table["ci_upper"], color=_BAND, label=label)
+    ax.plot(table.index, table["estimate"], "o-", color="black", label="Overall ratio")
+    ax.axhline(1, color=GUIDE, linestyle=":", label="No effect")
+    ax.set_xlabel(wrapped(f"Horizon ({study.outcome.expression.name})", 70))
+    name = study.outcome.name
+    log_axis(ax, "y", f"Ratio {of_what(study, {name: name.rpartition(' by ')[0]})}")
+    return _legend(ax)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rcstat.design.horizon import COMPETING
 from rcstat.fitted.effects import Codings, multipliers, stand_for_levels, steps
 from rcstat.fitted.fit import Fit
 from rcstat.formula.names import is_basis, readable, readable_column, split_product
@@ -33,6 +34,8 @@ def mean_name(fit: Fit, style: Style) -> str:
     """Say what an arm's mean is of."""
     study = fit.study
     outcome = readable(study.outcome.name, style.labels)
+    if study.outcome.horizon is not None:
+        return outcome[0].upper() + outcome[1:]
     if study.outcome.event:
         outcome += f" = {study.outcome.event}"
     if study.roles.exposure:
@@ -52,6 +55,15 @@ def arm_lines(fit: Fit, style: Style) -> list[Line]:
     for place, (arm, size) in enumerate(sizes.items()):
         label = f"{style.label(arms.column)} = {arm} (n = {size:,})"
         lines.append(Line(label, 1, means.values[place], tuple(ends[place])))
+    horizon = fit.study.outcome.horizon
+    if horizon is None or horizon.estimand == "risk" or fit.facts.follow_up is None:
+        return lines
+    competes = any(counts[COMPETING] for counts in fit.facts.follow_up.counts)
+    lines.append(Line("Time not lost to it" if competes else "Time alive, without the event"))
+    for place, arm in enumerate(sizes):
+        lower, upper = horizon.time - ends[place][::-1].clip(0, horizon.time)
+        left = horizon.time - means.values[place]
+        lines.append(Line(f"{style.label(arms.column)} = {arm}", 1, left, (lower, upper)))
     return lines
 
 

@@ -30,7 +30,7 @@ class Style:
         known = set(others)
         for study in (fit.study for fit in fits):
             known |= {study.outcome.name, study.arms.column, *study.terms.columns}
-            known |= set(study.roles.columns)
+            known |= {*study.roles.columns, *study.outcome.columns}
             known |= {*study.terms.names, *study.terms.places, *study.confounders.places}
             known |= {name for term in known.copy() for name in variables(term)}
         if unknown := [name for name in self.labels if name not in known]:

@@ -34,6 +34,7 @@ def _settings(fit: Fit, style: Style) -> Table:
     study, estimate, facts = fit.study, fit.estimate, fit.facts
     outcome = style.label(study.outcome.name)
     outcome += f", event: {study.outcome.event}" if study.outcome.event else ""
+    outcome += f", event: {study.outcome.status.description}" if study.outcome.status else ""
     splits = f"{estimate.n_repeats} random splits" if estimate.n_repeats > 1 else "1 random split"
     shape = "straight" if estimate.link.straight else "curved"
     bounded = f"; {facts.n_bounded:,} bounded near 0 or 1" if facts.n_bounded else ""
@@ -55,6 +56,15 @@ def _settings(fit: Fit, style: Style) -> Table:
         "Link": f"{'increasing' if fit.options.link.monotone else 'free'}, {shape}",
         "Converged": "yes" if estimate.converged else "NO",
     }
+    if facts.follow_up is not None and study.outcome.horizon is not None:
+        control, treated = notes.ends_by_arm(fit)
+        rows |= {
+            "Horizon": f"{study.outcome.horizon.time:g} ({study.outcome.expression.name})",
+            "Treated, by then": treated,
+            "Control, by then": control,
+            "Censoring model": facts.follow_up.censoring_model,
+            "Event model": facts.follow_up.event_model,
+        }
     return Table([[f"{name}:", str(value)] for name, value in rows.items() if value], header=False)
 
 

@@ -7,6 +7,7 @@ from rcstat.exceptions import require_flag
 from rcstat.fitted.fit import Fit
 from rcstat.policy.arc import QUANTILES, arc_table
 from rcstat.policy.diagnostics import calibration
+from rcstat.policy.over_time import ratio_by_horizon, survival_by_rank
 from rcstat.policy.subgroups import subgroups
 from rcstat.policy.value import value_by_budget
 from rcstat.reporting.style import Style
@@ -117,3 +118,18 @@ class PlotMethods:
 
         table = calibration(self._fit.trial(newdata, "plot_calibration"), alpha, [])
         return plots.calibration(self._fit.study, table, alpha, ax)
+
+    def plot_survival(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot each arm's adjusted survival, in the halves that held-out fits rank high and low."""
+        from rcstat.reporting import plots
+
+        return plots.survival(self._fit.study, survival_by_rank(self._fit), ax)
+
+    def plot_horizon(
+        self, ax: "Axes | None" = None, *, horizons: Any = None, alpha: float = 0.05
+    ) -> "Axes":
+        """Plot a censored outcome's overall ratio against the horizon, by default up to its own."""
+        from rcstat.reporting import plots
+
+        table = ratio_by_horizon(self._fit, horizons, alpha)
+        return plots.horizons(self._fit.study, table, alpha, ax)

@@ -13,7 +13,7 @@ from rcstat.estimation.index import LinkOptions
 from rcstat.estimation.repeats import Noise
 from rcstat.estimation.slope import Slopes
 from rcstat.estimation.spline import Basis, Link
-from rcstat.fitted.fit import Facts, Fit
+from rcstat.fitted.fit import Facts, Fit, FollowUp
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.options import DEFAULTS
 from rcstat.inference.average import ArmMeans, Average
@@ -32,12 +32,13 @@ from rcstat.version import __version__
 
 def describe(fit: Fit) -> schema.Document:
     """Turn a fit into plain data and arrays."""
-    nuisance = fit.options.nuisance
+    roles = schema.Learners.__struct_fields__
+    learners = {role: _learner(getattr(fit.options.nuisance, role)) for role in roles}
     return schema.Document(
         written_by=__version__,
         study=describe_study(fit.study),
         facts=_describe_facts(fit),
-        learners=schema.Learners(_learner(nuisance.propensity), _learner(nuisance.outcome)),
+        learners=schema.Learners(**learners),
         estimate=_describe_estimate(fit.estimate),
         band=_describe_band(fit.forecaster.band),
         total_mean=_describe_total_mean(fit.forecaster.total_mean),
@@ -50,7 +51,7 @@ def restore(saved: schema.Document, functions: Mapping[str, Any]) -> Fit:
     setup = Setup(restore_study(saved.study, functions), None, facts.formula)
     options = FitOptions(
         method=facts.method,
-        nuisance=Nuisance(propensity=saved.learners.propensity, outcome=saved.learners.outcome),
+        nuisance=Nuisance(**asdict(saved.learners)),
         link=LinkOptions(facts.monotone),
         n_repeats=saved.estimate.n_repeats,
         seed=facts.seed,
@@ -87,6 +88,7 @@ def _describe_facts(fit: Fit) -> schema.Facts:
         df=fit.reference.df,
         misfit=None if facts.misfit is None else schema.Misfit(**vars(facts.misfit)),
         spreads=_describe_spreads(fit.spreads),
+        follow_up=None if facts.follow_up is None else schema.FollowUp(**vars(facts.follow_up)),
     )
 
 
@@ -100,6 +102,7 @@ def _facts(saved: schema.Facts) -> Facts:
         notes=saved.notes,
         misfit=None if saved.misfit is None else MisfitTest(**asdict(saved.misfit)),
         spreads=None if saved.spreads is None else _spreads(saved.spreads),
+        follow_up=None if saved.follow_up is None else FollowUp(**asdict(saved.follow_up)),
     )
 
 

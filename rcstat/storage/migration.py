@@ -16,11 +16,13 @@ def _from_version_1(document: Document) -> None:
     average = {"log_ratio": log_ratio, "se": se, "unmatched": unmatched, "means": None}
     facts["averages"] = {"all": average}
     document["estimate"]["noise"] = {"slopes": _OLD_NOISE, "overall": _OLD_NOISE}
-    facts |= {"misfit": None, "spreads": None}
+    facts |= {"misfit": None, "spreads": None, "follow_up": None}
+    document["learners"] |= {"censoring": "auto", "event": "auto", "competing": "auto"}
     study = document["study"]
     balanced = study["confounders"]["blocks"] or study["roles"]["propensity"] is not None
     document["total_mean"]["treated_share"] = 0.5 if balanced else facts["n_treated"] / nobs
     study["integer"] = []
+    study["outcome"]["status"] = None
     for expression in (
         study["outcome"],
         *study["terms"]["factors"],

@@ -9,12 +9,13 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta, Struct
 
+from rcstat.design.horizon import ESTIMANDS
 from rcstat.design.roles import ROLES
 from rcstat.estimation.methods import METHODS
 from rcstat.exceptions import listed
 from rcstat.formula.limits import MAX_COLUMNS
 from rcstat.inference.populations import TARGETS
-from rcstat.nuisance.spec import LEARNER_NAMES
+from rcstat.nuisance.spec import HAZARD_NAMES, LEARNER_NAMES
 
 _HUGE = 1e308  # As a bound, it keeps out infinities and NaN.
 Array = np.ndarray
@@ -114,8 +115,23 @@ class Expression(Part, frozen=True):
     functions: list[Text]
 
 
+class Status(Expression, frozen=True):
+    """With the horizon and the estimand of the censored outcome that it belongs to."""
+
+    events: Annotated[list[Label], Meta(min_length=1)]
+    censored: list[Label]
+    competes: bool
+    horizon: Positive
+    estimand: str
+
+    def __post_init__(self) -> None:
+        require(_distinct(self.events + self.censored), "a status has two meanings")
+        require(self.estimand in ESTIMANDS, f"there is no estimand {self.estimand!r}")
+
+
 class Outcome(Expression, frozen=True):
     event: Text | None
+    status: Status | None
 
 
 class Factor(Expression, frozen=True):
@@ -222,6 +238,12 @@ class Average(Part, frozen=True):
     means: ArmMeans | None
 
 
+class FollowUp(Part, frozen=True):
+    counts: tuple[tuple[Count, Count, Count], tuple[Count, Count, Count]]
+    censoring_model: Text | None
+    event_model: Text | None
+
+
 class Facts(Part, frozen=True):
     formula: Text | None
     n_rows: PositiveCount
@@ -236,6 +258,7 @@ class Facts(Part, frozen=True):
     df: PositiveCount | None
     misfit: Misfit | None
     spreads: Spreads | None
+    follow_up: FollowUp | None
 
     def __post_init__(self) -> None:
         nobs = self.n_control + self.n_treated
@@ -248,8 +271,13 @@ class Facts(Part, frozen=True):
 class Learners(Part, frozen=True):
     propensity: str
     outcome: str
+    censoring: str
+    event: str
+    competing: str
 
     def __post_init__(self) -> None:
+        hazards = {self.censoring, self.event, self.competing}
+        require(hazards <= set(HAZARD_NAMES), "an unknown model of a hazard")
         require({self.propensity, self.outcome} <= set(LEARNER_NAMES), "an unknown learner")
 
 
@@ -380,5 +408,7 @@ class Document(Part, frozen=True):
         require_shape(self.total_mean.centre, shape, "the total mean's centre")
         spreads = self.facts.spreads
         require(spreads is None or (len(spreads.sd),) == shape, "a column has no spread")
+        plain = self.study.outcome.status is None
+        require(plain == (self.facts.follow_up is None), "the follow-up does not match the outcome")
         clustered = self.study.roles["groups"] is not None
         require(clustered == (self.facts.df is not None), "df does not match the clusters")

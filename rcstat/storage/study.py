@@ -8,8 +8,10 @@ from typing import Any
 import msgspec
 
 from rcstat.design.arms import Arms
+from rcstat.design.horizon import Horizon
 from rcstat.design.outcome import Outcome
 from rcstat.design.roles import Roles
+from rcstat.design.status import Status
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
 from rcstat.formula.code import called
@@ -22,9 +24,8 @@ from rcstat.storage import schema
 
 def describe_study(study: Study) -> schema.Study:
     """Turn a study into plain data."""
-    outcome = study.outcome
     return schema.Study(
-        outcome=schema.Outcome(**_describe_expression(outcome.expression), event=outcome.event),
+        outcome=_describe_outcome(study.outcome),
         arms=schema.Arms(study.arms.column, study.arms.control, study.arms.treated),
         terms=_describe_terms(study.terms),
         confounders=_describe_terms(study.confounders),
@@ -34,6 +35,21 @@ def describe_study(study: Study) -> schema.Study:
         by_position=study.by_position,
         integer=study.integer,
     )
+
+
+def _describe_outcome(outcome: Outcome) -> schema.Outcome:
+    saved = None
+    if (status := outcome.status) is not None and outcome.horizon is not None:
+        saved = schema.Status(
+            **_describe_expression(status.expression),
+            events=status.events,
+            censored=status.censored,
+            competes=status.competes,
+            horizon=outcome.horizon.time,
+            estimand=outcome.horizon.estimand,
+        )
+    expression = _describe_expression(outcome.expression)
+    return schema.Outcome(**expression, event=outcome.event, status=saved)
 
 
 def _describe_expression(expression: Expression) -> dict[str, Any]:
@@ -66,7 +82,7 @@ def restore_study(saved: schema.Study, functions: Mapping[str, Any]) -> Study:
     """Rebuild a study, refusing any code beyond the known transforms and ``functions``."""
     roles: dict[str, Any] = saved.roles
     return Study(
-        Outcome(_restore_expression(saved.outcome, functions), saved.outcome.event),
+        _restore_outcome(saved.outcome, functions),
         Arms(saved.arms.column, saved.arms.control, saved.arms.treated),
         _restore_terms(saved.terms, functions),
         _restore_terms(saved.confounders, functions),
@@ -76,6 +92,14 @@ def restore_study(saved: schema.Study, functions: Mapping[str, Any]) -> Study:
         saved.by_position,
         saved.integer,
     )
+
+
+def _restore_outcome(saved: schema.Outcome, functions: Mapping[str, Any]) -> Outcome:
+    expression = _restore_expression(saved, functions)
+    if (held := saved.status) is None:
+        return Outcome(expression, saved.event)
+    status = Status(_restore_expression(held, functions), held.events, held.censored, held.competes)
+    return Outcome(expression, saved.event, status, Horizon(held.horizon, held.estimand))
 
 
 def _restore_expression(saved: schema.Expression, functions: Mapping[str, Any]) -> Expression:

@@ -11,6 +11,8 @@ from tests.r_helpers import succeed
 HERE = Path(__file__).parent
 RELEASES = sorted(path.parent for path in HERE.glob("*/python.json"))
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# None means True for every outcome that a release took. A test holds it to that.
+EQUAL_DEFAULTS = {("higher_is_better", "True", "None")}
 
 
 def probe_r(*arguments):
@@ -31,8 +33,10 @@ def by_position(parameters):
     return names
 
 
-def same_default(old, new):
+def same_default(name, old, new):
     """R lists an argument's choices as its default, which is the first. More may follow."""
+    if (name, old, new) in EQUAL_DEFAULTS:
+        return True
     choices = old.startswith('c("') and new is not None
     return new == old or (choices and new.startswith(old.removesuffix(")") + ", "))
 
@@ -48,7 +52,7 @@ def signature_breaks(old, new):
     for name, default in before.items():
         if name not in after:
             breaks.append(f"{name} is gone")
-        elif default is not None and not same_default(default, after[name]):
+        elif default is not None and not same_default(name, default, after[name]):
             breaks.append(f"the default of {name} changed")
     for name, kind, default in new:
         if name not in before and default is None and not kind.startswith("VAR"):

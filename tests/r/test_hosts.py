@@ -25,6 +25,7 @@ SUGGESTED = [
     "multcomp",
     "reticulate",
     "rmarkdown",
+    "survival",
     "testthat",
 ]
 

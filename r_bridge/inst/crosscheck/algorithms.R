@@ -5,7 +5,8 @@
 # Python is what the data do not settle by an equation: folds, nuisances, knots and penalties.
 #
 # `rows` is a list of equally long vectors: y, arm (+1 or -1), propensity, mu0, mu1, and for the
-# efficient weights var0 and var1. `z` holds the whitened covariates.
+# efficient weights var0 and var1. A censored outcome has W as y, and A as `augmentation`.
+# `z` holds the whitened covariates.
 
 slope_prior <- 1 / 4
 level_prior <- 1 / 100
@@ -37,9 +38,13 @@ ratio_loss <- function(rows, w) {
   arm <- rows$arm
   total <- rows$mu0 + rows$mu1
   scale <- w / received(rows)
+  rest <- total - y
+  if (!is.null(rows$augmentation)) {
+    rest <- rest - rows$augmentation * (1 + (rows$mu1 / rows$mu0)^-arm)
+  }
   list(
-    value = function(f) scale * (y * exp(-arm * f) + arm * (total - y) * f),
-    first = function(f) scale * arm * (total - y - y * exp(-arm * f)),
+    value = function(f) scale * (y * exp(-arm * f) + arm * rest * f),
+    first = function(f) scale * arm * (rest - y * exp(-arm * f)),
     second = function(f) scale * y * exp(-arm * f),
     information = w * total
   )

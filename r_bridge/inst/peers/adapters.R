@@ -1,5 +1,6 @@
 # Other packages, each as a function from training rows and new covariates to a score that ranks
 # people and is positive for those to treat. `train` has the covariates, `treated` (0 or 1) and `y`.
+# For a censored outcome it has `time` and `status` in place of `y`, and the score is for time lost.
 
 covariates_of <- function(train) train[setdiff(names(train), c("treated", "y"))]
 
@@ -48,12 +49,40 @@ run_rsicf <- function(train, test) {
   RSICF::predict.rsfit(fit$fit, as.matrix(test))
 }
 
+run_precmed_censored <- function(train, test, horizon) {
+  terms <- names(test)
+  fit <- do.call(precmed::catefit, list(
+    response = "survival", data = train, score.method = "contrastReg", tau0 = horizon,
+    cate.model = reformulate(terms, quote(survival::Surv(time, status))),
+    ps.model = reformulate(terms, "treated"), initial.predictor.method = "logistic", seed = 1
+  ))
+  drop(cbind(1, as.matrix(test)) %*% fit$coefficients$contrastReg)
+}
+
+# The forest gives the difference in time alive. A survival forest's time lost makes it a ratio.
+run_grf_censored <- function(train, test, horizon) {
+  x <- as.matrix(train[names(test)])
+  forest <- function(kind, ...) kind(x, ..., num.threads = 1, seed = 1)
+  on_test <- function(model) predict(model, as.matrix(test), num.threads = 1)
+  causal <- forest(
+    grf::causal_survival_forest, train$time, train$treated, train$status, horizon = horizon
+  )
+  difference <- -on_test(causal)$predictions
+  curves <- on_test(forest(grf::survival_forest, train$time, train$status, num.trees = 500))
+  widths <- diff(pmin(c(curves$failure.times, Inf), horizon))
+  mean <- drop((1 - curves$predictions) %*% widths)
+  chance <- on_test(forest(grf::regression_forest, train$treated, num.trees = 500))$predictions
+  difference / pmax(2 * mean + (1 - 2 * chance) * difference, 1e-3)
+}
+
 peers <- list(
   "precmed contrastReg" = list("precmed", function(...) run_precmed(..., method = "contrastReg")),
   "precmed twoReg" = list("precmed", function(...) run_precmed(..., method = "twoReg")),
   "DynTxRegime earl" = list("DynTxRegime", run_earl),
   "grf" = list("grf", run_grf),
-  "RSICF" = list("RSICF", run_rsicf)
+  "RSICF" = list("RSICF", run_rsicf),
+  "precmed contrastReg, censored" = list("precmed", run_precmed_censored),
+  "grf, censored" = list("grf", run_grf_censored)
 )
 
 # Each peer's installed version, or "" if it is not installed.
@@ -70,7 +99,7 @@ run_peer <- function(case) {
   # RSICF plots as it fits, which would leave Rplots.pdf in the working folder.
   grDevices::pdf(NULL)
   on.exit(grDevices::dev.off())
-  run <- peers[[case$peer]][[2]]
-  utils::capture.output(score <- suppressMessages(suppressWarnings(run(case$train, case$test))))
+  run <- function() do.call(peers[[case$peer]][[2]], case[setdiff(names(case), c("peer", "seed"))])
+  utils::capture.output(score <- suppressMessages(suppressWarnings(run())))
   as.numeric(score)
 }

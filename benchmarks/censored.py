@@ -1,0 +1,66 @@
+"""Censored outcomes: coverage, false positives, and what a wrong model of the follow-up does."""
+
+from functools import cache
+from itertools import product
+
+from benchmarks.common import Settings, covers, show
+from rcstat import Nuisance, RCModel, RCResults
+from rcstat.simulation.censored import FORMULA, HORIZON, SLOPES, CensoredWorld
+from rcstat.simulation.journal import Rows
+
+WORLDS = {
+    "20% censored": CensoredWorld(censored=0.2),
+    "40%, confounded": CensoredWorld(confounded=True),
+    "60%": CensoredWorld(censored=0.6),
+    "risk, 20%": CensoredWorld("risk", censored=0.2),
+    "risk, 60%": CensoredWorld("risk", censored=0.6),
+    "five visits": CensoredWorld("risk", tied=True),
+    "competing": CensoredWorld(competing=0.5),
+    "competing, five visits": CensoredWorld("risk", tied=True, competing=0.5),
+    "constant ratio": CensoredWorld(signal=0.0),
+    "constant ratio, risk, 60%": CensoredWorld("risk", censored=0.6, signal=0.0),
+}
+WRONG = {
+    "neither": Nuisance(),
+    "censoring": Nuisance(censoring="km"),
+    "event": Nuisance(event="km"),
+    "both": Nuisance(censoring="km", event="km"),
+}
+
+
+def fit(world: CensoredWorld, n: int, replication: int, nuisance: Nuisance) -> RCResults:
+    """Fit one data set."""
+    data = world.sample(n, replication)
+    timing = {"horizon": HORIZON, "estimand": world.estimand, "cause": 1}
+    return RCModel.from_formula(FORMULA, "T", data, **timing).fit(nuisance=nuisance, progress=False)
+
+
+@cache
+def _true_ratio(world: CensoredWorld) -> float:
+    means = world.truth(world.sample(200_000, 10**6)).mean()
+    return means["mu1"] / means["mu0"]
+
+
+def _coverage(name: str, n: int, replication: int) -> Rows:
+    world = WORLDS[name]
+    results = fit(world, n, replication, Nuisance())
+    slopes = results.as_slopes().conf_int().set_axis(["ci_lower", "ci_upper"], axis=1)
+    ratio = covers(results.average_effect().to_frame().T, _true_ratio(world))
+    null = world.signal * SLOPES == 0
+    row = {"world": name, "n": n, "slopes": covers(slopes, world.signal * SLOPES).mean()}
+    row |= {"ratio": float(ratio.item()), "false": (results.pvalues[null] < 0.05).mean()}
+    return [row | {"heterogeneity": float(results.test_heterogeneity().pvalue < 0.05)}]
+
+
+def _robustness(wrong: str, n: int, replication: int) -> Rows:
+    results = fit(CensoredWorld("risk", censored=0.5), n, replication, WRONG[wrong])
+    found = {"bias": results.slopes["x3"], "false": float(results.pvalues["x3"] < 0.05)}
+    return [{"wrong": wrong, "n": n} | found]
+
+
+def main(settings: Settings) -> None:
+    rows = settings.replicate("censored", _coverage, list(product(WORLDS, (500, 3000))), 500)
+    show("Censored outcomes", rows.groupby(["world", "n"], sort=False).mean())
+    cells = list(product(WRONG, (1000, 4000, 16_000)))
+    groups = settings.replicate("wrong_hazards", _robustness, cells, 100).groupby(["wrong", "n"])
+    show("A slope that is zero", groups.mean().assign(mcse=groups["bias"].sem()))

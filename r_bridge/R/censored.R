@@ -1,0 +1,85 @@
+# A censored outcome. Its time stands on the formula's left, and its status travels as a role.
+
+# Return the expressions of the time and the status, or NULL for a plain outcome. A call to Surv is
+# taken apart and not run, since Surv turns a status of 0, 1 and 2 into missing values.
+time_and_status <- function(outcome, data, env) {
+  if (special_name(outcome, env) == "Surv") {
+    template <- function(time, time2, event, type, origin) NULL
+    given <- as.list(as_ours(match.call(template, outcome), "Cannot read Surv"))[-1]
+    type <- if (is.null(given$type)) "right" else eval(given$type, env)
+    status <- given[intersect(c("time2", "event"), names(given))]
+    if (length(status) > 1 || !type %in% c("right", "mstate")) refuse_start_and_stop()
+    if (length(status) == 0 || !is.null(given$origin)) refuse("Write it as Surv(time, status).")
+    return(list(time = given[["time"]], status = status[[1]]))
+  }
+  value <- tryCatch(suppressWarnings(eval(outcome, data, env)), error = function(error) NULL)
+  if (!inherits(value, "Surv")) {
+    return(NULL)
+  }
+  if (!attr(value, "type") %in% c("right", "mright")) refuse_start_and_stop()
+  status <- bquote(unclass(.(outcome))[, 2])
+  if (!is.null(states <- attr(value, "states"))) {
+    status <- bquote(factor(.(status), .(seq(0, length(states))), .(c("censored", states))))
+  }
+  list(time = bquote(unclass(.(outcome))[, 1]), status = status, name = deparse1(outcome))
+}
+
+refuse_start_and_stop <- function() {
+  refuse(
+    "Start and stop times, and left or interval censoring, are not supported. Give one row for ",
+    "each person, with the time from the start of treatment to the event or the last contact."
+  )
+}
+
+status_role <- function(parts, data, env) {
+  role <- resolve_role("status", parts$status, data, env)
+  if (!is.name(role$expression)) role$name <- deparse1(role$expression)
+  if (!is.null(parts$name)) role$name <- paste("status of", parts$name)
+  role
+}
+
+# What Python needs to read a status. As in Surv, a factor's first level is censored, but not where
+# another level says that it is.
+plain_timing <- function(status, horizon, estimand, cause) {
+  timing <- list(horizon = horizon, estimand = estimand, cause = cause)
+  timing$status <- status$name
+  levels <- if (is.factor(status$values)) levels(status$values)
+  named <- grepl("^(alive|living|censor|censored|none|no|0)$", tolower(levels))
+  if (length(levels) && !any(named)) timing$censored <- levels[1]
+  timing
+}
+
+plot_survival <- function(fit, level, ...) {
+  table <- ask(fit, "survival", rows = TRUE)
+  ours <- list(xlab = fit$outcome_column, ylab = "Adjusted chance of no event")
+  canvas(table$time, table[-1], ours, ...)
+  treated <- endsWith(names(table)[-1], "treated")
+  high <- startsWith(names(table)[-1], "high")
+  style <- list(lty = ifelse(treated, 1, 2), col = ifelse(high, "black", "grey60"))
+  do.call(graphics::matlines, c(list(table$time, table[-1]), style))
+  labels <- paste0(
+    "Ranked ", ifelse(high, "high", "low"), " for benefit, ", fit$treatment, " = ",
+    fit$arms[treated + 1]
+  )
+  do.call(graphics::legend, c(list("bottomleft", labels, bty = "n", cex = 0.8), style))
+  table
+}
+
+plot_horizon <- function(fit, level, horizons = NULL, ...) {
+  table <- ask(fit, "horizons", horizons = horizons, alpha = alpha_of(level), rows = TRUE)
+  label <- sub(" by [^ ]+ [(]", " (", paste("Overall", ratio_label(fit)))
+  ours <- list(xlab = paste0("Horizon (", fit$outcome_column, ")"), ylab = label, log = "y")
+  canvas(table$horizon, c(1, table$ci_lower, table$ci_upper), ours, ...)
+  shade(table$horizon, table$ci_lower, table$ci_upper)
+  graphics::lines(table$horizon, table$estimate, type = "o", pch = 19)
+  graphics::abline(h = 1, lty = 3)
+  key(c(paste("Ratio, with", percent(level), "band"), "No effect"), lty = c(1, 3))
+  with_p_value(table)
+}
+
+rc_retinopathy <- function() request("retinopathy")
+
+# The name of the outcome's column, and the expression that computes it.
+outcome_role <- function(fit) {
+  list(name = c(fit[["outcome_column"]], fit$outcome)[1], expression = fit$terms[[2]])
+}

@@ -1,0 +1,58 @@
+"""What a censored time is turned into: the time lost by a horizon, or the risk by then."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rcstat.exceptions import InputError, require_choice
+from rcstat.numerics.arrays import Floats, Ints
+
+ESTIMANDS = ("time_lost", "risk")
+# How a row's follow-up ends.
+CENSORED, EVENT, COMPETING = range(3)
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """A time, and one of ``ESTIMANDS``. Each is the mean of a loss L that is never negative."""
+
+    time: float
+    estimand: str
+
+    @classmethod
+    def checked(cls, time: Any, estimand: Any) -> "Horizon":
+        """Check the user's arguments."""
+        if time is None:
+            raise InputError(
+                "A censored outcome needs a horizon, as the arms are compared up to one time. Pass "
+                "horizon= in the time's own units: a time that many in each arm were followed to."
+            )
+        if isinstance(time, bool) or not isinstance(time, Real) or not 0 < float(time) < np.inf:
+            raise InputError(f"horizon={time!r} cannot be used. Pass one time above zero.")
+        require_choice("estimand", estimand, ESTIMANDS)
+        return cls(float(time), estimand)
+
+    @property
+    def name(self) -> str:
+        """What tables call L."""
+        return f"{self.estimand.replace('_', ' ')} by {self.time:g}"
+
+    @property
+    def most(self) -> float:
+        """The largest L."""
+        return 1.0 if self.estimand == "risk" else self.time
+
+    def loss_at(self, times: Floats) -> Floats:
+        """Return the L of an event at each of some times."""
+        return (times <= self.time) * (1.0 if self.estimand == "risk" else self.time - times)
+
+    def losses(self, times: Floats, ends: Ints) -> Floats:
+        """Return each row's L, with 0 where it was not seen. A competing event's is 0."""
+        return np.abs(self.loss_at(times)) * (ends == EVENT)
+
+    def ends(self, times: Floats, ends: Ints) -> Ints:
+        """Return how each row's follow-up had ended by the horizon, or -1 if it had not."""
+        ended = np.where(ends == CENSORED, times < self.time, times <= self.time)
+        return np.where(ended, ends, -1)

@@ -1,0 +1,166 @@
+"""A censored outcome made whole: its mean is right if the censoring or the event model is.
+
+With G(t) the chance of being uncensored past t, dH its hazard, and ``Q(t) = E[L | no event by t]``,
+
+    W = L / G(time-)   where L was seen, and otherwise 0
+    A = Q(time) / G(time) if censored,  less the sum of Q dH / G while at risk of censoring
+
+and the outcome is W + A. The sum of ``dH / G`` over any stretch is the rise in ``1 / G``. So with Q
+held constant around each of a few times, A is exact however many distinct times there are.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from rcstat.design.horizon import CENSORED, COMPETING, EVENT, Horizon
+from rcstat.design.sample import Sample
+from rcstat.exceptions import warn
+from rcstat.nuisance.curves import Curves, learn_curves
+from rcstat.nuisance.features import Features
+from rcstat.nuisance.folds import thin
+from rcstat.nuisance.hazards import Hazard, Proportional, RiskSets
+from rcstat.nuisance.spec import Nuisance
+from rcstat.nuisance.task import Task
+from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
+from rcstat.numerics.threads import one_thread
+
+_N_TIMES = 16  # For the censorings, and again for the events.
+_SELDOM_FOLLOWED = 0.05
+
+
+@dataclass(frozen=True)
+class Hazards:
+    """The models of the three ways in which follow-up ends. No one may have met a competing one."""
+
+    censoring: Hazard
+    event: Hazard
+    competing: Hazard | None
+
+    @classmethod
+    def of(cls, sample: Sample, spec: Nuisance, seed: int) -> "Hazards":
+        """Fit those that ``spec`` names."""
+        horizon, times, ends = sample.timed()
+        ends = horizon.ends(times, ends)
+        task = replace(Task.outcome(sample), binary=False)
+        rows = thin(np.arange(len(sample)), task.enough_rows, seed)
+
+        @cache
+        def features() -> Features:
+            targets = np.column_stack([ends[rows] == CENSORED, ends[rows] == EVENT]) * 1.0
+            return Features.learn(take_rows(task.columns, rows), targets)
+
+        def build(kind: int, choice: object) -> Hazard:
+            if isinstance(choice, Curves):
+                return choice
+            if not isinstance(choice, str):
+                return learn_curves(choice, sample, ends == kind, seed)
+            sets = RiskSets.of(sample, kind)
+            if choice == "km":
+                return Proportional.by_arm(sets)
+            return Proportional.cox(sets, task, features(), rows)
+
+        with one_thread():
+            competing = build(COMPETING, spec.competing) if (ends == COMPETING).any() else None
+            return cls(build(CENSORED, spec.censoring), build(EVENT, spec.event), competing)
+
+    def complete(self, sample: Sample) -> Sample:
+        """Give a sample the outcome W + A. Its horizon may be earlier than the models'."""
+        horizon, times, ends = sample.timed()
+        ends = horizon.ends(times, ends)
+        grid = _grid(times, ends)
+        seen, augmentation = np.empty((2, len(sample)))
+        for arm in (False, True):
+            rows = np.flatnonzero(sample.treated == arm)
+            losses = _mean_losses(horizon, grid, times[rows][ends[rows] == EVENT])
+            for part in (rows[block] for block in blocks(len(rows), 2 * len(grid))):
+                expected = self._expected(part, np.r_[grid, horizon.time], losses)
+                seen[part], augmentation[part] = self._parts(sample, part, grid, expected)
+        return replace(sample, outcome=seen + augmentation, augmentation=augmentation)
+
+    def _expected(self, rows: Ints, edges: Floats, losses: Floats) -> Floats:
+        """Return Q (k, m) at all ``edges`` but the last, backwards from Q = 0 at the horizon."""
+        own = np.diff(self.event.at(rows, edges), axis=0)
+        total = own
+        if self.competing is not None:
+            total = own + np.diff(self.competing.at(rows, edges), axis=0)
+        lasts = np.exp(-total)
+        expected = losses[:, None] * (1 - lasts)
+        if self.competing is not None:
+            expected *= own / np.maximum(total, 1e-300)
+        for k in range(len(expected) - 2, -1, -1):
+            expected[k] += lasts[k] * expected[k + 1]
+        return expected
+
+    def _parts(
+        self, sample: Sample, rows: Ints, grid: Floats, expected: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return W and A. Summed by parts, A holds no G at the time of a censoring."""
+        horizon, times, ends = sample.timed()
+        whole = horizon.ends(times[rows], ends[rows]) != CENSORED
+        times = np.minimum(times[rows], horizon.time)
+        most = -np.log(least_chance(len(sample)))
+        cuts = (grid[1:] + grid[:-1]) / 2
+        inverse = np.exp(np.minimum(self.censoring.at(rows, cuts), most))
+        changes = (np.diff(expected, axis=0) * inverse * (cuts[:, None] < times)).sum(axis=0)
+        weights = whole * np.exp(np.minimum(self.censoring.before(rows, times), most))
+        last = expected[np.searchsorted(cuts, times), np.arange(len(rows))]
+        return weights * sample.outcome[rows], expected[0] + changes - weights * last
+
+    def seldom_followed(self, sample: Sample) -> float:
+        """Return the share of the rows that have next to no chance of reaching the horizon."""
+        horizon, _, _ = sample.timed()
+        count = 0
+        for arm in (False, True):
+            rows = np.flatnonzero(sample.treated == arm)
+            hazards = self.censoring.before(rows, np.full(len(rows), horizon.time))
+            count += int((hazards > -np.log(_SELDOM_FOLLOWED)).sum())
+        return count / len(sample)
+
+
+def least_chance(n: int) -> float:
+    """Return the bound on G. It keeps one row from deciding, and falls as the rows grow."""
+    return float(np.clip(2 / np.sqrt(n), 0.01, 0.05))
+
+
+def _grid(times: Floats, ends: Ints) -> Floats:
+    """Return the times at which Q is computed: all, if few, and otherwise quantiles."""
+    points = []
+    for own in (times[ends == CENSORED], times[ends == EVENT]):
+        distinct = np.unique(own)
+        levels = (np.arange(_N_TIMES) + 0.5) / _N_TIMES
+        few = len(distinct) <= 2 * _N_TIMES
+        points.append(distinct if few else np.quantile(own, levels, method="lower"))
+    return np.unique(np.concatenate(points))
+
+
+def _mean_losses(horizon: Horizon, grid: Floats, event_times: Floats) -> Floats:
+    """Return the mean L of the events after each time of the grid, up to the next."""
+    places = np.searchsorted(grid, event_times)
+    counts = np.bincount(places, minlength=len(grid) + 1)[1:]
+    sums = np.bincount(places, horizon.loss_at(event_times), len(grid) + 1)[1:]
+    middles = (grid + np.r_[grid[1:], horizon.time]) / 2
+    return np.where(counts > 0, sums / counts.clip(1), horizon.loss_at(middles))
+
+
+def is_censored(sample: Sample) -> bool:
+    """Say whether anyone was censored before the horizon. If not, the outcome is a plain one."""
+    if sample.horizon is None:
+        return False
+    horizon, times, ends = sample.timed()
+    return bool((horizon.ends(times, ends) == CENSORED).any())
+
+
+def completed(sample: Sample, spec: Nuisance, seed: int) -> tuple[Sample, Hazards | None]:
+    """Return a sample that is ready to be fitted, and any models that made it so."""
+    if not is_censored(sample):
+        return sample, None
+    hazards = Hazards.of(sample, spec, seed)
+    if (share := hazards.seldom_followed(sample)) > 0.1:
+        warn(
+            f"By the censoring model, {share:.0%} of the rows have under a {_SELDOM_FOLLOWED:.0%} "
+            "chance of being followed to the horizon. Results for them lean on the event model, "
+            "and intervals may be too short. Use an earlier horizon."
+        )
+    return hazards.complete(sample), hazards

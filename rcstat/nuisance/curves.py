@@ -1,0 +1,156 @@
+"""The user's own survival curves: ready ones, or those of a learner that is cross-fitted here."""
+
+import inspect
+from copy import deepcopy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.sample import Sample
+from rcstat.exceptions import InputError, warn
+from rcstat.frames.frame import by_label
+from rcstat.frames.selection import Selection
+from rcstat.nuisance.estimator import drawn_by_weight
+from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.numerics.arrays import Bools, Floats, Ints, standardise
+
+_N_TIMES = 100
+_N_FOLDS = 5
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Each row's cumulative hazard (k, n) at some times (k,).
+
+    It keeps its value until the next time, or if ``smooth`` rises evenly to it.
+    """
+
+    times: Floats
+    values: Floats
+    smooth: bool
+    name: str
+
+    @classmethod
+    def of_survival(cls, times: Floats, survival: Floats, smooth: bool, name: str) -> "Curves":
+        """Take the chances (k, n) of lasting past each time."""
+        return cls(times, -np.log(survival.clip(1e-12, 1)), smooth, name)
+
+    @classmethod
+    def ready(cls, table: pd.DataFrame, selection: Selection, label: str) -> "Curves":
+        """Check a frame with a row for each row of the data, and a column for each time."""
+        used_only = len(table) == len(selection.rows) < len(selection.index)
+        index = selection.used_index if used_only else selection.index
+        if len(table) != len(index):
+            raise InputError(
+                f"{label} has {len(table):,} rows, but the data have {len(selection.index):,}. "
+                "Pass one curve in each row, with the times as the columns' names."
+            )
+        counts = table.index.equals(pd.RangeIndex(len(table)))
+        table = table if counts else by_label(table, index, label)
+        table = table if used_only else table.iloc[selection.rows]
+        try:
+            times = np.array([float(name) for name in table.columns])
+            survival = table.to_numpy(dtype=float).T
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{label} must hold numbers, with the times as its columns' names: {error}."
+            ) from error
+        rising = len(times) and (np.diff(times) > 0).all()
+        possible = ((survival >= 0) & (survival <= 1 + 1e-9)).all()
+        if not rising or not possible or (np.diff(survival, axis=0) > 1e-9).any():
+            raise InputError(
+                f"{label} does not hold survival curves. Its times must rise, and each row's "
+                "chances must lie between 0 and 1, never rise, and have no holes."
+            )
+        return cls.of_survival(times, survival, False, "supplied")
+
+    def at(self, rows: Ints, times: Floats) -> Floats:
+        column = times[:, None]
+        return self._lookup(rows, column, np.searchsorted(self.times, column, "right"))
+
+    def before(self, rows: Ints, times: Floats) -> Floats:
+        return self._lookup(rows, times, np.searchsorted(self.times, times, "left"))
+
+    def _lookup(self, rows: Ints, times: Floats, passed: Ints) -> Floats:
+        last = np.where(passed > 0, self.values[passed - 1, rows], 0.0)
+        if not self.smooth:
+            return last
+        following = np.minimum(passed, len(self.times) - 1)
+        start = np.where(passed > 0, self.times[passed - 1], 0.0)
+        share = ((times - start) / np.maximum(self.times[following] - start, 1e-300)).clip(0, 1)
+        return last + share * (self.values[following, rows] - last)
+
+
+def learn_curves(learner: Any, sample: Sample, ended: Bools, seed: int) -> Curves:
+    """Cross-fit a learner of scikit-survival's or of lifelines' kind, within each arm."""
+    horizon, times, _ = sample.timed()
+    times = np.minimum(times, horizon.time)
+    grid = np.unique(times[ended])
+    smooth = len(grid) > _N_TIMES
+    if smooth:
+        grid = np.unique(np.quantile(times[ended], np.linspace(0, 1, _N_TIMES), method="lower"))
+    columns = pd.DataFrame(standardise(sample.adjusters), columns=list(sample.names) or None)
+    survival = np.ones((len(grid), len(sample)))
+    kind = type(learner).__name__
+    for train, test in leave_one_out(split(sample, _N_FOLDS, np.random.default_rng([seed, 4]))):
+        for arm in (False, True):
+            seen, new = (rows[sample.treated[rows] == arm] for rows in (train, test))
+            if not len(new) or not ended[seen].any():
+                continue
+            try:
+                model = _fitted(learner, columns, times, ended, sample.weights, seen, seed)
+                survival[:, new] = _predicted(model, columns.iloc[new], grid)
+            except Exception as error:
+                raise InputError(
+                    f"The learner {kind} failed on {len(seen):,} rows of one arm, of which "
+                    f"{ended[seen].sum():,} ended: {type(error).__name__}: {error}. Change its "
+                    "settings, or use 'auto'."
+                ) from error
+    if not np.isfinite(survival).all():
+        raise InputError(f"The learner {kind} predicted missing values. Regularise it.")
+    return Curves.of_survival(grid, np.minimum.accumulate(survival), smooth, f"{kind}, by arm")
+
+
+def _takes(learner: Any, argument: str) -> bool:
+    return argument in inspect.signature(learner.fit).parameters
+
+
+def _fitted(
+    learner: Any,
+    columns: pd.DataFrame,
+    times: Floats,
+    ended: Bools,
+    weights: Floats,
+    rows: Ints,
+    seed: int,
+) -> Any:
+    from rcstat.nuisance.routing import seed_parts
+
+    model = deepcopy(learner)
+    seed_parts(model, seed)
+    if _takes(model, "duration_col"):
+        table = columns.assign(**{"(time)": times, "(ended)": ended, "(weight)": weights})
+        return model.fit(table.iloc[rows], "(time)", "(ended)", weights_col="(weight)")
+    arguments = {}
+    if np.ptp(weights) > 0 and _takes(model, "sample_weight"):
+        arguments["sample_weight"] = weights[rows]
+    elif np.ptp(weights) > 0:
+        warn(
+            f"The learner {type(model).__name__} takes no sample_weight. It was fitted on rows "
+            "drawn in proportion to their weights, which is noisier."
+        )
+        rows = drawn_by_weight(rows, weights[rows], seed)
+    target = np.empty(len(rows), dtype=[("event", bool), ("time", float)])
+    target["event"] = ended[rows]
+    target["time"] = times[rows]
+    model.fit(columns.iloc[rows], target, **arguments)
+    return model
+
+
+def _predicted(model: Any, columns: pd.DataFrame, grid: Floats) -> Floats:
+    if _takes(model, "duration_col"):
+        return model.predict_survival_function(columns, times=grid).to_numpy()
+    steps = model.predict_survival_function(columns)
+    return np.array([np.r_[1, s.y][np.searchsorted(s.x, grid, "right")] for s in steps]).T

@@ -1,0 +1,87 @@
+"""A censored outcome at other times than its horizon."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.follow_up import check_follow_up
+from rcstat.design.horizon import EVENT, Horizon
+from rcstat.design.sample import Sample
+from rcstat.exceptions import InputError, warn
+from rcstat.fitted.fit import OVERALL, Fit
+from rcstat.fitted.trial import held_out_nuisances
+from rcstat.inference.average import Average
+from rcstat.inference.means import Scores
+from rcstat.nuisance.censoring import Hazards, completed, is_censored
+from rcstat.policy.arc import Ranking
+
+_N_HORIZONS = 10
+_N_TIMES = 25
+_FIRST_EVENTS = 10
+
+
+def _sample(fit: Fit, need: str) -> Sample:
+    if fit.study.outcome.horizon is None:
+        raise InputError(f"{need} is for a censored outcome, as in Surv(time, status) ~ age.")
+    return fit.setup.rows(need).sample
+
+
+def ratio_by_horizon(fit: Fit, horizons: Any, alpha: float) -> pd.DataFrame:
+    """Estimate the overall ratio afresh at each horizon. The default ones end at the fit's own."""
+    sample = _sample(fit, "plot_horizon")
+    own, times, ends = sample.timed()
+    fit.warn_of_overlap(OVERALL)
+    if horizons is None:
+        arms = (np.sort(times[(ends == EVENT) & (sample.treated == arm)]) for arm in (False, True))
+        first = max(events[:_FIRST_EVENTS][-1] for events in arms)
+        horizons = np.linspace(min(first, own.time), own.time, _N_HORIZONS + 1)[1:]
+    wanted = {Horizon.checked(time, own.estimand) for time in np.ravel(horizons).tolist()}
+    if not wanted:
+        raise InputError("horizons is empty. Pass some times, or leave it out.")
+    # Ready means belong to the fit's own horizon.
+    options = replace(fit.options, nuisance=replace(fit.options.nuisance, mu1=None, mu0=None))
+    rows = {}
+    for horizon in sorted(wanted, key=lambda each: each.time):
+        average = fit.average()
+        if horizon != own:
+            other = sample.at(horizon, times, ends)
+            for concern in check_follow_up(fit.study, other):
+                warn(concern)
+            other, _ = completed(other, options.nuisance, options.seed)
+            average = Average.of(other, held_out_nuisances(other, options))
+        rows[horizon.time] = average.table(fit.reference, alpha)
+    return pd.DataFrame(rows).T.rename_axis("horizon")
+
+
+def survival_by_rank(fit: Fit) -> pd.DataFrame:
+    """Return each arm's chance of no event, among those ranked in the upper and the lower half.
+
+    Each row is ranked by a fit that never saw it. The chances are doubly robust means.
+    """
+    sample = _sample(fit, "plot_survival")
+    own, times, ends = sample.timed()
+    trial = fit.folds
+    trial.warn_of_overlap("The survival")
+    priorities = (
+        fit.study.benefit_sign * each.predict(sample.covariates, "log_ratio") for each in trial.fits
+    )
+    tops = [Ranking(each, sample.weights, np.array([0.5])).top[0] for each in priorities]
+    high = trial.honest(tops)
+    groups = {"high": np.flatnonzero(high), "low": np.flatnonzero(~high)}
+    groups = {name: rows for name, rows in groups.items() if len(set(sample.treated[rows])) == 2}
+    raw = sample.at(own, times, ends)
+    hazards = Hazards.of(raw, fit.options.nuisance, fit.options.seed) if is_censored(raw) else None
+    grid = np.linspace(0, own.time, _N_TIMES + 1)
+    risks = np.zeros((len(grid), len(groups), 2))
+    for place, time in enumerate(grid):
+        then = sample.at(Horizon(time, "risk"), times, ends)
+        if hazards is not None and is_censored(then):
+            then = hazards.complete(then)
+        for column, rows in enumerate(groups.values()):
+            scores = Scores.of(then.take(rows), trial.nuisances.take(rows))
+            risks[place, column] = scores.arms @ scores.shares
+    columns = pd.MultiIndex.from_product([groups, ["control", "treated"]], names=["rank", "arm"])
+    survival = 1 - np.maximum.accumulate(risks.reshape(len(grid), -1)).clip(0, 1)
+    return pd.DataFrame(survival, pd.Index(grid, name="time"), columns)

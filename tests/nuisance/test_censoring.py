@@ -1,0 +1,147 @@
+"""The outcome that a censored time is turned into, against independent estimates."""
+
+import tracemalloc
+from types import SimpleNamespace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from sklearn.base import BaseEstimator
+from statsmodels.duration.hazard_regression import PHReg
+from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
+
+from rcstat import Nuisance, RCModel
+from rcstat.nuisance.censoring import Hazards
+from rcstat.simulation.censored import FORMULA, HORIZON, SLOPES, CensoredWorld
+from tests.helpers import assert_same_fit, fit, refused
+
+BY_ARM = Nuisance(censoring="km", event="km", competing="km")
+
+
+def sample_of(data, **arguments):
+    model = RCModel.from_formula(FORMULA, "T", data, horizon=HORIZON, cause=1, **arguments)
+    return model._setup.training.sample
+
+
+def outcomes(data, nuisance, **arguments):
+    sample = sample_of(data, **arguments)
+    return Hazards.of(sample, nuisance, 0).complete(sample)
+
+
+@given(st.integers(0, 10**6), st.booleans(), st.sampled_from([0, 0.5]), st.booleans())
+def test_each_arms_mean_is_aalen_and_johansens(seed, tied, competing, risk):
+    data = CensoredWorld(censored=0.25, tied=tied, competing=competing).sample(300, seed)
+    whole = outcomes(data, BY_ARM, estimand="risk" if risk else "time_lost")
+    for arm, rows in data.groupby("T"):
+        curve = CumIncidenceRight(rows["time"], rows["status"])
+        losses = (curve.times <= HORIZON) * (1 if risk else HORIZON - curve.times)
+        expected = np.diff(curve.cinc[0], prepend=0) @ losses
+        assert whole.seen[whole.treated == arm].mean() == pytest.approx(expected)
+        assert whole.outcome[whole.treated == arm].mean() == pytest.approx(expected)
+
+
+def test_weights_count_as_copies_of_a_row_do():
+    data = CensoredWorld(tied=True).sample(400, 0).assign(w=np.tile([1, 3], 200))
+    copies = data.loc[data.index.repeat(data["w"])]
+    weighted = outcomes(data, BY_ARM, weights="w").outcome
+    np.testing.assert_allclose(weighted.repeat(data["w"]), outcomes(copies, BY_ARM).outcome)
+
+
+def test_the_censoring_model_is_near_a_stratified_cox_model():
+    data = CensoredWorld().sample(6000, 0)
+    found = np.log(Hazards.of(sample_of(data), Nuisance(), 0).censoring.risks)
+    for _, rows in data.groupby("T"):
+        censored = (rows["status"] == 0) & (rows["time"] < HORIZON)
+        cox = PHReg(rows["time"], rows[["x3"]], censored * 1).fit()
+        slope = np.polyfit(rows["x3"], found[rows.index], 1)[0]
+        assert slope == pytest.approx(cox.params[0], abs=0.04)
+
+
+@pytest.mark.parametrize("estimand", ["time_lost", "risk"])
+def test_without_censoring_it_is_the_plain_fit(estimand):
+    data = CensoredWorld(censored=0, competing=0.5).sample(600, 0)
+    size = 1 if estimand == "risk" else HORIZON - data["time"]
+    data["y"] = size * ((data["status"] == 1) & (data["time"] <= HORIZON))
+    results = fit(data, FORMULA, horizon=HORIZON, estimand=estimand, cause=1)
+    plain = fit(data, "y ~ x1 + x2 + x3", higher_is_better=False)
+    assert_same_fit(results, plain)
+    pd.testing.assert_frame_equal(results.value(budget=0.3), plain.value(budget=0.3))
+
+
+@pytest.mark.parametrize(
+    ("wrong", "biased"),
+    [((), False), (["censoring"], False), (["event"], False), (["censoring", "event"], True)],
+)
+def test_one_right_model_of_the_follow_up_is_enough(wrong, biased):
+    data = CensoredWorld("risk", censored=0.5).sample(30_000, 0)
+    nuisance = Nuisance(outcome="glm", propensity="glm", **dict.fromkeys(wrong, "km"))
+    results = fit(data, FORMULA, horizon=HORIZON, estimand="risk", nuisance=nuisance, n_repeats=1)
+    assert (np.abs((results.slopes - SLOPES) / results.slopes_bse).max() > 3.5) == biased
+
+
+def test_memory_does_not_grow_as_rows_times_distinct_times():
+    sample = sample_of(CensoredWorld().sample(n := 20_000, 0))
+    tracemalloc.start()
+    Hazards.of(sample, Nuisance(), 0).complete(sample)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * n * 500
+
+
+class Recording(BaseEstimator):
+    """Kaplan and Meier's curve, as scikit-survival gives it. It refuses rows that it has seen."""
+
+    def fit(self, columns, target):
+        self.seen_ = set(columns.index)
+        self.curve_ = SurvfuncRight(target["time"], target["event"])
+        return self
+
+    def predict_survival_function(self, columns):
+        assert not self.seen_ & set(columns.index)
+        return [SimpleNamespace(x=self.curve_.surv_times, y=self.curve_.surv_prob)] * len(columns)
+
+
+def test_a_learner_is_cross_fitted_and_agrees_with_ours():
+    data = CensoredWorld().sample(2000, 0)
+    theirs, ours = (
+        fit(data, FORMULA, horizon=HORIZON, nuisance=Nuisance(event=each), n_repeats=1)
+        for each in (Recording(), "km")
+    )
+    np.testing.assert_allclose(theirs.slopes, ours.slopes, atol=0.01)
+    assert "Recording" in str(theirs.summary())
+
+
+def ready_curves(data):
+    hazard = Hazards.of(sample_of(data), Nuisance(), 0).censoring
+    visits = np.arange(1.0, 6)
+    parts = [
+        pd.DataFrame(np.exp(-hazard.at(rows, visits).T), rows, visits)
+        for rows in data.groupby("T").indices.values()
+    ]
+    return pd.concat(parts).sort_index()
+
+
+def test_ready_curves_give_the_fit_of_the_model_that_made_them():
+    data = CensoredWorld(tied=True).sample(600, 0)
+    nuisance = Nuisance(censoring=ready_curves(data))
+    results = fit(data, FORMULA, horizon=HORIZON, nuisance=nuisance)
+    assert_same_fit(results, fit(data, FORMULA, horizon=HORIZON), 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "pattern"),
+    [
+        (lambda curves: 1 - curves, "does not hold survival curves"),
+        (lambda curves: curves.where(curves < 0.9), "does not hold survival curves"),
+        (lambda curves: curves.T, "one curve in each row"),
+        (lambda curves: curves.add_prefix("t"), "times as its columns"),
+        (lambda curves: curves.iloc[:, :2], "end at 2"),
+        (lambda curves: curves.to_numpy(), "data frame of curves"),
+    ],
+)
+def test_what_is_not_a_set_of_curves_is_refused(spoil, pattern):
+    data = CensoredWorld(tied=True).sample(300, 0)
+    with refused(pattern):
+        fit(data, FORMULA, horizon=HORIZON, nuisance=Nuisance(censoring=spoil(ready_curves(data))))
