@@ -3,6 +3,9 @@
 from functools import cache
 from itertools import product
 
+import numpy as np
+import pandas as pd
+
 from benchmarks.common import Settings, covers, show
 from rcstat import Nuisance, RCModel, RCResults
 from rcstat.simulation.censored import FORMULA, HORIZON, SLOPES, CensoredWorld
@@ -20,12 +23,7 @@ WORLDS = {
     "constant ratio": CensoredWorld(signal=0.0),
     "constant ratio, risk, 60%": CensoredWorld("risk", censored=0.6, signal=0.0),
 }
-WRONG = {
-    "neither": Nuisance(),
-    "censoring": Nuisance(censoring="km"),
-    "event": Nuisance(event="km"),
-    "both": Nuisance(censoring="km", event="km"),
-}
+WRONG = ("neither", "censoring", "event", "both", "both, by arm")
 
 
 def fit(world: CensoredWorld, n: int, replication: int, nuisance: Nuisance) -> RCResults:
@@ -53,7 +51,13 @@ def _coverage(name: str, n: int, replication: int) -> Rows:
 
 
 def _robustness(wrong: str, n: int, replication: int) -> Rows:
-    results = fit(CensoredWorld("risk", censored=0.5), n, replication, WRONG[wrong])
+    """A wrong censoring model sees only the arm. A wrong event model expects no event at all."""
+    never = pd.DataFrame({HORIZON: np.ones(n)})
+    nuisance = Nuisance(
+        censoring="auto" if wrong in ("neither", "event") else "km",
+        event={"event": never, "both": never, "both, by arm": "km"}.get(wrong, "auto"),
+    )
+    results = fit(CensoredWorld("risk", censored=0.5), n, replication, nuisance)
     found = {"bias": results.slopes["x3"], "false": float(results.pvalues["x3"] < 0.05)}
     return [{"wrong": wrong, "n": n} | found]
 
@@ -62,5 +66,5 @@ def main(settings: Settings) -> None:
     rows = settings.replicate("censored", _coverage, list(product(WORLDS, (500, 3000))), 500)
     show("Censored outcomes", rows.groupby(["world", "n"], sort=False).mean())
     cells = list(product(WRONG, (1000, 4000, 16_000)))
-    groups = settings.replicate("wrong_hazards", _robustness, cells, 100).groupby(["wrong", "n"])
+    groups = settings.replicate("wrong_hazards", _robustness, cells, 200).groupby(["wrong", "n"])
     show("A slope that is zero", groups.mean().assign(mcse=groups["bias"].sem()))

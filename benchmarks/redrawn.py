@@ -17,7 +17,7 @@ _ENOUGH_EVENTS = 10
 
 
 def redraw(study: Study, data: pd.DataFrame, world: str, rng: np.random.Generator) -> pd.DataFrame:
-    """Add the arm ``T``, and the outcome ``y`` with its mean under each arm, and the arm's ``score``."""
+    """Add the arm ``T``, its ``score``, and the outcome ``y`` with its mean under each arm."""
     if len(data) > study.most_rows:
         data = data.sample(study.most_rows, random_state=rng)
     units = pd.factorize(data[study.groups])[0] if study.groups else np.arange(len(data))

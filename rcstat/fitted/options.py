@@ -107,7 +107,8 @@ def _with_curves(nuisance: Nuisance, training: Training) -> Nuisance:
         return nuisance
     if training.sample.horizon is None:
         raise InputError(
-            f"Nuisance({next(iter(choices))}=...) is for a censored outcome. Leave it out."
+            f"Nuisance({next(iter(choices))}=...) is for a censored outcome, as in "
+            "Surv(time, status) ~ age. Leave it out."
         )
     horizon, times, ends = training.sample.timed()
     ends = horizon.ends(times, ends)

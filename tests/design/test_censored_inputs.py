@@ -71,8 +71,8 @@ def test_nothing_after_the_horizon_is_used():
 
 def test_rows_without_a_time_or_a_status_are_dropped_and_counted():
     holed = DATA.assign(time=DATA["time"].drop(0), status=DATA["status"].drop(1))
-    with pytest.warns(DataWarning, match="2 of"):
-        results = quick(holed)
+    results = quick(holed)
+    assert "2 dropped" in str(results.summary())
     np.testing.assert_allclose(results.params, quick(DATA[2:]).params)
 
 

@@ -76,7 +76,8 @@ def test_without_censoring_it_is_the_plain_fit(estimand):
 )
 def test_one_right_model_of_the_follow_up_is_enough(wrong, biased):
     data = CensoredWorld("risk", censored=0.5).sample(30_000, 0)
-    nuisance = Nuisance(outcome="glm", propensity="glm", **dict.fromkeys(wrong, "km"))
+    poor = {"censoring": "km", "event": pd.DataFrame({HORIZON: np.ones(len(data))})}
+    nuisance = Nuisance(outcome="glm", propensity="glm", **{role: poor[role] for role in wrong})
     results = fit(data, FORMULA, horizon=HORIZON, estimand="risk", nuisance=nuisance, n_repeats=1)
     assert (np.abs((results.slopes - SLOPES) / results.slopes_bse).max() > 3.5) == biased
 
