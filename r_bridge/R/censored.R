@@ -17,11 +17,27 @@ time_and_status <- function(outcome, data, env) {
     return(NULL)
   }
   if (!attr(value, "type") %in% c("right", "mright")) refuse_start_and_stop()
+  surv_parts(outcome, attr(value, "states"))
+}
+
+surv_parts <- function(outcome, states) {
   status <- bquote(unclass(.(outcome))[, 2])
-  if (!is.null(states <- attr(value, "states"))) {
+  if (!is.null(states)) {
     status <- bquote(factor(.(status), .(seq(0, length(states))), .(c("censored", states))))
   }
   list(time = bquote(unclass(.(outcome))[, 1]), status = status, name = deparse1(outcome))
+}
+
+# A saved model reads a column y of class Surv as two: "time of y" and "status of y".
+with_surv_parts <- function(data) {
+  for (name in names(Filter(function(x) inherits(x, "Surv"), data))) {
+    if (!attr(data[[name]], "type") %in% c("right", "mright")) next
+    parts <- surv_parts(as.name(name), attr(data[[name]], "states"))
+    for (part in c("time", "status")) {
+      data[[paste(part, "of", parts$name)]] <- eval(parts[[part]], data)
+    }
+  }
+  data
 }
 
 refuse_start_and_stop <- function() {

@@ -8,7 +8,8 @@ new_table <- function(fit, newdata, outcomes = FALSE) {
   newdata <- readable_data(newdata)
   if (is.null(fit$sides)) {
     wanted <- c(fit$predictors, if (outcomes) c(fit$evaluators, fit$treatment))
-    return(plain_table(as.list(newdata)[intersect(wanted, names(newdata))], nrow(newdata)))
+    columns <- as.list(with_surv_parts(newdata))
+    return(plain_table(columns[intersect(wanted, names(columns))], nrow(newdata)))
   }
   outcome <- list("The outcome" = outcome_role(fit))
   roles <- if (outcomes) c(outcome, fit$roles)

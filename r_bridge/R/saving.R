@@ -12,10 +12,15 @@ rc_load <- function(path) new_fit(request("load", path = path.expand(path)))
 describe_terms <- function(fit) {
   used <- unlist(lapply(fit$sides, function(side) all.vars(side$terms)))
   used <- c(used, all.vars(fit$roles$status$expression))
-  raw <- fit$data[fit$rows, names(fit$data) %in% used, drop = FALSE]
+  own <- fit$data[names(fit$data) %in% used]
+  raw <- with_surv_parts(own)[fit$rows, , drop = FALSE]
+  parts <- setdiff(names(raw), names(own))
   raw <- Filter(function(x) is.atomic(x) && is.null(dim(x)), raw)
   tree <- function(expression) call_tree(expression, names(raw), environment(fit$formula))
-  crossing <- function(role) if (length(role)) list(name = role$name, tree = tree(role$expression))
+  crossing <- function(role) {
+    if (isTRUE(role$name %in% parts)) role$expression <- as.name(role$name)
+    if (length(role)) list(name = role$name, tree = tree(role$expression))
+  }
   c(lapply(fit$sides, describe_side, tree), list(
     outcome = crossing(outcome_role(fit)), status = crossing(fit$roles$status),
     raw = plain_table(raw, nrow(raw)), computed = fit$training$table

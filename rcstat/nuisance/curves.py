@@ -1,6 +1,6 @@
 """The user's own survival curves: ready ones, or those of a learner that is cross-fitted here."""
 
-import inspect
+import warnings
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +14,7 @@ from rcstat.frames.frame import by_label
 from rcstat.frames.selection import Selection
 from rcstat.nuisance.estimator import drawn_by_weight
 from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.nuisance.spec import fit_takes
 from rcstat.numerics.arrays import Bools, Floats, Ints, standardise
 
 _N_TIMES = 100
@@ -94,6 +95,12 @@ def learn_curves(learner: Any, sample: Sample, ended: Bools, seed: int) -> Curve
     columns = pd.DataFrame(standardise(sample.adjusters), columns=list(sample.names) or None)
     survival = np.ones((len(grid), len(sample)))
     kind = type(learner).__name__
+    weighs = fit_takes(learner, "sample_weight") or fit_takes(learner, "duration_col")
+    if np.ptp(sample.weights) > 0 and not weighs:
+        warn(
+            f"The learner {kind} takes no sample_weight. It was fitted on rows drawn in proportion "
+            "to their weights, which is noisier."
+        )
     for train, test in leave_one_out(split(sample, _N_FOLDS, np.random.default_rng([seed, 4]))):
         for arm in (False, True):
             seen, new = (rows[sample.treated[rows] == arm] for rows in (train, test))
@@ -113,10 +120,6 @@ def learn_curves(learner: Any, sample: Sample, ended: Bools, seed: int) -> Curve
     return Curves.of_survival(grid, np.minimum.accumulate(survival), smooth, f"{kind}, by arm")
 
 
-def _takes(learner: Any, argument: str) -> bool:
-    return argument in inspect.signature(learner.fit).parameters
-
-
 def _fitted(
     learner: Any,
     columns: pd.DataFrame,
@@ -130,17 +133,16 @@ def _fitted(
 
     model = deepcopy(learner)
     seed_parts(model, seed)
-    if _takes(model, "duration_col"):
+    if fit_takes(model, "duration_col"):
         table = columns.assign(**{"(time)": times, "(ended)": ended, "(weight)": weights})
-        return model.fit(table.iloc[rows], "(time)", "(ended)", weights_col="(weight)")
+        with warnings.catch_warnings():
+            # That warning is about standard errors, which are not used.
+            warnings.filterwarnings("ignore", "It appears your weights are not integers")
+            return model.fit(table.iloc[rows], "(time)", "(ended)", weights_col="(weight)")
     arguments = {}
-    if np.ptp(weights) > 0 and _takes(model, "sample_weight"):
+    if np.ptp(weights) > 0 and fit_takes(model, "sample_weight"):
         arguments["sample_weight"] = weights[rows]
     elif np.ptp(weights) > 0:
-        warn(
-            f"The learner {type(model).__name__} takes no sample_weight. It was fitted on rows "
-            "drawn in proportion to their weights, which is noisier."
-        )
         rows = drawn_by_weight(rows, weights[rows], seed)
     target = np.empty(len(rows), dtype=[("event", bool), ("time", float)])
     target["event"] = ended[rows]
@@ -150,7 +152,7 @@ def _fitted(
 
 
 def _predicted(model: Any, columns: pd.DataFrame, grid: Floats) -> Floats:
-    if _takes(model, "duration_col"):
+    if fit_takes(model, "duration_col"):
         return model.predict_survival_function(columns, times=grid).to_numpy()
     steps = model.predict_survival_function(columns)
     return np.array([np.r_[1, s.y][np.searchsorted(s.x, grid, "right")] for s in steps]).T

@@ -1,5 +1,6 @@
 """The user's choice of nuisance models."""
 
+import inspect
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -92,7 +93,15 @@ class Nuisance:
 
 
 def _is_survival_learner(choice: Any) -> bool:
-    return not isinstance(choice, type) and hasattr(choice, "predict_survival_function")
+    if isinstance(choice, type) or not hasattr(choice, "fit"):
+        return False
+    # lifelines' Cox model has no predictions until it is fitted.
+    return fit_takes(choice, "duration_col") or hasattr(choice, "predict_survival_function")
+
+
+def fit_takes(learner: Any, argument: str) -> bool:
+    """Say whether a learner's ``fit`` has an argument."""
+    return argument in inspect.signature(learner.fit).parameters
 
 
 def hazard_choices(spec: Nuisance) -> dict[str, Any]:

@@ -104,14 +104,27 @@ class Recording(BaseEstimator):
         return [SimpleNamespace(x=self.curve_.surv_times, y=self.curve_.surv_prob)] * len(columns)
 
 
-def test_a_learner_is_cross_fitted_and_agrees_with_ours():
+class OnATable:
+    """The same curve, as lifelines' Cox model gives it. It cannot predict until it is fitted."""
+
+    def fit(self, table, duration_col, event_col, weights_col):
+        curve = SurvfuncRight(table[duration_col], table[event_col])
+        curve = pd.Series([1, *curve.surv_prob], [0, *curve.surv_times])
+        self.predict_survival_function = lambda columns, times: pd.DataFrame(
+            np.tile(curve.asof(times), (len(columns), 1)).T
+        )
+        return self
+
+
+@pytest.mark.parametrize("kind", [Recording, OnATable])
+def test_a_learner_is_cross_fitted_and_agrees_with_ours(kind):
     data = CensoredWorld().sample(2000, 0)
     theirs, ours = (
         fit(data, FORMULA, horizon=HORIZON, nuisance=Nuisance(event=each), n_repeats=1)
-        for each in (Recording(), "km")
+        for each in (kind(), "km")
     )
     np.testing.assert_allclose(theirs.slopes, ours.slopes, atol=0.01)
-    assert "Recording" in str(theirs.summary())
+    assert kind.__name__ in str(theirs.summary())
 
 
 def ready_curves(data):

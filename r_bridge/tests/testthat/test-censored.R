@@ -2,8 +2,11 @@ skip_if_not_installed("survival")
 
 eyes <- rc_retinopathy()
 timed <- function(formula = Surv(months, blind) ~ onset + risk, data = eyes, horizon = 48, ...) {
-  rc_fit(formula, "treated", data, groups = "patient", horizon = horizon, n_repeats = 1, ...)
+  suppressWarnings(
+    rc_fit(formula, "treated", data, groups = "patient", horizon = horizon, n_repeats = 1, ...)
+  )
 }
+on_rows <- function(fit, data) suppressWarnings(value(fit, data))
 fit <- timed()
 
 test_that("the data are the survival package's", {
@@ -61,15 +64,19 @@ test_that("the event is a harm, and a fit can be updated, saved and judged on ne
   expect_equal(unname(recommend(fit) == 1), unname(predict(fit) < 0))
   direct <- rc_fit(Surv(months, blind) ~ onset, "treated", eyes, groups = "patient", horizon = 48,
                    n_repeats = 1)
-  expect_same_fit(update(direct, . ~ . + risk), fit)
+  expect_same_fit(suppressWarnings(update(direct, . ~ . + risk)), fit)
   rc_save(fit, path <- tempfile())
-  expect_equal(value(rc_load(path), eyes), value(fit, eyes))
+  expect_equal(on_rows(rc_load(path), eyes), on_rows(fit, eyes))
   expect_match(paste(format(summary(rc_load(path))), collapse = " "), "hazard\\s+ratio")
 })
 
 test_that("a column of class Surv is saved too", {
   eyes$outcome <- survival::Surv(eyes$months, eyes$blind)
-  expect_refused(rc_save(timed(outcome ~ onset + risk, eyes), tempfile()), "Surv\\(time, status\\)")
+  eyes$states <- survival::Surv(eyes$months, factor(eyes$blind, 0:1, c("sighted", "blind")))
+  for (formula in c(outcome ~ onset + risk, states ~ onset + risk)) {
+    rc_save(timed(formula, eyes), path <- tempfile())
+    expect_equal(on_rows(rc_load(path), eyes), on_rows(fit, eyes))
+  }
 })
 
 test_that("the two plots return their numbers", {
