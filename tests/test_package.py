@@ -108,7 +108,7 @@ def test_the_readmes_example_prints_what_the_readme_shows(capsys):
     assert blocks("README.md", "text")[0] in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", ["decisions", "inputs", "summary"])
+@pytest.mark.parametrize("page", ["censored", "decisions", "inputs", "summary"])
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(f"docs/{page}.md", "python")), scope := {})
