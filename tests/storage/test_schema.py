@@ -13,8 +13,10 @@ from rcstat.model import results_of
 from rcstat.storage import files
 from tests.helpers import fit, refused, trial
 
-FORMULA = "y ~ center(x1) + g + bs(z, df=3) + poly(x2, 2)"
-RESULTS = fit(trial(), FORMULA, groups="k", propensity=0.5, confounders="cr(k, df=3)")
+FORMULA = "Surv(y, status) ~ center(x1) + g + bs(z, df=3) + poly(x2, 2)"
+DESIGN = {"groups": "k", "propensity": 0.5, "confounders": "cr(k, df=3)", "horizon": 3}
+DATA = trial().assign(status=lambda rows: np.arange(len(rows)) % 4 > 0)
+RESULTS = fit(DATA, FORMULA, **DESIGN)
 with zipfile.ZipFile(io.BytesIO(files.to_bytes(RESULTS._fit))) as saved:
     MEMBERS = {name: saved.read(name) for name in saved.namelist()}
 DOCUMENT = json.loads(MEMBERS["model.json"])
@@ -52,9 +54,10 @@ def opens(path, value):
 
 
 def of_another_type(path, value):
-    is_label = path[-1] in ("control", "treated") or path[-2:-1] == ("levels",)
+    is_label = path[-1] in ("control", "treated")
+    is_label |= len(path) > 1 and path[-2] in ("levels", "events", "censored")
     wrong = [{"a": 1}, [[[]]]]
-    if isinstance(value, bool):
+    if isinstance(value, bool) and not is_label:
         wrong += ["false", 0, None]
     elif isinstance(value, int | float) and not is_label:
         wrong += [True, float("nan"), float("inf")]
@@ -78,6 +81,11 @@ def test_no_entry_can_be_lost_or_take_another_type():
         ("study roles weights", 0.5),
         ("study roles groups", None),
         ("study arms control", 1),
+        ("study outcome status", None),
+        ("study outcome status horizon", 0),
+        ("study outcome status estimand", "hazard"),
+        ("study outcome status censored", [True]),
+        ("facts follow_up", None),
         ("facts df", -1),
         ("facts df", 0),
         ("facts n_rows", 10),
