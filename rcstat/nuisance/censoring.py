@@ -108,15 +108,12 @@ class Hazards:
         last = expected[np.searchsorted(cuts, times), np.arange(len(rows))]
         return weights * sample.outcome[rows], expected[0] + changes - weights * last
 
-    def seldom_followed(self, sample: Sample) -> float:
-        """Return the share of the rows that have next to no chance of reaching the horizon."""
+    def seldom_followed(self, sample: Sample, arm: bool) -> float:
+        """Return the share of an arm's rows with next to no chance of reaching the horizon."""
         horizon, _, _ = sample.timed()
-        count = 0
-        for arm in (False, True):
-            rows = np.flatnonzero(sample.treated == arm)
-            hazards = self.censoring.before(rows, np.full(len(rows), horizon.time))
-            count += int((hazards > -np.log(_SELDOM_FOLLOWED)).sum())
-        return count / len(sample)
+        rows = np.flatnonzero(sample.treated == arm)
+        hazards = self.censoring.before(rows, np.full(len(rows), horizon.time))
+        return float((hazards > -np.log(_SELDOM_FOLLOWED)).mean())
 
 
 def least_chance(n: int) -> float:
@@ -157,10 +154,12 @@ def completed(sample: Sample, spec: Nuisance, seed: int) -> tuple[Sample, Hazard
     if not is_censored(sample):
         return sample, None
     hazards = Hazards.of(sample, spec, seed)
-    if (share := hazards.seldom_followed(sample)) > 0.1:
+    share, arm = max((hazards.seldom_followed(sample, arm), arm) for arm in (False, True))
+    if share > 0.1:
         warn(
-            f"By the censoring model, {share:.0%} of the rows have under a {_SELDOM_FOLLOWED:.0%} "
-            "chance of being followed to the horizon. Results for them lean on the event model, "
-            "and intervals may be too short. Use an earlier horizon."
+            f"By the censoring model, {share:.0%} of the {'treated' if arm else 'control'} arm "
+            f"have under a {_SELDOM_FOLLOWED:.0%} chance of being followed to the horizon. Results "
+            "for them lean on the event model, and intervals may be too short. Use an earlier "
+            "horizon."
         )
     return hazards.complete(sample), hazards

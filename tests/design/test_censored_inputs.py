@@ -136,6 +136,19 @@ def test_a_horizon_that_few_reach_warns_and_the_one_suggested_does_not(recwarn):
     assert not [each for each in recwarn if "Few people" in str(each.message)]
 
 
+@pytest.mark.parametrize("arm", ["control", "treated"])
+def test_an_arm_with_rows_that_can_hardly_be_followed_is_named(arm, recwarn):
+    def with_lost(share):
+        lost = (DATA["T"] == (arm == "treated")) & (DATA["x1"].rank(pct=True) <= share)
+        curves = pd.DataFrame({0.0: 1.0, 4.0: np.where(lost, 0.01, 0.8), 6.0: 0.01})
+        return quick(nuisance=Nuisance(censoring=curves))
+
+    with_lost(0.04)
+    assert not [caught for caught in recwarn if "chance of being" in str(caught.message)]
+    with pytest.warns(DataWarning, match=rf"1\d% of the {arm} arm have under a 5% chance"):
+        with_lost(0.15)
+
+
 def test_new_data_keep_the_fits_meaning_of_the_status():
     in_rs_coding = quick(DATA.assign(status=DATA["status"] + 1))
     new = CensoredWorld(censored=0.3).sample(400, 1)
