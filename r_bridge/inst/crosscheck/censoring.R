@@ -27,5 +27,5 @@ censored_three_split <- function(case) {
   }, numeric(2))
   case$rows$y <- parts["w", ]
   case$rows$augmentation <- parts["a", ]
-  three_split(case)
+  three_split(case) # nolint: object_usage_linter. It is in algorithms.R.
 }
