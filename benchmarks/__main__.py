@@ -7,8 +7,8 @@ from pathlib import Path
 from benchmarks.common import Settings
 
 REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit")
-REST += ("censored", "large")
-OTHERS = ("redrawn", "seeds", "peers", "speed")
+REST += ("censored", "arms", "large")
+OTHERS = ("redrawn", "seeds", "peers", "arms_peers", "speed")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST, *OTHERS))

@@ -11,6 +11,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from statistics import median
 from typing import Any
 
@@ -21,6 +22,7 @@ from scipy.special import expit
 from benchmarks.common import Settings, show
 from rcstat import RCModel
 from rcstat.simulation import censored
+from rcstat.simulation.arms import ArmsWorld
 
 SIZES = ((1000, 4), *((10**k, 10) for k in range(3, 8)), (20_000, 200))
 _LARGEST_GLM = 10**6
@@ -96,6 +98,26 @@ def censored_over_plain(n: int) -> dict[str, float]:
     return row | {"ratio": median(a / b for a, b in turns)}
 
 
+def arms_over_two(n: int, n_arms: int) -> dict[str, float]:
+    """Time several arms, in turns with two-arm fits of each pair's rows and of as many rows."""
+    world = ArmsWorld(n_arms, confounded=True)
+    data = world.sample(n, 0)
+    pairs = [data[data["arm"].isin(["none", arm])] for arm in world.labels[1:]]
+    two = replace(world, n_arms=2).sample(n, 0)
+
+    def timed(rows: pd.DataFrame) -> float:
+        return seconds(lambda: RCModel.from_formula(data=rows, **world.model).fit(progress=False))
+
+    turns = [
+        (timed(data), sum(map(timed, pairs)), timed(two)) for _ in range(12 if n <= 10**4 else 4)
+    ][1:]
+    return {
+        "seconds": median(whole for whole, _, _ in turns),
+        "over_two_arms": median(whole / two_arms for whole, _, two_arms in turns),
+        "over_all_pairs": median(whole / each for whole, each, _ in turns),
+    }
+
+
 def _in_new_process(*arguments: str) -> str:
     command = [sys.executable, *arguments]
     return subprocess.check_output(command, env=os.environ | _ONE_THREAD, text=True)
@@ -106,6 +128,11 @@ def main(settings: Settings) -> None:
     show("Seconds, and peak memory with the data", pd.DataFrame(rows).T.rename_axis(["n", "p"]))
     timed = {n: json.loads(_in_new_process("-m", __name__, str(n))) for n in (10**3, 10**6)}
     show("Seconds with a censored outcome", pd.DataFrame(timed).T)
+    sizes = [(n, n_arms) for n in (3000, 30_000, 300_000) for n_arms in (3, 5)]
+    arms = {
+        size: json.loads(_in_new_process("-m", __name__, "arms", *map(str, size))) for size in sizes
+    }
+    show("Several arms", pd.DataFrame(arms).T.rename_axis(["n", "arms"]))
     code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
     names = ("rcstat", "statsmodels.api")
     turns = [
@@ -116,5 +143,6 @@ def main(settings: Settings) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    size = list(map(int, sys.argv[1:]))
-    print(json.dumps(measure(*size) if len(size) == 2 else censored_over_plain(*size)))
+    size = [int(word) for word in sys.argv[1:] if word != "arms"]
+    work = measure if len(size) == 2 else censored_over_plain
+    print(json.dumps((arms_over_two if "arms" in sys.argv else work)(*size)))

@@ -15,6 +15,7 @@ from rcstat.exceptions import (
 )
 from rcstat.model import RCModel, load
 from rcstat.nuisance.spec import Nuisance
+from rcstat.results.arms import RCArmsResults
 from rcstat.results.results import RCResults
 from rcstat.results.table import summary_table
 from rcstat.version import __version__ as __version__
@@ -24,6 +25,7 @@ __all__ = [
     "DataWarning",
     "InputError",
     "Nuisance",
+    "RCArmsResults",
     "RCModel",
     "RCResults",
     "RCStatError",

@@ -96,6 +96,7 @@ def compare(
     scope = caller_scope(model_arguments.pop("eval_env", 0))
     model = RCModel.from_formula(formula, treatment, data, eval_env=scope, **model_arguments)
     setup = setup_of(model)
+    setup.require_two_arms("compare")
     training = setup.rows("compare")
     names, levels = check_methods(methods), require_quantiles(quantiles)
     n_splits, alpha = require_count("n_splits", n_splits, 2), require_alpha(alpha)

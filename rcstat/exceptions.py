@@ -18,6 +18,12 @@ class InputError(RCStatError, ValueError):
     """The data or the arguments cannot be used. The message gives the cause and the remedy."""
 
 
+class NoSuchArmError(InputError, KeyError):
+    """Results were asked for an arm that they do not have."""
+
+    __str__ = InputError.__str__  # A KeyError would put the message in quotes.
+
+
 class RCStatWarning(UserWarning):
     """Base of every warning that rcstat gives."""
 
@@ -81,6 +87,21 @@ def noting(notes: list[str]) -> Iterator[None]:
         _notes.reset(token)
 
 
+_subject: ContextVar[str] = ContextVar("subject", default="")
+
+
+@contextmanager
+def about_arm(label: object) -> Iterator[None]:
+    """Name one of several arms at the start of each warning and error. Notes stay as they are."""
+    token = _subject.set(f"For the arm {label!r}: ")
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{_subject.get()}{error}") from error
+    finally:
+        _subject.reset(token)
+
+
 def warn(message: str, category: type[RCStatWarning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     if category is DataWarning and (notes := _notes.get()) is not None and message not in notes:
@@ -90,4 +111,4 @@ def warn(message: str, category: type[RCStatWarning] = DataWarning) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_subject.get() + message, category, stacklevel=level)

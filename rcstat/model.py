@@ -4,13 +4,19 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from rcstat.design.setup import Setup
+from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.fitting import make_fit
+from rcstat.fitted.fitting_arms import make_arms_fit
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.nuisance.spec import Nuisance
+from rcstat.results.arms import RCArmsResults
 from rcstat.results.results import RCResults
 from rcstat.specification import Specification, with_setup
 from rcstat.storage.files import open_path
+
+Results = RCResults | RCArmsResults
 
 
 class RCModel(Specification):
@@ -39,8 +45,8 @@ class RCModel(Specification):
         *,
         solver: str = DEFAULTS.solver,
         progress: bool = DEFAULTS.progress,
-    ) -> RCResults:
-        """Fit the model.
+    ) -> Results:
+        """Fit the model. With three or more arms the results are :class:`RCArmsResults`.
 
         Parameters
         ----------
@@ -66,12 +72,12 @@ class RCModel(Specification):
         arguments = FitArguments(
             method, nuisance, monotone, n_repeats, random_state, n_jobs, solver, progress
         )
-        return RCResults(self, make_fit(self._setup, arguments))
+        return results_of(fit_setup(self._setup, arguments), self)
 
 
 def load(
     path: str | os.PathLike[str], functions: Mapping[str, Callable[..., Any]] | None = None
-) -> RCResults:
+) -> Results:
     """Open a model that ``RCResults.save`` wrote. No code from the file is run.
 
     Parameters
@@ -82,6 +88,12 @@ def load(
     return results_of(open_path(path, functions or {}))
 
 
-def results_of(fit: Fit) -> RCResults:
-    """Return the results of a fit that has no model yet."""
-    return RCResults(with_setup(RCModel, fit.setup), fit)
+def fit_setup(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
+    """Fit two arms, or several."""
+    return (make_arms_fit if setup.study.arms.several else make_fit)(setup, arguments)
+
+
+def results_of(fit: Fit | ArmsFit, model: RCModel | None = None) -> Results:
+    """Return the results of a fit, which may have no model yet."""
+    model = model or with_setup(RCModel, fit.setup)
+    return RCResults(model, fit) if isinstance(fit, Fit) else RCArmsResults(model, fit)

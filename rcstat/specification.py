@@ -38,10 +38,11 @@ class Specification:
         horizon: float | None = None,
         estimand: str = "time_lost",
         cause: Any = None,
+        control: Any = None,
     ) -> None:
         roles = Roles(propensity, exposure, weights, groups)
         request = partial(request_from_arrays, endog, exog, treatment, confounders, roles)
-        meanings = Meanings(treated, higher_is_better, horizon, estimand, cause)
+        meanings = Meanings(treated, higher_is_better, horizon, estimand, cause, control)
         self._setup = read(request, meanings, missing)
 
     @classmethod
@@ -63,6 +64,7 @@ class Specification:
         horizon: float | None = None,
         estimand: str = "time_lost",
         cause: Any = None,
+        control: Any = None,
     ) -> Self:
         """Set up the model from a formula.
 
@@ -72,7 +74,7 @@ class Specification:
             ``"outcome ~ terms"``. The terms are the effect modifiers. The treatment is not one.
             A censored outcome is ``Surv(time, status)``.
         treatment : str or array
-            The column that holds the two arms.
+            The column that holds the arms.
         data : DataFrame
             pandas or polars, or a dict of columns. It is never changed.
         treated : optional
@@ -82,8 +84,9 @@ class Specification:
             The default is True, but False for a censored outcome.
         confounders
             Terms, such as ``"z1 + z2"``, that are adjusted for but are not in the index.
-        propensity : float, str or array, optional
-            The known probability of the treated arm.
+        propensity : float, str, array or dict, optional
+            The known probability of the treated arm. With three or more arms it is a dict, from
+            each arm to its share or its column, or a data frame with a column for each.
         exposure : str or array, optional
             The follow-up time. Means become rates.
         weights : str or array, optional
@@ -102,6 +105,9 @@ class Specification:
             ``"time_lost"`` to the event by the horizon, or its ``"risk"`` by then.
         cause : optional
             The status that is the event, or a list of them. Other events then compete with it.
+        control : optional
+            The reference arm's label. With three or more arms it is needed, and each of the others
+            is compared with it.
 
         Examples
         --------
@@ -120,7 +126,7 @@ class Specification:
             arms = name_column(frame, "treatment", treatment)
             return request_from_formula(formula, frame, arms, confounders, roles, scope)
 
-        meanings = Meanings(treated, higher_is_better, horizon, estimand, cause)
+        meanings = Meanings(treated, higher_is_better, horizon, estimand, cause, control)
         return with_setup(cls, read(request, meanings, missing))
 
     @property

@@ -5,6 +5,11 @@ row_costs <- function(fit, costs, newdata) {
     return(NULL)
   }
   data <- if (is.null(newdata)) fit$data else newdata
+  # With several arms, names that are theirs are never those of rows.
+  theirs <- has_arms(fit) && all(names(costs) %in% fit$arms)
+  if (length(parts <- by_arm(costs, if (theirs) 0 else NROW(data)))) {
+    return(lapply(parts, function(part) row_costs(fit, unname(part), newdata)))
+  }
   if (is.character(costs) && length(costs) == 1 && !is.null(data)) {
     require_columns(data, costs, "The data")
     costs <- data[[costs]]
@@ -18,6 +23,7 @@ recommend <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_co
                       costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
                       level = 0.95) {
   if (!is.logical(abstain)) refuse("abstain must be TRUE or FALSE. Those rows get NA.")
+  if (missing(rank_by) && has_arms(fit)) rank_by <- "difference"
   places <- ask(
     fit, "recommend",
     newdata = scored_table(fit, newdata), budget = budget, count = count, total_cost = total_cost,
@@ -41,6 +47,7 @@ with_row_names <- function(table) {
 value <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
                   costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
                   interval = "influence", n_subsamples = 100, level = 0.95) {
+  if (missing(rank_by) && has_arms(fit)) rank_by <- "difference"
   with_row_names(judge(
     fit, "value", newdata,
     budget = budget, count = count, total_cost = total_cost, costs = row_costs(fit, costs, newdata),
@@ -60,7 +67,7 @@ test_ranking <- function(fit, newdata = NULL, estimator = "dr") {
 
 diagnostics <- function(fit, level = 0.95) {
   found <- ask(fit, "diagnostics", alpha = alpha_of(level), rows = TRUE)
-  names(found$balance)[1] <- "term"
+  names(found$balance)[names(found$balance) == "row"] <- "term"
   rows <- found$influence[["row"]]
   if (!is.null(rows)) found$influence$row <- fit$row_names[rows + 1]
   structure(found, class = "rcstat_diagnostics")

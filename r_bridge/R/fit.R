@@ -4,7 +4,7 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
                    monotone = TRUE, n_repeats = NULL, random_state = 0, n_jobs = NULL,
                    solver = "newton", progress = TRUE, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), horizon = NULL,
-                   estimand = "time_lost", cause = NULL) {
+                   estimand = "time_lost", cause = NULL, control = NULL) {
   call <- match.call()
   env <- parent.frame()
   if (is.null(call$treatment) || is.null(call$data)) refuse("Both treatment and data are needed.")
@@ -21,7 +21,10 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   )
   as_glm <- function(name) formula_first(name, call[[name]], data, environment(formula), env)
   envs <- lapply(role_names, function(name) if (name == "weights") as_glm(name) else env)
-  roles <- Map(resolve_role, role_names, as.list(call)[role_names], list(data), envs)
+  chances <- arm_roles(call$propensity, data, env)
+  given <- as.list(call)[role_names]
+  if (length(chances)) given["propensity"] <- list(NULL)
+  roles <- c(Map(resolve_role, role_names, given, list(data), envs), chances)
   roles$groups <- one_cluster_role(roles$groups, sides, data, environment(formula))
   if (!is.null(timed)) roles$status <- status_role(timed, data, environment(formula))
   terms <- model_terms(sides[[1]]$formula, sides[[2]]$formula, roles, data)
@@ -48,7 +51,6 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   others <- learn_side(used$frames$confounders, constant_allowed = TRUE)
   columns <- c(used$frames$terms[1], main$columns, others$columns, used$frames$roles)
   if (!is.null(timed$name)) names(columns)[1] <- paste("time of", timed$name)
-  named <- lapply(roles[names(roles) %in% role_names[-1]], function(x) c(x$name, x$constant))
   formula <- stats::formula(terms$terms)
   formula[[2]] <- outcome
   plain_side <- function(side) list(columns = I(side$columns), labels = I(side$labels))
@@ -56,7 +58,8 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
     table = plain_table(without_repeats(columns), length(used$rows)),
     formula = deparse1(formula), outcome = names(columns)[1],
     terms = plain_side(main$side), confounders = plain_side(others$side),
-    treatment = roles$treatment$name, treated = treated, roles = named,
+    treatment = roles$treatment$name, treated = treated, control = control,
+    roles = plain_roles(roles),
     higher_is_better = if (!is.null(call$higher_is_better)) higher_is_better,
     timing = plain_timing(roles$status, horizon, estimand, cause),
     dropped = used$dropped, notes = I(c(used$notes, doubts)),
@@ -133,6 +136,9 @@ confounder_formula <- function(confounders, data, env) {
 }
 
 new_fit <- function(reply) {
+  if (!is.null(reply$contrasts)) {
+    return(new_arms_fit(reply))
+  }
   terms <- reply$table$term
   fit <- reply[setdiff(names(reply), c("slopes_se", "vcov"))]
   fit$coefficients <- setNames(reply$table$estimate, terms)

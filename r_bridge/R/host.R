@@ -1,6 +1,6 @@
 # The way to Python, and its errors and warnings as R conditions.
 
-protocol <- 2
+protocol <- 3
 
 condition_classes <- c(
   InputError = "rcstat_input_error",
@@ -87,7 +87,9 @@ interrupt <- function() {
 }
 
 require_fit <- function(fit) {
-  if (!inherits(fit, "rcstat_fit")) refuse("The first argument must come from rc_fit or rc_load.")
+  if (!inherits(fit, c("rcstat_fit", "rcstat_arms"))) {
+    refuse("The first argument must come from rc_fit or rc_load.")
+  }
   invisible(fit)
 }
 
@@ -95,7 +97,11 @@ require_fit <- function(fit) {
 ask <- function(fit, question, ..., rows = FALSE) {
   require_fit(fit)
   training <- if (rows) fit$training
-  request("ask", saved = fit$saved, training = training, question = question, arguments = list(...))
+  request(
+    "ask",
+    saved = fit$saved, training = training, question = question, arguments = list(...),
+    arm = fit$arm_place
+  )
 }
 
 alpha_of <- function(level) {

@@ -1,7 +1,7 @@
 # Tests, as data frames.
 
 plain_hypothesis <- function(fit, hypothesis) {
-  if (is.character(hypothesis)) {
+  if (is.character(hypothesis) || has_arms(fit)) {
     return(I(hypothesis))
   }
   if (!is.matrix(hypothesis)) hypothesis <- t(hypothesis)
@@ -32,7 +32,10 @@ wald_test_terms <- function(fit) {
   )
 }
 
-test_heterogeneity <- function(fit) require_fit(fit)$glance[c("statistic", "df", "p.value")]
+test_heterogeneity <- function(fit) {
+  test <- if (has_arms(require_fit(fit))) list2DF(fit$heterogeneity) else fit$glance
+  test[c("statistic", "df", "p.value")]
+}
 
 test_misfit <- function(fit) {
   # A fit from before there was this test needs its rows for it.
@@ -41,7 +44,7 @@ test_misfit <- function(fit) {
 
 average_effect <- function(fit, level = 0.95, target = "all") {
   # A fit from before there were targets needs its rows for them.
-  rows <- !identical(target, "all") && !"distrust" %in% names(fit)
+  rows <- !identical(target, "all") && !"distrust" %in% names(fit) && !has_arms(fit)
   with_p_value(ask(fit, "average_effect", alpha = alpha_of(level), target = target, rows = rows))
 }
 

@@ -2,16 +2,20 @@
 
 print.rcstat_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   warn_dots(...)
-  cat("Relative contrast model\n")
-  if (!is.null(x$call)) cat("\nCall:\n", paste(deparse(x$call), collapse = "\n"), "\n", sep = "")
-  cat("\nCoefficients, at length 1:\n")
-  print(coef(x), digits = digits)
-  cat("\n")
+  print_head(x, digits)
   print_pairs(x$overall)
   if (x$glance$p.value >= 0.05) cat("The direction and the ranking are not supported.\n")
   if (!is.null(x$missed)) cat(strwrap(x$missed), sep = "\n")
   if (!x$converged) cat("The fit did not converge.\n")
   invisible(x)
+}
+
+print_head <- function(fit, digits) {
+  cat("Relative contrast model\n")
+  if (!is.null(fit$call)) cat("\nCall:", deparse(fit$call), sep = "\n")
+  cat("\nCoefficients, at length 1:\n")
+  print(coef(fit), digits = digits)
+  cat("\n")
 }
 
 print_pairs <- function(pairs) cat(paste(format(names(pairs)), unlist(pairs)), sep = "\n")
@@ -25,7 +29,7 @@ coefficient_matrix <- function(fit, table = fit$table) {
 
 nobs.rcstat_fit <- function(object, use.fallback = FALSE, ...) {
   warn_dots(...)
-  as.integer(object$glance$nobs)
+  as.integer(object$glance$nobs[1])
 }
 
 model.frame.rcstat_fit <- function(formula, ...) {
@@ -126,7 +130,7 @@ tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate 
     )
   }
   warn_dots(...)
-  if (identical(scale, "index") && is.null(per)) {
+  if (identical(scale, "index") && is.null(per) && !has_arms(x)) {
     return(tidy_table(table_at(x, conf.level), conf.int))
   }
   table <- ask(

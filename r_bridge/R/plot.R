@@ -92,16 +92,19 @@ plot_value <- function(fit, level, ...) {
     cbind(budget, gain, random = gain$estimate - found["gain_over_random", "estimate"])
   }
   table <- do.call(rbind, c(lapply(0:10 / 10, at), make.row.names = FALSE))
-  change <- if (fit$higher_is_better) "Rise in" else "Fall in"
-  ours <- list(
-    xlab = paste("Budget: the largest share given", fit$treatment, "=", fit$arms[2]),
-    ylab = paste0(change, " ", fit$outcome, ", against treating no one")
-  )
-  canvas(table$budget, table[c("ci_lower", "ci_upper", "random")], ours, ...)
-  shade(table$budget, table$ci_lower, table$ci_upper)
-  graphics::matlines(table$budget, table[c("estimate", "random")], lty = 1:2, col = "black")
-  key(c(paste("By the rule, with", percent(level), "band"), "At random"), lty = 1:2)
+  label <- paste("Budget: the largest share given", fit$treatment, "=", fit$arms[2])
+  draw_gain(fit, table, level, label, ...)
   table
+}
+
+# The table's first column is the limit.
+draw_gain <- function(fit, table, level, label, ...) {
+  change <- if (fit$higher_is_better) "Rise in" else "Fall in"
+  ours <- list(xlab = label, ylab = paste0(change, " ", fit$outcome, ", against treating no one"))
+  canvas(table[[1]], table[c("ci_lower", "ci_upper", "random")], ours, ...)
+  shade(table[[1]], table$ci_lower, table$ci_upper)
+  graphics::matlines(table[[1]], table[c("estimate", "random")], lty = 1:2, col = "black")
+  key(c(paste("By the rule, with", percent(level), "band"), "At random"), lty = 1:2)
 }
 
 plot_overlap <- function(fit, level, ...) {

@@ -9,7 +9,7 @@ resolve_role <- function(role, expression, data, env) {
   if (is.null(value)) {
     return(NULL)
   }
-  if (role == "propensity" && is.numeric(value) && length(value) == 1) {
+  if (startsWith(role, "propensity") && is.numeric(value) && length(value) == 1) {
     return(list(constant = value))
   }
   if (is.character(value) && length(value) == 1) {
@@ -22,6 +22,39 @@ resolve_role <- function(role, expression, data, env) {
   own <- is.name(expression) && as.character(expression) %in% names(data)
   name <- if (own) as.character(expression) else paste0("<", role, ">")
   list(name = name, values = readable_column(value), expression = expression)
+}
+
+# The parts of a value that is given by arm, or NULL for one that is given for each of `n` rows.
+by_arm <- function(value, n) {
+  if (is.matrix(value) && ncol(value) > 1) value <- as.data.frame(value)
+  named <- !is.null(names(value)) && length(value) > 1
+  if (named && (is.list(value) || length(value) != n)) as.list(value)
+}
+
+# A propensity that is given by arm makes one role for each.
+arm_roles <- function(expression, data, env) {
+  value <- as_ours(eval(expression, data, env), "Cannot find propensity")
+  parts <- by_arm(value, nrow(data))
+  part <- function(arm) {
+    if (length(parts[[arm]]) == 1) {
+      return(as.vector(parts[[arm]]))
+    }
+    if (is.call(expression) && arm %in% names(expression)) {
+      return(expression[[arm]])
+    }
+    if (is.matrix(value)) bquote(.(expression)[, .(arm)]) else bquote(.(expression)[[.(arm)]])
+  }
+  labels <- sprintf("propensity of %s", names(parts))
+  if (length(parts)) Map(resolve_role, labels, lapply(names(parts), part), list(data), list(env))
+}
+
+# What Python is told of the design: each role's column, or its one number.
+plain_roles <- function(roles) {
+  plain <- lapply(roles, function(role) c(role$name, role$constant))
+  chances <- plain[startsWith(names(plain), "propensity of ")]
+  plain <- plain[names(plain) %in% role_names[-1]]
+  if (length(chances)) plain$propensity <- setNames(chances, sub("^.*? of ", "", names(chances)))
+  plain
 }
 
 # df$w is as good as w, wherever it stands in an expression.

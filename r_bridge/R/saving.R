@@ -2,7 +2,7 @@
 
 rc_save <- function(fit, path) {
   terms <- if (!is.null(require_fit(fit)$sides)) describe_terms(fit)
-  request("save", saved = fit$saved, path = path.expand(path), terms = terms)
+  request("save", saved = fit$saved, path = path.expand(path), terms = terms, arm = fit$arm_place)
   invisible(path)
 }
 

@@ -3,13 +3,7 @@
 summary.rcstat_fit <- function(object, level = 0.95, scale = "index", per = NULL, labels = NULL,
                                digits = 3, title = NULL, ...) {
   warn_dots(...)
-  report <- function() {
-    ask(
-      object, "report",
-      alpha = alpha_of(level), digits = digits, labels = by_name(labels), title = title,
-      scale = scale, per = by_name(per), codings = factor_codings(object$sides$terms)
-    )
-  }
+  report <- function() ask_report(object, level, scale, per, labels, digits, title)
   if (!identical(scale, "index")) {
     return(structure(report(), class = "rcstat_report"))
   }
@@ -25,6 +19,14 @@ summary.rcstat_fit <- function(object, level = 0.95, scale = "index", per = NULL
   }
   parts$title <- title
   structure(parts, class = "rcstat_summary")
+}
+
+ask_report <- function(fit, level, scale, per, labels, digits, title) {
+  ask(
+    fit, "report",
+    alpha = alpha_of(level), digits = digits, labels = by_name(labels), title = title,
+    scale = scale, per = by_name(per), codings = factor_codings(fit$sides$terms)
+  )
 }
 
 print.rcstat_summary <- function(x, digits = max(3, getOption("digits") - 3), ...) {

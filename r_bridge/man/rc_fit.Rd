@@ -13,14 +13,14 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
        monotone = TRUE, n_repeats = NULL, random_state = 0, n_jobs = NULL,
        solver = "newton", progress = TRUE, subset = NULL,
        na.action = getOption("na.action", "na.omit"), horizon = NULL,
-       estimand = "time_lost", cause = NULL)
+       estimand = "time_lost", cause = NULL, control = NULL)
 }
 \arguments{
 \item{formula}{\code{outcome ~ terms}, where the terms may modify the effect. It means what it
   means to \code{\link{glm}}, except that removing the intercept changes nothing, an offset is the
   log of the exposure, \code{cluster(id)} gives the groups, and a dot leaves out the columns
   that other arguments name. The outcome may be \code{Surv(time, status)}.}
-\item{treatment}{The column with the two arms. This and the four columns of the design may be a
+\item{treatment}{The column with the arms. This and the four columns of the design may be a
   name in quotes, a bare name, or a vector.}
 \item{data}{A data frame.}
 \item{treated}{The treated arm's label. It is needed unless the labels make it evident, as 0 and 1
@@ -28,7 +28,8 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \item{higher_is_better}{\code{FALSE} for deaths, relapses or costs. It turns decisions round, and
   never the ratio. Left out, it is \code{FALSE} for a censored outcome, whose event is a harm.}
 \item{confounders}{A one-sided formula, or columns' names: adjusted for, but not in the index.}
-\item{propensity}{The known probability of the treated arm: one number, or a column.}
+\item{propensity}{The known probability of the treated arm: one number, or a column. With three or
+  more arms it is a named vector or list of shares or columns, or a data frame, by arm.}
 \item{exposure}{The follow-up time. Means become rates.}
 \item{weights}{Sampling weights.}
 \item{groups}{Clusters. They stay whole in every split, and errors are cluster-robust.}
@@ -49,6 +50,8 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \item{estimand}{\code{"time_lost"} to the event by the horizon, or its \code{"risk"} by then. Neither
   gives a hazard ratio.}
 \item{cause}{The status of the event. Other events then compete with it.}
+\item{control}{The reference arm's label. Three or more arms need it, and give a fit of class
+  \code{\link{rcstat_arms}}.}
 }
 \value{
 An object of class \code{rcstat_fit}, which is a plain list. \code{coefficients} holds \eqn{\beta}

@@ -20,9 +20,10 @@ value(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
 \item{newdata}{A data frame. For \code{value} it needs every column that the fit used.}
 \item{budget, count, total_cost}{At most one limit: a share of the rows, rounded down; a number of
   rows; or a sum of \code{costs}. Earlier rows win ties.}
-\item{costs}{What it costs to treat each row: a column's name, or a vector.}
+\item{costs}{What it costs to treat each row: a column's name, or a vector. With several arms, a
+  named vector or list of those, by arm.}
 \item{rank_by}{\code{"ratio"}, or \code{"difference"}: the absolute gain per unit of cost, which
-  gives the larger total under a limit.}
+  gives the larger total under a limit. Left out, it is \code{"difference"} for several arms.}
 \item{worthwhile_ratio}{Treat only rows whose ratio is better than this.}
 \item{abstain}{Whether to recommend nothing where the interval includes no effect.}
 \item{interval}{\code{"influence"}, or \code{"subagging"} for a treatment with no effect on many.}
@@ -32,5 +33,6 @@ value(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
 \value{
 \code{recommend} gives the treatment's own labels. \code{value} gives a data frame with the rows
 \code{rule}, \code{treat_all}, \code{treat_none}, under a limit \code{random}, and the rule's gain
-over each. A positive gain is an improvement, also for a harm.
+over each. A positive gain is an improvement, also for a harm. For several arms, see
+\code{\link{rcstat_arms}}.
 }

@@ -22,9 +22,13 @@ _FEW_EVENTS = 5
 _COLLINEAR = 1e-10
 
 
+def _rows_needed(n_columns: int) -> int:
+    return max(_MIN_ROWS, _ROWS_PER_COLUMN * (n_columns + 1))
+
+
 def require_rows(selection: Selection, n_columns: int) -> None:
     """Refuse a sample that is too small for its columns."""
-    needed = max(_MIN_ROWS, _ROWS_PER_COLUMN * (n_columns + 1))
+    needed = _rows_needed(n_columns)
     if len(selection.rows) < needed:
         holes = f" ({selection.describe_holes()})" if selection.n_missing else ""
         size = f"a fit with {n_columns} columns" if needed > _MIN_ROWS else "a fit"
@@ -54,7 +58,26 @@ def check_training(study: Study, sample: Sample, selection: Selection) -> list[s
             "rows. The nuisance models shrink them all, so much of any confounding remains, and "
             "the intervals do not allow for it. Keep those that matter, or use more rows."
         )
+    if sample.arms is not None:
+        _check_pairs(study, sample)
     return concerns + _sparse_levels(study, sample)
+
+
+def _check_pairs(study: Study, sample: Sample) -> None:
+    """Each arm is fitted with the control alone, so their rows must do for the columns."""
+    needed = _rows_needed(sample.covariates.shape[1])
+    for label, contrast in zip(study.arms.every[1:], sample.contrasts(), strict=True):
+        where = f"In {study.arms.describe(label)} and the control"
+        pair = contrast.pair()
+        if len(pair) < needed:
+            raise InputError(
+                f"{where} there are too few rows: {len(pair):,}, and these terms need {needed}. "
+                "Use fewer terms, or merge or leave out that arm."
+            )
+        try:
+            _require_independent(study, pair)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
 
 
 def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
@@ -63,28 +86,14 @@ def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
     concerns = _check_signs(name, outcome)
     if sample.horizon is not None:
         concerns += check_follow_up(study, sample)
-    for label, rows in (
-        (study.arms.control, ~sample.treated),
-        (study.arms.treated, sample.treated),
-    ):
-        arm = f"the arm {label!r} of {study.arms.column!r}"
-        if (size := np.count_nonzero(rows)) < _MIN_ARM:
-            raise InputError(
-                f"There are too few rows in {arm}: {size}, and at least {_MIN_ARM} are needed. Use "
-                "more rows."
-            )
-        events = np.count_nonzero(rows & (outcome > 0))
-        if events < _MIN_EVENTS:
-            raise InputError(
-                f"The outcome {name!r} has {events or 'no'} events (values above zero) in {arm}. "
-                f"A ratio needs at least {_MIN_EVENTS} in each arm: use more rows, or a commoner "
-                "outcome."
-            )
-        if outcome @ rows <= 0:
-            raise InputError(
-                f"The outcome {name!r} has a negative mean in {arm}, so the ratio has no "
-                "logarithm. Correct the negative values, or use an outcome with a natural zero."
-            )
+    faults = [
+        fault
+        for label, rows in study.rows_by_arm(sample).items()
+        if (fault := _fault_of_arm(name, outcome[rows], study.arms.describe(label)))
+    ]
+    if faults:
+        more = "" if sample.arms is None else " Or merge such an arm with another, or leave it out."
+        raise InputError(" ".join(faults) + more)
     if np.ptp(outcome) == 0:
         raise InputError(
             f"The outcome {name!r} is constant, so there is no effect to estimate. Check it."
@@ -94,8 +103,29 @@ def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
             f"The outcome {name!r} takes only the values {outcome.min():g} and {outcome.max():g}. "
             "If they are codes for no and yes, recode them as 0 and 1: a ratio needs a true zero."
         )
-    concerns += _check_clusters(study, sample, n_columns)
+    for contrast in sample.contrasts():
+        concerns += _check_clusters(study, contrast, n_columns)
     return concerns + check_propensity(study, sample, sample.propensity, "known")
+
+
+def _fault_of_arm(name: str, outcome: Floats, arm: str) -> str | None:
+    """Say why an arm's outcomes cannot give a mean to divide by, if they cannot."""
+    if len(outcome) < _MIN_ARM:
+        return (
+            f"There are too few rows in {arm}: {len(outcome)}, and at least {_MIN_ARM} are needed. "
+            "Use more rows."
+        )
+    if (events := np.count_nonzero(outcome > 0)) < _MIN_EVENTS:
+        return (
+            f"The outcome {name!r} has {events or 'no'} events (values above zero) in {arm}. A "
+            f"ratio needs at least {_MIN_EVENTS} in each arm: use more rows, or a commoner outcome."
+        )
+    if outcome.sum() <= 0:
+        return (
+            f"The outcome {name!r} has a negative mean in {arm}, so the ratio has no logarithm. "
+            "Correct the negative values, or use an outcome with a natural zero."
+        )
+    return None
 
 
 def _check_signs(name: str, outcome: Floats) -> list[str]:
@@ -114,9 +144,11 @@ def _check_signs(name: str, outcome: Floats) -> list[str]:
 def _check_clusters(study: Study, sample: Sample, n_columns: int) -> list[str]:
     if sample.groups is None:
         return []
-    total = int(sample.groups.max()) + 1
-    least = min(len(np.unique(sample.groups[sample.treated == arm])) for arm in (False, True))
-    found = f"{study.roles.groups!r} has {total} clusters, and one arm is seen in {least} of them."
+    total = len(np.unique(sample.groups[sample.paired]))
+    least = min(len(np.unique(sample.groups[rows])) for rows in sample.received)
+    where = "" if sample.arms is None else f" in the arm {sample.arms.treated!r} and the control"
+    found = f"{study.roles.groups!r} has {total} clusters{where}, and one arm is seen in {least} "
+    found += "of them."
     if least < _MIN_EVENTS or total < max(6, n_columns + 3):
         raise InputError(
             f"{found} Cluster-robust errors need at least {max(6, n_columns + 3)} clusters here, "
@@ -132,15 +164,19 @@ def check_propensity(study: Study, sample: Sample, given: Floats | None, kind: s
     """Catch a propensity that belongs to the other arm, another study, or rebalanced classes."""
     if given is None:
         return []
-    gap = sum_by_cluster((sample.weights * (sample.treated - given))[:, None], sample.groups)
-    if abs(gap.sum()) <= 4 * np.linalg.norm(gap):
-        return []
-    share = weighted_mean(sample.treated * 1.0, sample.weights)
-    return [
-        f"The {kind} propensity averages {weighted_mean(given, sample.weights):.3g}, but "
-        f"{share:.3g} of the rows are in the arm {study.arms.treated!r}. Check that it is the "
-        "probability of that arm among these rows: if not, no interval here can be trusted."
-    ]
+    arms = study.rows_by_arm(sample)
+    chances = [(study.arms.treated, given)] if given.ndim == 1 else zip(arms, given.T, strict=True)
+    concerns = []
+    for label, chance in chances:
+        gap = sum_by_cluster((sample.weights * (arms[label] - chance))[:, None], sample.groups)
+        if abs(gap.sum()) > 4 * np.linalg.norm(gap):
+            share = weighted_mean(arms[label] * 1.0, sample.weights)
+            concerns.append(
+                f"The {kind} propensity averages {weighted_mean(chance, sample.weights):.3g}, but "
+                f"{share:.3g} of the rows are in the arm {label!r}. Check that it is the "
+                "probability of that arm among these rows: if not, no interval here can be trusted."
+            )
+    return concerns
 
 
 def _lost_holes(expression: Expression, selection: Selection) -> list[str]:
@@ -218,16 +254,25 @@ def _is_wide(sample: Sample) -> bool:
 
 def _sparse_levels(study: Study, sample: Sample) -> list[str]:
     """Name the two-valued columns with a value that has almost no events in one arm."""
+    arms = study.rows_by_arm(sample)
+    events = np.array(list(arms.values())) & (sample.outcome > 0)
     sparse = []
-    events = [(sample.outcome > 0) & (sample.treated == arm) for arm in (False, True)]
+    short = np.zeros(len(arms), dtype=bool)
     for j in np.flatnonzero(two_valued(sample.covariates)):
         high = sample.covariates[:, j] == sample.covariates[:, j].max()
-        if min(np.count_nonzero(e & side) for e in events for side in (high, ~high)) < _FEW_EVENTS:
+        few = np.minimum((events & high).sum(axis=1), (events & ~high).sum(axis=1)) < _FEW_EVENTS
+        if few.any():
             sparse.append(study.terms.names[j])
+            short |= few
     if not sparse:
         return []
+    where = "one arm"
+    if sample.arms is not None:
+        where = (
+            f"the arm {listed([arm for arm, few in zip(arms, short, strict=True) if few], 'or')}"
+        )
     return [
         f"{listed(sparse)}: a level has fewer than {_FEW_EVENTS} events (outcomes above zero) in "
-        "one arm. Its coefficient is poorly determined, and can swamp the others. Merge it with "
+        f"{where}. Its coefficient is poorly determined, and can swamp the others. Merge it with "
         "another level."
     ]

@@ -22,13 +22,12 @@ def check_follow_up(study: Study, sample: Sample) -> list[str]:
             f"The time {name!r} is negative in {count:,} of the rows. Count it from the start of "
             "treatment, and make any codes for missing values missing."
         )
-    arms = {study.arms.control: ~sample.treated, study.arms.treated: sample.treated}
-    arms = {label: rows for label, rows in arms.items() if rows.any()}
+    arms = {label: rows for label, rows in study.rows_by_arm(sample).items() if rows.any()}
     supported = min(_supported(times[rows], ends[rows]) for rows in arms.values())
     advice = f"The data support a horizon of up to {_rounded_down(supported):g}."
     ended = horizon.ends(times, ends)
     for label, rows in arms.items():
-        arm = f"the arm {label!r} of {study.arms.column!r}"
+        arm = study.arms.describe(label)
         if times[rows].max() < horizon.time and (ended[rows] == CENSORED).any():
             raise InputError(
                 f"horizon={horizon.time:g} is past the follow-up of {arm}, whose longest {name!r} "
@@ -71,5 +70,4 @@ def count_ends(sample: Sample) -> list[list[int]]:
     """Count, for control and then treatment, the rows that ended in each way by the horizon."""
     horizon, times, ends = sample.timed()
     ended = horizon.ends(times, ends)
-    arms = (~sample.treated, sample.treated)
-    return [np.bincount(ended[rows] + 1, minlength=4)[1:].tolist() for rows in arms]
+    return [np.bincount(ended[rows] + 1, minlength=4)[1:].tolist() for rows in sample.received]

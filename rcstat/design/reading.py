@@ -33,6 +33,7 @@ class Meanings:
     horizon: Any = None
     estimand: str = ESTIMANDS[0]
     cause: Any = None
+    control: Any = None
     censored: Any = None
 
 
@@ -72,7 +73,8 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
     columns, n = selection.take(every), len(selection.rows)
     checks.require_rows(selection, 1)
 
-    arms = Arms.learn(columns[request.treatment], request.treatment, meanings.treated)
+    treatment = columns[request.treatment]
+    arms = Arms.learn(treatment, request.treatment, meanings.treated, meanings.control)
     outcome, outcomes = Outcome.learn(request.outcome, columns, n)
     if request.status is not None:
         status = Status.learn(request.status, columns, n, meanings.cause, meanings.censored)
@@ -81,10 +83,8 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
     named = {tuple(each.name for each in term) for term in request.terms}
     extra = [t for t in request.confounders if tuple(each.name for each in t) not in named]
     confounders, others = Terms.learn(extra, columns, n)
-    is_treated = arms.is_treated(columns[request.treatment])
-    sample = roles.sample(
-        values, outcomes, is_treated, covariates, others, [*terms.names, *confounders.names]
-    )
+    names = [*terms.names, *confounders.names]
+    sample = roles.sample(values, outcomes, arms, treatment, covariates, others, names)
     sample = outcome.settle(sample, columns)
     study = Study(
         outcome,

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
+from rcstat.design.arms import MOST_ARMS, by_name
+from rcstat.design.chances import Propensity
 from rcstat.design.roles import Roles
 from rcstat.exceptions import InputError
 from rcstat.formula.binding import bind
@@ -60,11 +62,27 @@ def name_roles(frame: Frame, given: Roles) -> Roles:
     """Resolve the design's arguments, in which an array may still stand for a column."""
     roles: dict[str, Any] = {}
     for role, value in vars(given).items():
-        if role == "propensity" and isinstance(value, Real):
-            roles[role] = float(value)
+        if role == "propensity" and value is not None:
+            roles[role] = _name_propensity(frame, value)
         elif value is not None:
             roles[role] = name_column(frame, role, value)
     return Roles(**roles)
+
+
+def _name_propensity(frame: Frame, given: Any) -> Propensity:
+    def named(role: str, value: Any) -> str | float:
+        return float(value) if isinstance(value, Real) else name_column(frame, role, value)
+
+    by_arm = by_name(given, len(frame))
+    if by_arm is not None:
+        return {arm: named(f"propensity of {arm}", value) for arm, value in by_arm.items()}
+    is_list = isinstance(given, list | tuple) and 1 < len(given) <= MOST_ARMS < len(frame)
+    if is_list or getattr(given, "shape", ())[1:] not in ((), (1,)):
+        raise InputError(
+            "propensity does not say which arm each part is for. Pass a dict, or a data frame, "
+            "whose keys are the arms."
+        )
+    return named("propensity", given)
 
 
 def request_from_formula(

@@ -1,26 +1,29 @@
 """The study's design: propensity, exposure, weights and clusters."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import pandas as pd
 
+from rcstat.design.arms import Arms
+from rcstat.design.chances import Propensity, known_chances
 from rcstat.design.sample import Sample
 from rcstat.exceptions import InputError, warn
 from rcstat.frames.columns import Columns, as_numbers, factorize, require_finite
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
-from rcstat.numerics.arrays import Bools, Floats
+from rcstat.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Roles:
-    """The columns of the study's design. A propensity may be one number instead.
+    """The columns of the study's design. A propensity may be a number, or be given by arm.
 
     An array that was passed from outside the data has a name in angle brackets.
     """
 
-    propensity: str | float | None = None
+    propensity: Propensity | None = None
     exposure: str | None = None
     weights: str | None = None
     groups: str | None = None
@@ -28,58 +31,52 @@ class Roles:
     @property
     def columns(self) -> list[str]:
         """The columns' names."""
-        return [name for name in vars(self).values() if isinstance(name, str)]
+        return [name for _, name in self._named]
 
-    def select(self, frame: Frame, columns: Columns) -> tuple[Selection, Columns]:
+    @property
+    def _named(self) -> list[tuple[str, str]]:
+        """Each column's role and name."""
+        given = list(vars(self).items())
+        if isinstance(self.propensity, Mapping):
+            given += [("propensity", each) for each in self.propensity.values()]
+        return [(role, name) for role, name in given if isinstance(name, str)]
+
+    def select(self, frame: Frame, columns: Columns) -> tuple[Selection, dict[str, Columns]]:
         """Find the rows that are complete in ``columns`` and in the roles.
 
-        Return them, and each role's values on them.
+        Return them, and each role's columns on them.
         """
-        values = self._read(frame)
-        named = [(getattr(self, role), column) for role, column in values.items()]
-        selection = Selection.complete(
-            frame.index, [*columns.items(), *named], values.get("weights")
-        )
-        return selection, selection.take(values)
-
-    def _read(self, frame: Frame) -> dict[str, pd.Series]:
-        """Return each role's column, as numbers with NaN where it is missing."""
-        found = {}
-        for role, name in vars(self).items():
-            if isinstance(name, str) and role == "groups":
-                codes, labels = factorize(frame[name], name)
-                _check_precision(labels, name)
-                blank = [isinstance(label, str) and not label.strip() for label in labels]
-                found[role] = pd.Series(np.where(np.r_[blank, True][codes], np.nan, codes))
-            elif isinstance(name, str):
-                found[role] = as_numbers(frame[name], name)
-        return found
+        values: dict[str, dict[str, pd.Series]] = {role: {} for role in ROLES}
+        for role, name in self._named:
+            read = _cluster_codes if role == "groups" else as_numbers
+            values[role][name] = read(frame[name], name)
+        named = [pair for own in values.values() for pair in own.items()]
+        weights = None if self.weights is None else values["weights"][self.weights]
+        selection = Selection.complete(frame.index, [*columns.items(), *named], weights)
+        return selection, {role: selection.take(own) for role, own in values.items()}
 
     def sample(
         self,
-        values: Columns,
+        values: dict[str, Columns],
         outcome: Floats,
-        treated: Bools,
+        arms: Arms,
+        treatment: pd.Series,
         covariates: Floats,
         others: Floats,
         names: list[str],
     ) -> Sample:
         """Check the roles' complete ``values``, and put them together with the other arrays."""
-        ones = np.ones(len(outcome))
-        weights, exposure = (
-            self._positive(role, values[role].to_numpy()) if role in values else ones
-            for role in ("weights", "exposure")
-        )
+        n = len(outcome)
+        weights = self._positive("weights", values["weights"], n)
+        exposure = self._positive("exposure", values["exposure"], n)
+        arms, arm = arms.assigned(treatment)
         propensity = None
         if self.propensity is not None:
-            known = values["propensity"].to_numpy() if "propensity" in values else self.propensity
-            propensity = require_probabilities(
-                np.full(len(ones), known), f"The propensity {self.propensity!r}"
-            )
-        groups = pd.factorize(values["groups"])[0] if "groups" in values else None
-        return Sample(
+            propensity = known_chances(self.propensity, values["propensity"], arms, n)
+        groups = None if self.groups is None else pd.factorize(values["groups"][self.groups])[0]
+        sample = Sample(
             require_finite(outcome / exposure, "the outcome over the exposure"),
-            treated,
+            arm == arms.places[-1],
             covariates,
             others,
             weights / weights.mean(),
@@ -88,9 +85,13 @@ class Roles:
             groups,
             tuple(names),
         )
+        return replace(sample, arms=arms, arm=arm) if len(arms.every) > 2 else sample
 
-    def _positive(self, role: str, values: Floats) -> Floats:
+    def _positive(self, role: str, columns: Columns, n: int) -> Floats:
         name = getattr(self, role)
+        if name is None:
+            return np.ones(n)
+        values = columns[name].to_numpy()
         if count := np.count_nonzero(require_finite(values, name) <= 0):
             cause = "negative" if role == "weights" else "zero or negative"
             raise InputError(
@@ -103,6 +104,14 @@ class Roles:
 ROLES = tuple(field.name for field in fields(Roles))
 
 
+def _cluster_codes(column: pd.Series, name: str) -> pd.Series:
+    """Number the clusters, with NaN where one is missing."""
+    codes, labels = factorize(column, name)
+    _check_precision(labels, name)
+    blank = [isinstance(label, str) and not label.strip() for label in labels]
+    return pd.Series(np.where(np.r_[blank, True][codes], np.nan, codes))
+
+
 def _check_precision(labels: pd.Index, name: str) -> None:
     """Past 2^53 in double precision, or 2^24 in single, neighbouring IDs are one number."""
     if labels.dtype.kind == "f" and len(labels):
@@ -112,13 +121,3 @@ def _check_precision(labels: pd.Index, name: str) -> None:
                 f"The clusters {name!r} are floats as large as {largest:.3g}, which cannot hold "
                 "such IDs exactly, so different clusters may have merged. Read the column as text."
             )
-
-
-def require_probabilities(values: Floats, label: str) -> Floats:
-    """Refuse propensities that leave someone no chance of one arm."""
-    if count := np.count_nonzero(~((values > 1e-12) & (values < 1 - 1e-12))):
-        raise InputError(
-            f"{label} is not strictly between 0 and 1 in {count:,} of the rows. Pass each row's "
-            "probability of being treated, and drop rows that could receive only one arm."
-        )
-    return values

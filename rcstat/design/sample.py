@@ -4,8 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from rcstat.design.arms import Arms
 from rcstat.design.horizon import Horizon
+from rcstat.frames.columns import Label
 from rcstat.numerics.arrays import Bools, Floats, Ints
 
 
@@ -25,8 +28,8 @@ class Sample:
         Further columns for the nuisance models.
     weights, exposure : (n,)
         Sampling weights and follow-up, each over its mean. Ones where none were given.
-    propensity : (n,) or None
-        P(treated), where it is known.
+    propensity : (n,), (n, K) or None
+        P(treated), where it is known. With K arms it is the chance of each.
     groups : (n,) or None
         Cluster codes, counted from 0.
     names
@@ -35,6 +38,9 @@ class Sample:
         For a censored outcome: what is wanted, each row's follow-up (n,), and how it ended (n,).
     augmentation : (n,) or None
         Once censoring has been allowed for, the part of ``outcome`` that a model supplies.
+    arms, arm
+        In a study of three or more arms: those arms, and each row's place (n,) among them. A row
+        may then be neither treated nor a control. The estimator is given only a ``pair``.
     """
 
     outcome: Floats
@@ -50,6 +56,8 @@ class Sample:
     times: Floats | None = None
     ends: Ints | None = None
     augmentation: Floats | None = None
+    arms: Arms | None = None
+    arm: Ints | None = None
 
     def __post_init__(self) -> None:
         for array in self._arrays.values():
@@ -61,6 +69,58 @@ class Sample:
 
     def __len__(self) -> int:
         return len(self.outcome)
+
+    def in_arm(self, place: int) -> Bools:
+        """Mark the rows of one of the study's arms, compared or not. The control's place is 0."""
+        return np.equal(self.treated if self.arm is None else self.arm, place)
+
+    @property
+    def received(self) -> Bools:
+        """The rows (k, n) of each arm that is compared, with the control first."""
+        if self.arms is None:
+            return np.array([~self.treated, self.treated])
+        return np.array([self.in_arm(place) for place in self.arms.places])
+
+    @property
+    def n_arms(self) -> int:
+        """The number of arms that the rows are in, compared or not."""
+        return 2 if self.arms is None else len(self.arms.every)
+
+    @property
+    def paired(self) -> Ints:
+        """The rows of the arms that are compared."""
+        return np.flatnonzero(self.received.any(axis=0))
+
+    def against_control(self, label: Label) -> "Sample":
+        """Return all rows of a study of several arms, with one arm as the treated one."""
+        assert self.arms is not None
+        treated = self.in_arm(self.arms.every.index(label))
+        return replace(self, treated=treated, arms=self.arms.against_control(label))
+
+    def contrasts(self) -> list["Sample"]:
+        """Set each of the study's other arms against the control."""
+        if self.arms is None:
+            return [self]
+        return [self.against_control(label) for label in self.arms.every[1:]]
+
+    def pair(self) -> "Sample":
+        """Return the two compared arms' rows, as if the study had had no others."""
+        if self.arms is None:
+            return self
+        part = self.take(self.paired)
+        propensity = None
+        if part.propensity is not None:
+            control, treated = part.propensity.T[self.arms.places]
+            propensity = treated / (treated + control)
+        return replace(
+            part,
+            weights=part.weights / part.weights.mean(),
+            exposure=part.exposure / part.exposure.mean(),
+            propensity=propensity,
+            groups=None if part.groups is None else pd.factorize(part.groups)[0],
+            arms=None,
+            arm=None,
+        )
 
     @property
     def adjusters(self) -> Floats:

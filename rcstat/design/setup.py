@@ -1,6 +1,6 @@
 """A model as it was set up: how its frames are read, and the rows that it is fitted on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from rcstat.design.checks import check_arms
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, warn
+from rcstat.frames.columns import Label
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
@@ -46,6 +47,19 @@ class Setup:
                 f"{need} needs the training rows, which a saved model does not hold. {remedy}"
             )
         return self.training
+
+    def against_control(self, label: Label) -> "Setup":
+        """Return the set-up that compares one of several arms with the control."""
+        study = replace(self.study, arms=self.study.arms.against_control(label))
+        training = self.training
+        if training is not None:
+            training = replace(training, sample=training.sample.against_control(label))
+        return Setup(study, training, self.formula)
+
+    def require_two_arms(self, need: str) -> None:
+        """Refuse a study of three or more arms."""
+        if self.study.arms.several:
+            raise InputError(f"{need} takes two arms: keep the rows of the control and one other.")
 
     def covariates(self, newdata: Any, need: str) -> tuple[Floats, Selection]:
         """Return the covariates of new data, or else of the training rows."""

@@ -14,10 +14,10 @@ from rcstat.design.sample import Sample
 from rcstat.exceptions import InputError, warn
 from rcstat.formula.expression import Expression, with_derived
 from rcstat.formula.terms import Terms
-from rcstat.frames.columns import Columns, as_in_training, as_two_labels, clean
+from rcstat.frames.columns import Columns, Label, as_in_training, as_two_labels, clean
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
-from rcstat.numerics.arrays import Floats
+from rcstat.numerics.arrays import Bools, Floats
 
 # R codes its own confounders, and sends an indicator under such a name for each level that is new.
 NEW_LEVEL = "<new level> "
@@ -50,6 +50,12 @@ class Study:
     def benefit_sign(self) -> float:
         """What turns a log ratio or a difference into a benefit."""
         return 1.0 if self.higher_is_better else -1.0
+
+    def rows_by_arm(self, sample: Sample) -> dict[Label, Bools]:
+        """Mark the rows of each of a sample's arms, compared or not."""
+        if sample.arms is None:
+            return dict(zip(self.arms.compared, sample.received, strict=True))
+        return {label: sample.in_arm(place) for place, label in enumerate(sample.arms.every)}
 
     def frame(self, newdata: Any) -> Frame:
         """Wrap new data, naming the columns of a bare array."""
@@ -104,7 +110,8 @@ class Study:
         sample = self.roles.sample(
             values,
             self.outcome.values(columns, n),
-            self.arms.is_treated(columns[self.arms.column]),
+            self.arms,
+            columns[self.arms.column],
             self.terms.matrix(columns, n),
             np.column_stack([confounders, *new.values()]) if new else confounders,
             [*self.terms.names, *self.confounders.names, *new],

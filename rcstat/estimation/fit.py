@@ -97,14 +97,33 @@ class Estimate:
         """Return ``psi(X'beta)``."""
         return self.link(self.index(covariates))
 
+    def whitened(self, space: IndexSpace) -> tuple[Floats, Link]:
+        """Return the direction and the link in whitened coordinates."""
+        along = unit(np.linalg.solve(space.whitener, self.direction))
+        length = float(np.linalg.norm(space.whitener @ along))
+        basis = self.link.basis
+        knots = length * (basis.knots - space.centre @ self.direction)
+        return along, Link(Basis(knots, basis.degree), self.link.coefs)
+
+
+def nuisance_models(sample: Sample, options: FitOptions) -> NuisanceModels:
+    """Choose and tune the learners for a fit."""
+    # Workers take whole repeats, or the three splits of the only one.
+    lone = options.n_repeats == 1 or repeats.most_repeats(len(sample), by_folds=True) == 1
+    inner = options.workers if lone else HERE
+    with one_thread():
+        return NuisanceModels(sample, options.nuisance, _seeds(options.seed, 1)[0], inner)
+
 
 def fit(sample: Sample, options: FitOptions) -> Estimate:
     """Fit the model."""
+    return fit_with(nuisance_models(sample, options), options)
+
+
+def fit_with(models: NuisanceModels, options: FitOptions) -> Estimate:
+    """Fit the model on the sample whose learners these are."""
+    sample = models.sample
     with one_thread():
-        # Workers take whole repeats, or the three splits of the only one.
-        lone = options.n_repeats == 1 or repeats.most_repeats(len(sample), by_folds=True) == 1
-        inner = options.workers if lone else HERE
-        models = NuisanceModels(sample, options.nuisance, _seeds(options.seed, 1)[0], inner)
         space = IndexSpace.of(sample.covariates)
         splits = _splits(models, space, options)
         by_split = _slopes_of(splits, space, options)

@@ -40,6 +40,10 @@ class Noise:
         slopes = float(np.hypot(between, shared))
         return cls(slopes, slopes if by_folds else shared)
 
+    def with_one_split(self) -> "Noise":
+        """Add the noise of a nuisance that all repeats shared, and that came of one split."""
+        return Noise(*(float(np.hypot(each, _ONE_SPLIT)) for each in (self.slopes, self.overall)))
+
 
 def most_repeats(n: int, by_folds: bool) -> int:
     """Return how many splits are worth their time. Refitting the nuisances makes each one dear."""

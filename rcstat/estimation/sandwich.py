@@ -1,5 +1,7 @@
 """The sandwich covariance, with each row's or cluster's influence corrected for its leverage."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rcstat.estimation.loss import Loss
@@ -11,8 +13,30 @@ _MAX_LEVERAGE = 0.9
 _BORROWED_ROWS = 10
 
 
+class Layers(NamedTuple):
+    """The inverse Hessian, and the scores' variance with each row's part (n,) in it.
+
+    That variance is the sum of squares of ``observed * x`` by unit, and of ``modelled * x`` by row.
+    """
+
+    inverse: Floats
+    meat: Floats
+    observed: Floats
+    modelled: Floats
+
+
 def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: Floats) -> Floats:
     """Return the covariance of the minimiser ``coefs`` of a penalised loss.
+
+    ``prior`` is the part of the penalty that stands for ignorance. It adds to the scores' variance,
+    so that a coefficient which the data cannot estimate gets a wide interval, not a narrow one.
+    """
+    found = layers(loss, design, coefs, penalty)
+    return found.inverse @ (found.meat + prior) @ found.inverse
+
+
+def layers(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> Layers:
+    """Return the sandwich's layers.
 
     A unit's influence is ``H^-1 score / (1 - leverage)``: one Newton step toward the estimate
     without that unit. H is the observed curvature, which is right even when the outcome model is
@@ -21,9 +45,6 @@ def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: 
     Where few events or few rows inform a direction, squared residuals are a noisy guide to its
     variance, and tests would reject too often. A share of them, which falls as 1/n, is replaced by
     the variance model's forecast, rescaled to the residuals' overall size.
-
-    ``prior`` is the part of the penalty that stands for ignorance. It adds to the scores' variance,
-    so that a coefficient which the data cannot estimate gets a wide interval, not a narrow one.
     """
     _, residual, curvature = loss.exact(design @ coefs)
     hessian = gram(design, curvature) + penalty
@@ -38,10 +59,11 @@ def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: 
 
     if (groups := loss.groups) is None:
         kept = 1 - np.clip(curvature * reach, 0, _MAX_LEVERAGE)
-        squares = residual**2 / kept
-        sizes: Floats = squares * reach
+        sizes: Floats = residual**2 / kept * reach
         dispersion = sizes.sum() / (noise @ reach)
-        meat = gram(design, (1 - borrowed) * squares / kept + borrowed * dispersion * noise)
+        observed = residual * np.sqrt(1 - borrowed) / kept
+        modelled = borrowed * dispersion * noise
+        meat = gram(design, observed**2 + modelled)
     else:
         scores = cluster_sums(design, residual, groups)
         sizes = quadratic_forms(scores, inverse)
@@ -50,9 +72,10 @@ def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: 
         # The model knows nothing of correlation within clusters, so large ones borrow little.
         borrowed = np.bincount(groups, borrowed) / np.bincount(groups).clip(1) ** 2
         dispersion = (sizes / kept).sum() / (noise @ reach)
-        meat = gram(scores, (1 - borrowed) / kept**2)
-        meat += gram(design, borrowed[groups] * dispersion * noise)
-    return inverse @ (_allowance(sizes) * meat + prior) @ inverse
+        observed = residual * (np.sqrt(1 - borrowed) / kept)[groups]
+        modelled = borrowed[groups] * dispersion * noise
+        meat = gram(scores, (1 - borrowed) / kept**2) + gram(design, modelled)
+    return Layers(inverse, _allowance(sizes) * meat, observed, np.sqrt(modelled))
 
 
 def _allowance(sizes: Floats) -> float:

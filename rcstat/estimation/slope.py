@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis
 from rcstat.numerics.arrays import Floats, Ints, detrend, diagonal, weighted_mean, with_intercept
-from rcstat.numerics.blocked import Stacked
-from rcstat.numerics.newton import minimise
+from rcstat.numerics.blocked import Design, Stacked
+from rcstat.numerics.newton import Minimum, minimise
 
 _FLAT = 1e-4
 
@@ -73,9 +74,31 @@ def linearise(fit: IndexFit, points: Floats, weights: Floats, monotone: bool) ->
     return columns.T
 
 
+class Update(NamedTuple):
+    """The linearised problem, with the pilots' rows in their order, and its minimum."""
+
+    loss: Loss
+    design: Design
+    penalty: Floats
+    found: Minimum
+
+
 def estimate_slopes(
     loss: Loss, space: IndexSpace, pilots: Sequence[tuple[IndexFit, Ints]], monotone: bool
 ) -> Slopes:
+    """Return the slopes of ``update``, with their covariance."""
+    loss, design, penalty, found = update(loss, space, pilots, monotone)
+    gamma = slice(1, 1 + len(space.prior))
+    prior = np.zeros_like(penalty)
+    prior[gamma, gamma] = space.prior
+    covariance = sandwich(loss, design, found.coefs, penalty, prior)
+    converged = found.converged and all(fit.converged for fit, _ in pilots)
+    return Slopes(found.coefs[gamma], covariance[gamma, gamma], converged)
+
+
+def update(
+    loss: Loss, space: IndexSpace, pilots: Sequence[tuple[IndexFit, Ints]], monotone: bool
+) -> Update:
     """Minimise the loss of ``a + Z'gamma + bends`` over all rows, each part along its own pilot.
 
     The pilot gives only a shape. Level and slope are fitted afresh, so its optimism does no harm.
@@ -108,14 +131,8 @@ def estimate_slopes(
     loss = loss.take(np.concatenate([rows for _, rows in pilots]))
     design = Stacked(matrices, places, width).compact()
     penalty = diagonal(LEVEL_PRECISION, space.prior, np.eye(width - gamma.stop))
-    prior = np.zeros_like(penalty)
-    prior[gamma, gamma] = space.prior
-    found = minimise(
-        loss, design, penalty, np.concatenate([start, np.zeros(width - gamma.stop)]), 1e-8
-    )
-    covariance = sandwich(loss, design, found.coefs, penalty, prior)
-    converged = found.converged and all(fit.converged for fit, _ in pilots)
-    return Slopes(found.coefs[gamma], covariance[gamma, gamma], converged)
+    start = np.concatenate([start, np.zeros(width - gamma.stop)])
+    return Update(loss, design, penalty, minimise(loss, design, penalty, start, 1e-8))
 
 
 def _agreed_slope(fits: list[IndexFit], slopes: list[float]) -> float:

@@ -1,6 +1,6 @@
 """The one object that a fit produces."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.populations import TARGETS
 from rcstat.inference.reference import Reference
-from rcstat.nuisance.spec import without_predictions
+from rcstat.nuisance.arms import ArmValues, Nuisances
 
 SIGNIFICANCE = 0.05
 _DECISIVE = 0.001  # Below this, p-values all lead to one conclusion.
@@ -55,6 +55,8 @@ class Facts:
         The overall ratio, by target. Those that are absent need the training rows.
     misfit, spreads
         They too need the training rows where they are None.
+    n_others
+        The rows of any further arms. They count toward means, but not toward slopes.
     """
 
     n_rows: int
@@ -66,11 +68,12 @@ class Facts:
     misfit: MisfitTest | None
     spreads: Spreads | None = None
     follow_up: FollowUp | None = None
+    n_others: int = 0
 
     @property
     def nobs(self) -> int:
         """The rows used."""
-        return self.n_control + self.n_treated
+        return self.n_control + self.n_treated + self.n_others
 
 
 class JointTest(NamedTuple):
@@ -83,12 +86,17 @@ class JointTest(NamedTuple):
 
 @dataclass(frozen=True)
 class Fit:
-    """All that is known of a fitted model. One that was opened from a file has no training rows."""
+    """All that is known of a fitted model. One that was opened from a file has no training rows.
+
+    Where it sets one of several arms against the control, its estimate is of those two arms' rows.
+    Its training rows are all of the study's, whose nuisances are ``among_arms``.
+    """
 
     setup: Setup
     options: FitOptions
     forecaster: Forecaster
     facts: Facts
+    among_arms: ArmValues | None = None
 
     @property
     def study(self) -> Study:
@@ -104,6 +112,11 @@ class Fit:
     def reference(self) -> Reference:
         """The distributions that statistics are referred to."""
         return self.forecaster.reference
+
+    @property
+    def nuisances(self) -> Nuisances:
+        """Each training row's held-out nuisances."""
+        return self.among_arms or self.estimate.rows().nuisances
 
     @cached_property
     def heterogeneity(self) -> JointTest:
@@ -155,7 +168,7 @@ class Fit:
         if target in self.facts.averages:
             return self.facts.averages[target]
         sample = self.setup.rows(f"target={target!r}", _OLD_FILE).sample
-        return Average.of(sample, self.estimate.rows().nuisances, target)
+        return Average.of(sample.pair(), self.estimate.rows().nuisances, target)
 
     def warn_of_overlap(self, what: str, target: str = "all") -> None:
         """Warn if poor overlap undoes ``what``, a mean over the training rows."""
@@ -172,7 +185,7 @@ class Fit:
         if self.facts.misfit is not None:
             return self.facts.misfit
         sample = self.setup.rows("test_misfit", _OLD_FILE).sample
-        return MisfitTest.of(sample, self.estimate, self.study.terms, self.options.seed)
+        return MisfitTest.of(sample.pair(), self.estimate, self.study.terms, self.options.seed)
 
     @cached_property
     def spreads(self) -> Spreads:
@@ -235,7 +248,7 @@ class Fit:
     def folds(self) -> Trial:
         """The training rows, each with a fit that never saw it."""
         sample = self.setup.rows("This").sample
-        return Trial.by_folds(sample, self.estimate.rows().nuisances, self.options)
+        return Trial.by_folds(sample, self.nuisances, self.options)
 
     def trial(self, newdata: Any, need: str) -> Trial:
         """Return the rows on which to judge the fit: new data, or else its own folds."""
@@ -244,5 +257,4 @@ class Fit:
 
     def trial_on(self, new: Sample) -> Trial:
         """Return the trial of this fit on other rows."""
-        options = replace(self.options, nuisance=without_predictions(self.options.nuisance))
-        return Trial.of_new_data(new, self.forecaster, options)
+        return Trial.of_new_data(new, self.forecaster, self.options)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from rcstat.design.checks import check_propensity
 from rcstat.design.follow_up import count_ends
 from rcstat.design.sample import Sample
@@ -15,8 +17,10 @@ from rcstat.fitted.options import FitArguments
 from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.reference import Reference
+from rcstat.nuisance.arms import ArmValues
 from rcstat.nuisance.censoring import Hazards, completed
 from rcstat.nuisance.spec import Nuisance, ready_predictions
+from rcstat.numerics.arrays import Bools
 
 _NOT_CONVERGED = (
     "The fit did not converge, so its estimates and intervals are unreliable. Try fewer terms, "
@@ -29,32 +33,59 @@ _PAPER = (
 
 
 def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
-    """Fit the model, and warn of whatever makes the result doubtful."""
+    """Fit the model of two arms, and warn of whatever makes the result doubtful."""
+    setup, options, (hazards,) = prepare(setup, arguments)
     training = setup.rows("fit")
     sample = training.sample
+    with noting(training.notes):
+        estimate = fit(sample, options)
+    forecaster = Forecaster(estimate, Reference.of(sample), sample)
+    result = assemble(setup, options, forecaster, hazards)
+    if result.weak_signal:
+        warn(result.weak_signal, WeakSignalWarning)
+    return result
+
+
+def prepare(
+    setup: Setup, arguments: FitArguments
+) -> tuple[Setup, FitOptions, list[Hazards | None]]:
+    """Check the arguments, and complete a censored outcome. The set-up gets notes of its own."""
+    training = setup.rows("fit")
     notes = list(training.notes)
     with noting(notes):
         options = arguments.checked(training)
-        _check_nuisance(setup.study, sample, options.nuisance)
-        sample, hazards = completed(sample, options.nuisance, options.seed)
-        estimate = fit(sample, options)
-    setup = replace(setup, training=replace(training, sample=sample))
-    nuisances = estimate.rows().nuisances
-    n_treated = int(sample.treated.sum())
+        _check_nuisance(setup.study, training.sample, options.nuisance)
+        sample, hazards = completed(training.sample, options.nuisance, options.seed)
+    return replace(setup, training=replace(training, sample=sample, notes=notes)), options, hazards
+
+
+def assemble(
+    setup: Setup,
+    options: FitOptions,
+    forecaster: Forecaster,
+    hazards: Hazards | None,
+    among_arms: ArmValues | None = None,
+) -> Fit:
+    """Gather the facts of one arm against the control, and warn of those that call for it."""
+    training = setup.rows("fit")
+    sample = training.sample
+    estimate = forecaster.estimate
+    nuisances = among_arms or estimate.rows().nuisances
+    bounded = np.atleast_2d(nuisances.bounded).max(axis=0)
+    n_control, n_treated = sample.received.sum(axis=1).tolist()
     facts = Facts(
         n_rows=len(training.selection.index) + training.n_left_out,
-        n_control=len(sample) - n_treated,
+        n_control=n_control,
         n_treated=n_treated,
-        n_bounded=int(nuisances.bounded.sum()),
+        n_bounded=int(bounded.sum()),
         averages={"all": Average.of(sample, nuisances)},
-        notes=_notes(notes, estimate, options),
-        misfit=MisfitTest.of(sample, estimate, setup.study.terms, options.seed),
+        notes=_notes(training.notes, estimate, bounded, options),
+        misfit=MisfitTest.of(sample.pair(), estimate, setup.study.terms, options.seed),
         follow_up=None if sample.horizon is None else _follow_up(sample, hazards),
+        n_others=len(sample) - n_control - n_treated,
     )
-    result = Fit(setup, options, Forecaster(estimate, Reference.of(sample), sample), facts)
+    result = Fit(setup, options, forecaster, facts, among_arms)
     result.warn_of_overlap(OVERALL)
-    if result.weak_signal:
-        warn(result.weak_signal, WeakSignalWarning)
     return result
 
 
@@ -76,12 +107,13 @@ def _check_nuisance(study: Study, sample: Sample, nuisance: Nuisance) -> None:
         warn(concern)
 
 
-def _notes(on_data: list[str], estimate: Estimate, options: FitOptions) -> list[str]:
+def _notes(
+    on_data: list[str], estimate: Estimate, bounded: Bools, options: FitOptions
+) -> list[str]:
     notes = list(on_data)
     if not estimate.converged:
         notes.insert(0, _NOT_CONVERGED)
         warn(_NOT_CONVERGED, ConvergenceWarning)
-    bounded = estimate.rows().nuisances.bounded
     if bounded.any():
         notes.append(
             f"{bounded.sum():,} estimated propensities were near 0 or 1, and were bounded. Such "

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcstat.design.chances import require_probabilities
 from rcstat.design.horizon import CENSORED
-from rcstat.design.roles import require_probabilities
 from rcstat.design.setup import Training
 from rcstat.estimation.fit import FitOptions
 from rcstat.estimation.index import LinkOptions
@@ -46,6 +46,12 @@ class FitArguments:
         """Check them, and take the used rows of any ready predictions."""
         require_choice("method", self.method, tuple(METHODS))
         require_choice("solver", self.solver, tuple(SOLVERS))
+        ready = ready_predictions(self.nuisance) if isinstance(self.nuisance, Nuisance) else {}
+        if ready and training.sample.arms is not None:
+            raise InputError(
+                "Ready predictions in Nuisance are for two arms: with more, pass learners, and "
+                "give known chances to the model as propensity=."
+            )
         return FitOptions(
             self.method,
             _with_curves(_nuisance(self.nuisance, training.selection), training),

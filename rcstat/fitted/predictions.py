@@ -1,5 +1,6 @@
 """How much each person gains."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,11 +9,14 @@ import pandas as pd
 
 from rcstat.design.setup import Setup
 from rcstat.fitted.fit import Fit
+from rcstat.frames.columns import Label
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
 from rcstat.inference.forecast import Forecaster, Predictor
 from rcstat.inference.scales import scale_name
 from rcstat.numerics.arrays import Floats
+
+Predictors = Predictor | Mapping[Label, Predictor]
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,24 +61,35 @@ class PredictionResults:
         return self.summary_frame()._repr_html_()
 
 
-def predict(setup: Setup, predictor: Predictor, newdata: Any, which: Any) -> pd.Series:
-    """Return each row's prediction, on the input's index."""
+def predict(setup: Setup, predictor: Predictors, newdata: Any, which: Any) -> Any:
+    """Return each row's prediction on the input's index: with several arms, one for each."""
     name = scale_name(which)
     covariates, selection = setup.covariates(newdata, "predict")
+    if isinstance(predictor, Mapping):
+        columns = {label: each.predict(covariates, which) for label, each in predictor.items()}
+        return selection.on_index(pd.DataFrame(columns).rename_axis(columns="arm"))
     values = predictor.predict(covariates, which)
     return selection.on_index(pd.Series(values, name=name, copy=False))
 
 
-def predict_partitions(fit: Fit, data: Any, which: Any) -> Any:
-    """Return a lazy Series for a Dask frame. Workers are sent the model, and none of its rows."""
+def predict_partitions(
+    setup: Setup, forecaster: Forecaster | dict[Label, Forecaster], data: Any, which: Any
+) -> Any:
+    """Return lazy predictions for a Dask frame. Workers are sent the model, and no rows."""
     name = scale_name(which)
     empty = data._meta  # noqa: SLF001  Dask documents it as the way to a frame's columns.
     frame = Frame(empty, "newdata")
-    for column in fit.study.terms.columns:
+    for column in setup.study.terms.columns:
         frame.resolve(column)
-    work = partial(predict, replace(fit.setup, training=None), fit.forecaster.without_rows(which))
-    meta = pd.Series(dtype=float, name=name, index=empty.index)
-    return data.map_partitions(partial(work, which=which), meta=meta)
+    bare: Predictors
+    if isinstance(forecaster, dict):
+        bare = {label: each.without_rows(which) for label, each in forecaster.items()}
+        meta = pd.DataFrame(index=empty.index, columns=pd.Index(bare, name="arm"), dtype=float)
+    else:
+        bare = forecaster.without_rows(which)
+        meta = pd.Series(dtype=float, name=name, index=empty.index)
+    work = partial(predict, replace(setup, training=None), bare, which=which)
+    return data.map_partitions(work, meta=meta)
 
 
 def get_prediction(fit: Fit, newdata: Any, which: Any) -> PredictionResults:

@@ -1,23 +1,26 @@
 """Rows on which rules can be judged, each with a fit that never saw it."""
 
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions, fit
-from rcstat.exceptions import warn
+from rcstat.exceptions import about_arm, warn
+from rcstat.frames.columns import Label
 from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference
+from rcstat.nuisance.arms import ArmValues, Nuisances
 from rcstat.nuisance.censoring import completed
-from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
+from rcstat.nuisance.crossfit import NuisanceModels
 from rcstat.nuisance.folds import leave_one_out, split
-from rcstat.nuisance.spec import for_rows
+from rcstat.nuisance.spec import for_rows, without_predictions
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.parallel import HERE
 from rcstat.numerics.threads import one_thread
@@ -27,44 +30,56 @@ _SUBSAMPLE_FACTOR = 3.0  # Subsamples have this many times n / log n rows.
 # For a rule that is all noise, with many covariates, the folds' covariance is 0.7 of half of the
 # summed squared spread between five fits. So half is a little on the safe side.
 _INSTABILITY = 0.5
+Fits = TypeVar("Fits", Forecaster, list[Forecaster])  # One, or one for each of several arms.
 
 
 @dataclass(frozen=True)
-class Trial:
+class Trial(Generic[Fits]):
     """A sample with held-out nuisances, and fits that each score the rows of one of ``parts``."""
 
     sample: Sample
-    nuisances: NuisanceValues
-    fits: list[Forecaster]
+    nuisances: Nuisances
+    fits: list[Fits]
     parts: list[Ints]
 
     @classmethod
-    def of_new_data(cls, sample: Sample, forecaster: Forecaster, options: FitOptions) -> "Trial":
+    def of_new_data(cls, sample: Sample, forecaster: Fits, options: FitOptions) -> "Trial[Fits]":
         """Judge one fit on other rows, whose nuisances are cross-fitted among themselves."""
+        options = replace(options, nuisance=without_predictions(options.nuisance))
         sample, _ = completed(sample, options.nuisance, options.seed)
         nuisances = held_out_nuisances(sample, options)
         return cls(sample, nuisances, [forecaster], [np.arange(len(sample))])
 
-    @classmethod
-    def by_folds(cls, sample: Sample, nuisances: NuisanceValues, options: FitOptions) -> "Trial":
+    @staticmethod
+    def by_folds(sample: Sample, nuisances: Nuisances, options: FitOptions) -> "Trial[Forecaster]":
         """Fit the whole model again without each fold."""
         pairs = leave_one_out(split(sample, N_FOLDS, np.random.default_rng([options.seed, 1])))
         tasks = [(sample, train, options) for train, _ in pairs]
         fits = options.workers.map(refit, tasks, "held-out fits")
-        return cls(sample, nuisances, fits, [test for _, test in pairs])
+        return Trial(sample, nuisances, fits, [test for _, test in pairs])
 
     def scores(self, estimator: str = "dr") -> Scores:
         """Return each row's scores under each arm."""
         return Scores.of(self.sample, self.nuisances, estimator)
 
     @cached_property
-    def _average(self) -> Average:
-        return Average.of(self.sample, self.nuisances)
+    def _averages(self) -> dict[Label | None, Average]:
+        arms = self.sample.arms
+        if arms is None or not arms.several or not isinstance(self.nuisances, ArmValues):
+            return {None: Average.of(self.sample, self.nuisances)}
+        return {
+            label: Average.of(
+                self.sample.against_control(label), self.nuisances.of_arms([0, place])
+            )
+            for place, label in enumerate(arms.compared[1:], 1)
+        }
 
     def warn_of_overlap(self, what: str) -> None:
         """Warn if poor overlap undoes ``what``, a mean over these rows."""
-        if caution := self._average.caution(what):
-            warn(caution)
+        for label, average in self._averages.items():
+            if caution := average.caution(what):
+                with nullcontext() if label is None else about_arm(label):
+                    warn(caution)
 
     def honest(self, by_fit: list[Any]) -> Any:
         """From each fit's values (..., n), keep each row's value under the fit that scores it."""
@@ -87,16 +102,19 @@ def instability(scores: Scores, by_fit: list[Floats]) -> Floats:
     return _INSTABILITY * np.sum([error.T @ error for error in errors], axis=0)
 
 
-def held_out_nuisances(sample: Sample, options: FitOptions) -> NuisanceValues:
-    """Cross-fit the nuisances of a sample."""
+def held_out_nuisances(sample: Sample, options: FitOptions) -> Any:
+    """Cross-fit the nuisances of a sample: ``ArmValues`` with several arms."""
     with one_thread():
+        if sample.arms is not None:
+            return ArmValues.learn(sample, options.nuisance, options.seed)
         parts = split(sample, N_FOLDS, np.random.default_rng(options.seed))
         return NuisanceModels(sample, options.nuisance, options.seed).cross_fit(parts, options.seed)
 
 
 def refit(sample: Sample, rows: Ints, options: FitOptions) -> Forecaster:
-    """Fit some of the rows, with one split."""
-    part, nuisance = sample.take(rows), for_rows(options.nuisance, rows)
+    """Fit some of the rows, with one split. Among several arms, it takes the two compared."""
+    part = sample.take(rows).pair()
+    nuisance = for_rows(options.nuisance, rows)
     options = replace(options, nuisance=nuisance, n_repeats=1, workers=HERE)
     return Forecaster(fit(part, options), Reference.of(part), part)
 

@@ -1,6 +1,7 @@
 """The overall ratio in one population, and whether its interval can be trusted."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from rcstat.design.sample import Sample
 from rcstat.inference.means import Scores
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
-from rcstat.nuisance.crossfit import NuisanceValues
+from rcstat.nuisance.arms import Nuisances
 from rcstat.numerics.arrays import Floats
 
 _MOST_UNMATCHED = 0.05
@@ -47,7 +48,7 @@ class Average:
     means: ArmMeans | None
 
     @classmethod
-    def of(cls, sample: Sample, nuisances: NuisanceValues, target: str = "all") -> "Average":
+    def of(cls, sample: Sample, nuisances: Nuisances, target: str = "all") -> "Average":
         """Estimate it for one of ``TARGETS``."""
         population = Population.of(sample, nuisances, target)
         scores = Scores.of(sample, nuisances, population=population)
@@ -80,13 +81,18 @@ class Average:
 
     def table(self, reference: Reference, alpha: float) -> pd.Series:
         """Return the ratio, with an interval and a test from the log scale."""
-        margin = min(reference.critical(alpha) * self.se, 50)
-        ratio = np.exp(self.log_ratio)
-        entries = {
-            "estimate": ratio,
-            "se": ratio * self.se,
-            "ci_lower": np.exp(self.log_ratio - margin),
-            "ci_upper": np.exp(self.log_ratio + margin),
-            "pvalue": reference.two_sided(self.log_ratio / max(self.se, 1e-150)),
-        }
+        entries = ratio_columns(self.log_ratio, self.se, reference, alpha)
         return pd.Series(entries, name="ratio")
+
+
+def ratio_columns(log_ratio: Any, se: Any, reference: Reference, alpha: float) -> dict[str, Any]:
+    """Return the entries of a table, for one log ratio or for an array of them."""
+    margin = np.minimum(reference.critical(alpha) * se, 50)
+    ratio = np.exp(log_ratio)
+    return {
+        "estimate": ratio,
+        "se": ratio * se,
+        "ci_lower": np.exp(log_ratio - margin),
+        "ci_upper": np.exp(log_ratio + margin),
+        "pvalue": reference.two_sided(log_ratio / np.maximum(se, 1e-150)),
+    }

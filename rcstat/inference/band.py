@@ -6,7 +6,7 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import Estimate
-from rcstat.estimation.index import LEVEL_PRECISION, unit
+from rcstat.estimation.index import LEVEL_PRECISION
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.space import IndexSpace
@@ -52,13 +52,9 @@ class Band:
         loss = Loss.build(sample, held_out.nuisances, held_out.weights).steadied(
             len(space.prior) + 1
         )
-        along = unit(np.linalg.solve(space.whitener, estimate.direction))
+        along, link = estimate.whitened(space)
         axes = np.column_stack([along, tangent_basis(along)])
         index = space.points @ along
-        length = float(np.linalg.norm(space.whitener @ along))
-        old = estimate.link.basis
-        knots = length * (old.knots - space.centre @ estimate.direction)
-        link = Link(Basis(knots, old.degree), estimate.link.coefs)
         slope = float(np.sqrt(np.cov(link(index), aweights=loss.information)))
         flat = link.straight or slope < 1e-4
         gradient = Link.line(0, 1) if flat else Link(link.basis, link.coefs / slope)

@@ -1,6 +1,6 @@
 """Predictions on every scale, with their intervals."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -29,16 +29,47 @@ class Predictor(Protocol):
         """Return each row's ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
 
 
+@dataclass(frozen=True)
+class SharedMean:
+    """The one model of the mean that several arms' ``estimates`` use, fitted when first needed.
+
+    ``chances`` (K, n) are those of each arm, for a moment of time at risk.
+    """
+
+    sample: Sample
+    chances: Floats
+    estimates: list[Estimate]
+
+    @cached_property
+    def model(self) -> TotalMean:
+        """The model."""
+        sample = self.sample
+        log_ratios = np.zeros(len(sample))
+        for rows, estimate in zip(sample.received[1:], self.estimates, strict=True):
+            log_ratios[rows] = estimate.log_ratio(sample.covariates[rows])
+        chances = (self.chances * sample.received).sum(axis=0)
+        with one_thread():
+            return TotalMean.of_arms(sample, chances, log_ratios)
+
+
 class Forecaster:
     """An estimate, with the two further models that intervals and differences need.
 
-    Those are fitted on ``sample`` when first used. A saved model brings them ready.
+    Those are fitted on ``sample`` when first used. A saved model brings them ready. Several arms
+    have one model of the mean, which is ``shared``.
     """
 
     def __init__(
-        self, estimate: Estimate, reference: Reference, sample: Sample | None = None
+        self,
+        estimate: Estimate,
+        reference: Reference,
+        sample: Sample | None = None,
+        shared: SharedMean | None = None,
     ) -> None:
-        self.estimate, self.reference, self._sample = estimate, reference, sample
+        self.estimate = estimate
+        self.reference = reference
+        self._sample = sample
+        self._shared = shared
 
     @classmethod
     def ready(
@@ -49,6 +80,10 @@ class Forecaster:
         forecaster.band = band
         forecaster.total_mean = total_mean
         return forecaster
+
+    def sharing(self, shared: SharedMean) -> "Forecaster":
+        """Return a copy that uses several arms' model of the mean."""
+        return Forecaster(self.estimate, self.reference, self._sample, shared)
 
     def without_rows(self, which: Any) -> "Forecaster":
         """Return a copy that holds just what ``predict`` needs for ``which``."""
@@ -67,12 +102,15 @@ class Forecaster:
         """The uncertainty of the log ratio."""
         assert self._sample is not None
         with one_thread():
-            return Band.of(self._sample, self.estimate)
+            return Band.of(self._sample.pair(), self.estimate)
 
     @cached_property
     def total_mean(self) -> TotalMean:
         """The model of S."""
         assert self._sample is not None
+        if self._shared is not None:
+            control, treated = self._sample.received.sum(axis=1).tolist()
+            return replace(self._shared.model, treated_share=treated / (control + treated))
         with one_thread():
             log_ratio = self.estimate.log_ratio(self._sample.covariates)
             return TotalMean.of(self._sample, self.estimate.rows().nuisances, log_ratio)
@@ -127,6 +165,10 @@ class Forecaster:
         total = self.total_mean
         theta = self.estimate.log_ratio(covariates)
         others_share = expit(-ARM_SIGNS[arm] * (theta + logit(total.treated_share)))
+        if total.n_arms > 2:
+            # That share of the ratio's variance is this arm's own. But the shared model weighs all
+            # arms alike, so it brings a large arm the errors of the small ones.
+            others_share = np.sqrt(np.maximum(others_share, 0.5))
         from_ratio = others_share * self.band.standard_errors(covariates, theta)
         error = np.hypot(total.relative_errors(covariates), from_ratio)
         predicted = self.predict(covariates, arm)

@@ -43,10 +43,10 @@ def constraints(hypothesis: Any, names: list[str]) -> tuple[Floats, Floats]:
 class WaldTest(ContrastResults):
     """A joint test, with ``statistic``, ``df`` and ``pvalue``."""
 
-    def __init__(self, statistic: float, df: int, reference: Reference) -> None:
+    def __init__(self, statistic: float, df: int, pvalue: float) -> None:
         super().__init__(statistic=statistic, df_denom=df, distribution="chi2", dist_args=(df,))
         self.df = self.df_num = df
-        self.pvalue = np.float64(reference.joint(statistic, df))
+        self.pvalue = np.float64(pvalue)
 
     def summary(self, *_: Any, **__: Any) -> str:
         """Return the test on one line."""
@@ -82,7 +82,8 @@ class TTest(ContrastResults):
 
 def wald_test(slopes: Slopes, matrix: Floats, constants: Floats, reference: Reference) -> WaldTest:
     """Test all rows of ``R beta = q`` together."""
-    return WaldTest(*direction.wald_statistic(slopes, matrix, constants), reference)
+    statistic, df = direction.wald_statistic(slopes, matrix, constants)
+    return WaldTest(statistic, df, reference.joint(statistic, df))
 
 
 def term_tests(

@@ -8,7 +8,7 @@ from rcstat.design.sample import Sample
 from rcstat.inference.overlap import MAX_LEVERAGE, Extrapolation, Unseen
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
-from rcstat.nuisance.crossfit import NuisanceValues
+from rcstat.nuisance.arms import Nuisances
 from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
 
 
@@ -18,8 +18,8 @@ class Scores:
 
     Attributes
     ----------
-    arms : (2, n)
-        ``H mu_a + h 1{T = a} (Y - mu_a) / pi_a``, for control and then for treatment. For the
+    arms : (k, n)
+        ``H mu_a + h 1{T = a} (Y - mu_a) / pi_a``, for each arm, with the control first. For the
         whole population H and h are 1.
     shares : (n,)
         Each row's share of the population, or with an exposure of the time at risk. They sum to 1.
@@ -37,7 +37,7 @@ class Scores:
     def of(
         cls,
         sample: Sample,
-        nuisances: NuisanceValues,
+        nuisances: Nuisances,
         estimator: str = "dr",
         population: Population | None = None,
         most_leverage: float = MAX_LEVERAGE,
@@ -50,8 +50,7 @@ class Scores:
         population = population or Population.of(sample, nuisances, "all")
         shares = sample.weights * sample.exposure
         shares = shares / shares.sum()
-        received = np.array([~sample.treated, sample.treated])
-        inverse = received * population.weights
+        inverse = sample.received * population.weights
         reference = Reference.of(sample)
         if estimator == "ipw":
             return cls(inverse * sample.outcome, shares, sample.groups, reference)
@@ -63,9 +62,9 @@ class Scores:
         return cls(arms, shares, sample.groups, reference, doubts)
 
     def influence(self, values: Floats, loadings: Floats | None = None) -> Floats:
-        """Return each independent unit's part (units, k) in the error of the means of (k, n).
+        """Return each independent unit's part (units, m) in the error of the means of (m, n).
 
-        ``loadings`` (2, k, n) say how much of each arm's score the values hold. With them, the
+        ``loadings`` (k, m, n) say how much of each arm's score the values hold. With them, the
         errors that come of poor overlap count too, some of them as further units.
         """
         parts = self.shares * (values - (values @ self.shares)[:, None])
@@ -76,17 +75,18 @@ class Scores:
                 further.append(unseen.influence(loading))
         units = sum_by_cluster(parts.T, self.groups)
         if (df := self.reference.df) is not None:
-            units = units * np.sqrt(1 + 2 / df)  # For the degrees of freedom used.
+            units = units * np.sqrt(1 + len(self.arms) / df)  # For the degrees of freedom used.
         return np.concatenate([units, *further]) if any(map(len, further)) else units
 
     def arm_influence(self, members: Floats) -> Floats:
-        """Return each unit's part (units, 2) in the errors of the two arms' means."""
+        """Return each unit's part (units, k) in the errors of the arms' means."""
         means = self.arms @ self.shares / max(float(members @ self.shares), 1e-12)
-        loadings = np.broadcast_to(np.eye(2)[:, :, None], (2, *self.arms.shape))
+        k = len(self.arms)
+        loadings = np.broadcast_to(np.eye(k)[:, :, None], (k, *self.arms.shape))
         return self.influence(self.arms - np.outer(means, members), loadings)
 
     def totals(self, among: Floats | float = 1.0) -> Floats:
-        """Return each arm's mean (2,), times the share of the rows that are marked 1."""
+        """Return each arm's mean (k,), times the share of the rows that are marked 1."""
         arms = self.arms * among
         # Within a small group a mean can fall below zero. The floor gives it a very wide interval.
         return np.maximum(arms @ self.shares, 1e-3 * np.abs(arms).mean() + 1e-150)
@@ -102,7 +102,7 @@ class Scores:
 
 def _doubts(
     sample: Sample,
-    nuisances: NuisanceValues,
+    nuisances: Nuisances,
     population: Population,
     means: Floats,
     shares: Floats,
@@ -110,7 +110,7 @@ def _doubts(
 ) -> tuple[tuple[Extrapolation, Unseen], ...]:
     members = shares * population.members
     doubts = []
-    for arm, received in enumerate([~sample.treated, sample.treated]):
+    for arm, received in enumerate(sample.received):
         mean = means[arm]
         weights = population.weights[arm]
         if nuisances.variances is None:
@@ -120,7 +120,7 @@ def _doubts(
             variance = nuisances.variances[arm]
         drawn = shares * weights * received
         extrapolation = Extrapolation.of(
-            sample.outcome, mean, members, drawn, nuisances.log_odds, most_leverage
+            sample.outcome, mean, members, drawn, nuisances.trends[arm], most_leverage
         )
         chances = nuisances.arm_probabilities[arm]
         doubts.append((extrapolation, Unseen.of(received, chances, weights, shares**2 * variance)))

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.special import expit
 
 from rcstat.design.sample import Sample
-from rcstat.nuisance.crossfit import NuisanceValues, propensity_bounds
+from rcstat.nuisance.arms import Nuisances
+from rcstat.nuisance.crossfit import NuisanceValues, least_chances
 from rcstat.numerics.arrays import Bools, Floats
 
 TARGETS = ("all", "treated", "overlap")
@@ -31,7 +32,7 @@ class Population:
     ----------
     members : (n,)
         H.
-    weights : (2, n)
+    weights : (k, n)
         ``h / pi_a``, which a row has under the arm that it received.
     unmatched
         The share of this population that has next to no counterparts in one arm.
@@ -42,20 +43,21 @@ class Population:
     unmatched: float
 
     @classmethod
-    def of(cls, sample: Sample, nuisances: NuisanceValues, target: str) -> "Population":
+    def of(cls, sample: Sample, nuisances: Nuisances, target: str) -> "Population":
         """Tilt a sample. With an exposure, e is the treated arm's share of the time at risk."""
-        lacks_control, lacks_treated = _without_counterparts(sample, nuisances)
+        lacking = _without_counterparts(sample, nuisances)
         if target == "all":
             members = np.ones(len(sample))
             weights = 1 / nuisances.arm_probabilities
-            unmatched = lacks_control | lacks_treated
+            unmatched = lacking.any(axis=0)
         else:
+            assert isinstance(nuisances, NuisanceValues)
             # Bounds would only distort weights that are small anyway.
             e = expit(nuisances.log_odds + nuisances.follow_up)
             if target == "treated":
                 tilt, derivative = e, 1.0
                 weights = np.array([e / nuisances.arm_probabilities[0], np.ones(len(e))])
-                unmatched = lacks_control
+                unmatched = lacking[0]
             else:
                 tilt, derivative = e * (1 - e), 1 - 2 * e
                 weights = np.array([e, 1 - e])
@@ -66,15 +68,13 @@ class Population:
         return cls(members, weights, float(np.clip(shares @ unmatched / shares.sum(), 0, 1)))
 
 
-def _without_counterparts(sample: Sample, nuisances: NuisanceValues) -> list[Bools]:
-    """Mark the rows that had next to no chance of control, and of treatment.
+def _without_counterparts(sample: Sample, nuisances: Nuisances) -> Bools:
+    """Mark the rows (k, n) that had next to no chance of each arm.
 
     A propensity that was given is never bounded, so small chances do no harm if they add up.
     """
-    low, high = propensity_bounds(sample)
-    marked = []
-    for chance, least in ((1 - nuisances.propensity, 1 - high), (nuisances.propensity, low)):
-        small = chance < least
-        scarce = chance @ small < _ENOUGH_COUNTERPARTS
-        marked.append((small & scarce) | (nuisances.bounded & (chance < 2 * least)))
-    return marked
+    chances = nuisances.chances
+    least = least_chances(sample)[:, None]
+    small = chances < least
+    scarce = (chances * small).sum(axis=1, keepdims=True) < _ENOUGH_COUNTERPARTS
+    return (small & scarce) | (nuisances.bounded & (chances < 2 * least))

@@ -31,8 +31,20 @@ class Reference:
 
     @classmethod
     def of(cls, sample: Sample) -> "Reference":
-        """Return the reference for a sample's design."""
-        return cls(None if sample.groups is None else len(np.unique(sample.groups)) - 1)
+        """Return the reference for a sample's design, among the arms that are compared."""
+        if sample.groups is None:
+            return cls()
+        return cls(len(np.unique(sample.groups[sample.paired])) - 1)
+
+    def among_arms(self, clusters: list[int], n_blocks: int, p: int) -> "Reference":
+        """Return the reference for a joint test of some blocks of p slopes, one for each arm.
+
+        Where an arm has ``clusters`` of its own, its block's covariance rests on those alone. The
+        degrees of freedom are of the Wishart matrix that would be as noisy as all the blocks.
+        """
+        assert self.df is not None
+        typical = len(clusters) / sum(1 / (count - 1) for count in clusters)
+        return Reference(min(round(typical * (n_blocks * p + 1) / (p + 1)), self.df))
 
     def critical(self, alpha: float) -> float:
         """Return the two-sided quantile."""

@@ -10,7 +10,7 @@ from rcstat.inference.average import Average
 from rcstat.inference.means import Scores
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
-from rcstat.nuisance.crossfit import NuisanceValues
+from rcstat.nuisance.arms import Nuisances
 from rcstat.numerics.arrays import Bools, Floats
 
 _LARGEST_MARGIN = 50.0
@@ -83,16 +83,16 @@ class Stratum:
     trusted: bool
 
     @classmethod
-    def of(cls, sample: Sample, nuisances: NuisanceValues) -> "Stratum":
+    def of(cls, sample: Sample, nuisances: Nuisances) -> "Stratum":
         """Estimate them. The outcome model is rescaled to these rows, so need not know them."""
         population = Population.of(sample, nuisances, "all")
         scores = Scores.of(sample, nuisances, population=population, most_leverage=_MOST_LEVERAGE)
-        arms = np.array([~sample.treated, sample.treated])
+        arms = sample.received
         weights = arms * population.weights * scores.shares
         observed = weights @ sample.outcome / weights.sum(axis=1)
         observed[~(arms & (sample.seen != 0)).any(axis=1)] = 0
         units = min(count_units(sample, arm) for arm in arms)
-        if (observed <= 0).any() or units < 2 or np.ptp(sample.outcome) == 0:
+        if (observed <= 0).any() or units < 2 or np.ptp(sample.outcome[sample.paired]) == 0:
             return cls(observed, None, None, True)
         means = (scores.arms @ scores.shares).clip(0, sample.ceiling)
         errors = scores.arm_influence(population.members)

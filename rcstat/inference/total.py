@@ -29,7 +29,10 @@ class TotalMean:
     ceiling
         The most that either mean can be: 1 for a binary outcome, and otherwise None.
     treated_share
-        The treated arm's share of the weight in the fit.
+        The treated arm's share of the weight in the fit; with several, of two arms' rows.
+    n_arms
+        With three or more it is one model of mu0 for them all, and S is ``mu0 (1 + ratio)``. A
+        person's arms then rank alike by the ratio and by the difference.
     """
 
     features: Features
@@ -39,6 +42,7 @@ class TotalMean:
     span: Floats
     ceiling: float | None
     treated_share: float
+    n_arms: int = 2
 
     @classmethod
     def of(cls, sample: Sample, nuisances: NuisanceValues, log_ratio: Floats) -> "TotalMean":
@@ -46,15 +50,35 @@ class TotalMean:
 
         Where there are confounders, inverse propensities balance the arms on them.
         """
-        ceiling, unit = sample.ceiling, outcome_unit(sample)
         weights = sample.weights * sample.exposure
         if sample.confounders.size or sample.propensity is not None:
             weights = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])
         treated_share = weighted_mean(sample.treated * 1.0, weights)
-        rows = thin(np.arange(len(sample)), enough_rows(sample), 0)
-        sample, weights, log_ratio = sample.take(rows), weights[rows], log_ratio[rows]
         share = expit(np.where(sample.treated, log_ratio, -log_ratio).clip(-10, 10))
-        target, weights = sample.outcome / (unit * share), share * weights / weights.mean()
+        return cls._fitted(sample, share, weights, treated_share)
+
+    @classmethod
+    def of_arms(cls, sample: Sample, chances: Floats, log_ratios: Floats) -> "TotalMean":
+        """Fit ``E[Y | X, arm] = mu0(X) exp(theta_arm(X))``.
+
+        ``chances`` and ``log_ratios`` (n,) are those of each row's own arm.
+        """
+        weights = sample.weights * sample.exposure
+        if sample.confounders.size or sample.propensity is not None:
+            weights = weights / chances
+        return cls._fitted(sample, np.exp(log_ratios.clip(-10, 10)), weights, 0.5)
+
+    @classmethod
+    def _fitted(
+        cls, sample: Sample, share: Floats, weights: Floats, treated_share: float
+    ) -> "TotalMean":
+        """Fit the function that each row's mean is a known ``share`` of."""
+        ceiling = sample.ceiling
+        unit = outcome_unit(sample)
+        rows = thin(np.arange(len(sample)), enough_rows(sample), 0)
+        sample = sample.take(rows)
+        target = sample.outcome / (unit * share[rows])
+        weights = share[rows] * weights[rows] / weights[rows].mean()
 
         features = Features.learn(sample.covariates, target[:, None])
         design = features(sample.covariates)
@@ -71,13 +95,17 @@ class TotalMean:
         predictor = design @ coefs
         span = np.array([predictor.min(), predictor.max()])
         covariance = inverse @ (noise + prior) @ inverse
-        return cls(features, tuned.columns, coefs, covariance, span, ceiling, treated_share)
+        return cls(
+            features, tuned.columns, coefs, covariance, span, ceiling, treated_share, sample.n_arms
+        )
 
     def __call__(self, covariates: Floats, log_ratio: Floats) -> Floats:
         """Return S (m,)."""
         coefs = np.bincount(self.columns, self.coefs, len(self.features.kinds)) * 1.0
         predictor = self.features.combine(covariates, coefs[None])[0]
         total = np.exp(bound_predictor(predictor, self.span))
+        if self.n_arms > 2:
+            total = total * (1 + np.exp(np.minimum(log_ratio, 50)))
         if self.ceiling is None:
             return total
         return np.minimum(total, self.ceiling / expit(np.abs(log_ratio)))

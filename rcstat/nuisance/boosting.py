@@ -1,9 +1,10 @@
 """The gradient boosting learner, and the trial by which ``"auto"`` decides whether to use it."""
 
+from typing import Any
+
 import numpy as np
 
 from rcstat.nuisance.folds import thin
-from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import Floats, Ints, quantile_bins, sum_by_cluster
 from rcstat.numerics.threads import one_thread
@@ -22,14 +23,18 @@ class BoostingLearner:
 
     name = "gradient boosting"
 
-    def __init__(self, task: Task, start: GLMLearner) -> None:
-        self._task, self._start = task, start
+    def __init__(self, task: Task, start: Any) -> None:
+        self.task = task
+        self._start = start
+
+    def with_task(self, task: Task) -> "BoostingLearner":
+        return BoostingLearner(task, self._start.with_task(task))
 
     def _variance(self, means: Floats) -> Floats:
-        return np.maximum(means * (1 - means) if self._task.binary else means, 1e-6)
+        return np.maximum(means * (1 - means) if self.task.binary else means, 1e-6)
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
-        task, train = self._task, thin(train, self._task.enough_rows, seed)
+        task, train = self.task, thin(train, self.task.enough_rows, seed)
         rows = np.concatenate([train, test])
         start = self._start.predict(train, rows, seed)
         # scikit-learn bins weighted rows slowly. It takes columns with few values as they are.
@@ -51,7 +56,7 @@ class BoostingLearner:
         """Fit trees to the working residuals of ``rows``, and add them to the new rows' mean."""
         from sklearn.ensemble import HistGradientBoostingRegressor
 
-        task, variance = self._task, self._variance(fitted)
+        task, variance = self.task, self._variance(fitted)
         residual, weights = (task.target[rows] - fitted) / variance, task.weights[rows] * variance
         trees = HistGradientBoostingRegressor(
             learning_rate=0.15,
@@ -73,7 +78,7 @@ class BoostingLearner:
 
     def beats_its_start(self, train: Ints, test: Ints, seed: int) -> bool:
         """Say whether the trees cut the GLM's error on ``test`` by over two standard errors."""
-        task = self._task
+        task = self.task
         glm = task.observed(self._start.predict(train, test, seed).means, test)
         boosted = task.observed(self.predict(train, test, seed).means, test)
         target = task.target[test]

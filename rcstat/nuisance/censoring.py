@@ -21,7 +21,7 @@ from rcstat.nuisance.curves import Curves, learn_curves
 from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import thin
 from rcstat.nuisance.hazards import Hazard, Proportional, RiskSets
-from rcstat.nuisance.spec import Nuisance
+from rcstat.nuisance.spec import Nuisance, hazard_choices
 from rcstat.nuisance.task import Task
 from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
 from rcstat.numerics.threads import one_thread
@@ -149,17 +149,64 @@ def is_censored(sample: Sample) -> bool:
     return bool((horizon.ends(times, ends) == CENSORED).any())
 
 
-def completed(sample: Sample, spec: Nuisance, seed: int) -> tuple[Sample, Hazards | None]:
-    """Return a sample that is ready to be fitted, and any models that made it so."""
+@dataclass(frozen=True)
+class HazardsByPair:
+    """With three or more arms, each one's models with the control. A pair may need none."""
+
+    pairs: list[Hazards | None]
+
+    def complete(self, sample: Sample) -> Sample:
+        """Complete each pair. A control's outcome is the average of those that they give it."""
+        outcome, augmentation, counts = np.zeros((3, len(sample)))
+        for contrast, hazards in zip(sample.contrasts(), self.pairs, strict=True):
+            rows = contrast.paired
+            pair = contrast.pair()
+            if hazards is not None and is_censored(pair):
+                pair = hazards.complete(pair)
+                augmentation[rows] += pair.outcome - pair.seen
+            outcome[rows] += pair.outcome
+            counts[rows] += 1
+        return replace(sample, outcome=outcome / counts, augmentation=augmentation / counts)
+
+
+def fit_hazards(sample: Sample, spec: Nuisance, seed: int) -> Hazards | HazardsByPair | None:
+    """Return the models that a sample needs, if it needs any."""
     if not is_censored(sample):
-        return sample, None
-    hazards = Hazards.of(sample, spec, seed)
-    share, arm = max((hazards.seldom_followed(sample, arm), arm) for arm in (False, True))
-    if share > 0.1:
+        return None
+    if sample.arms is None:
+        return Hazards.of(sample, spec, seed)
+    pairs = []
+    for contrast in sample.contrasts():
+        choices = hazard_choices(spec).items()
+        curves = {role: c.take(contrast.paired) for role, c in choices if isinstance(c, Curves)}
+        pair = contrast.pair()
+        pairs.append(Hazards.of(pair, replace(spec, **curves), seed) if is_censored(pair) else None)
+    return HazardsByPair(pairs)
+
+
+def completed(sample: Sample, spec: Nuisance, seed: int) -> tuple[Sample, list[Hazards | None]]:
+    """Return a sample that is ready to be fitted, and each contrast's models that made it so."""
+    hazards = fit_hazards(sample, spec, seed)
+    if hazards is None:
+        return sample, [None] * (sample.n_arms - 1)
+    pairs: list[Hazards | None] = [hazards] if isinstance(hazards, Hazards) else hazards.pairs
+    _warn_if_seldom_followed(sample, pairs)
+    return hazards.complete(sample), pairs
+
+
+def _warn_if_seldom_followed(sample: Sample, pairs: list[Hazards | None]) -> None:
+    shares = {}
+    for contrast, hazards in zip(sample.contrasts(), pairs, strict=True):
+        if hazards is None:
+            continue
+        pair = contrast.pair()
+        name = "treated arm" if contrast.arms is None else f"arm {contrast.arms.treated!r}"
+        shares[name] = hazards.seldom_followed(pair, arm=True)
+        shares["control arm"] = hazards.seldom_followed(pair, arm=False)
+    name = max(shares, key=shares.__getitem__)
+    if shares[name] > 0.1:
         warn(
-            f"By the censoring model, {share:.0%} of the {'treated' if arm else 'control'} arm "
-            f"have under a {_SELDOM_FOLLOWED:.0%} chance of being followed to the horizon. Results "
-            "for them lean on the event model, and intervals may be too short. Use an earlier "
-            "horizon."
+            f"By the censoring model, {shares[name]:.0%} of the {name} have under a "
+            f"{_SELDOM_FOLLOWED:.0%} chance of being followed to the horizon. Results for them "
+            "lean on the event model, and intervals may be too short. Use an earlier horizon."
         )
-    return hazards.complete(sample), hazards

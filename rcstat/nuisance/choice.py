@@ -19,17 +19,18 @@ from rcstat.nuisance.unexplained import unexplained
 from rcstat.numerics.arrays import Floats, Ints, take_rows
 
 # With fewer rows the trial seldom has the power to pick boosting, and it would dominate the time.
-_MIN_TRIAL_ROWS = 2000
-_MAX_TRIAL_ROWS = 30_000
+MIN_TRIAL_ROWS = 2000
+MAX_TRIAL_ROWS = 30_000
 _SLIGHT = 0.005  # As a share of the residuals' variance.
 
 
 @dataclass(frozen=True)
 class Given:
-    """Means (arms, n) that need no fitting."""
+    """Means (arms, n) that need no fitting. Those that we ``estimated`` are bounded as usual."""
 
     means: Floats
     name: str
+    estimated: bool = False
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
         return Prediction(self.means[:, test])
@@ -67,6 +68,8 @@ def choose_learners(sample: Sample, spec: Nuisance, outcome: Task, seed: int) ->
     learners: list[Learner] = []
     if sample.propensity is not None:
         learners.append(Given(sample.propensity[None], "known"))
+    elif isinstance(spec.propensity, Given):
+        learners.append(spec.propensity)
     elif is_learner(spec.propensity):
         learners.append(build(spec.propensity, Task.propensity(sample)))
     else:
@@ -75,7 +78,7 @@ def choose_learners(sample: Sample, spec: Nuisance, outcome: Task, seed: int) ->
         learners.append(build(spec.outcome, outcome))
     else:
         learners.append(Given(np.array([spec.mu0, spec.mu1]) / outcome_unit(sample), "supplied"))
-    if len(sample) >= _MIN_TRIAL_ROWS:
+    if len(sample) >= MIN_TRIAL_ROWS:
         learners = _try_boosting(sample, learners, [spec.propensity, spec.outcome], rows, seed)
     follow_up = build("glm", Task.follow_up(sample)) if np.ptp(sample.exposure) > 0 else None
     return Learners(learners[0], learners[1], follow_up)
@@ -88,7 +91,7 @@ def _try_boosting(
 
     Bias needs both models to be wrong. So a slight misfit counts only if the other has one too.
     """
-    rows = thin(rows, _MAX_TRIAL_ROWS, seed)
+    rows = thin(rows, MAX_TRIAL_ROWS, seed)
     glms = {
         k: learner
         for k, learner in enumerate(learners)
@@ -98,8 +101,13 @@ def _try_boosting(
     for k, size in missed.items():
         if size > (0 if missed.get(1 - k) else _SLIGHT):
             boosting = BoostingLearner(glms[k].task, glms[k])
-            pair = leave_one_out(split(sample, 3, np.random.default_rng(seed)))[0]
-            train, test = (thin(part, _MAX_TRIAL_ROWS, seed) for part in pair)
-            if boosting.beats_its_start(train, test, seed):
+            if wins_trial(boosting, sample, seed):
                 learners[k] = boosting
     return learners
+
+
+def wins_trial(boosting: BoostingLearner, sample: Sample, seed: int) -> bool:
+    """Say whether boosting on two thirds of the rows beats its start on the rest."""
+    pair = leave_one_out(split(sample, 3, np.random.default_rng(seed)))[0]
+    train, test = (thin(part, MAX_TRIAL_ROWS, seed) for part in pair)
+    return boosting.beats_its_start(train, test, seed)

@@ -57,6 +57,16 @@ class NuisanceValues:
         """The paper's S."""
         return self.means.sum(axis=0)
 
+    @property
+    def chances(self) -> Floats:
+        """Each row's chance (2, n) of control and of treatment."""
+        return np.array([1 - self.propensity, self.propensity])
+
+    @property
+    def trends(self) -> Floats:
+        """For each arm (2, n), the direction in which its rows run out."""
+        return np.broadcast_to(self.log_odds, self.means.shape)
+
     @cached_property
     def arm_probabilities(self) -> Floats:
         """The probability (2, n) of control and of treatment, for a moment of time at risk.
@@ -108,6 +118,7 @@ class NuisanceModels:
         chosen = choose_learners(sample, spec, self._outcome_task, seed)
         self.propensity = chosen.propensity
         self.outcome = chosen.outcome
+        self.follow_up = chosen.follow_up
         self._learners = [learner for learner in chosen if learner is not None]
         self._unsplit = {
             place: learner.without_each()
@@ -123,6 +134,10 @@ class NuisanceModels:
         """Whether there is nothing to fit."""
         return isinstance(self.propensity, Given) and isinstance(self.outcome, Given)
 
+    def unsplit(self, learner: GLMLearner) -> Floats:
+        """Return one of the GLMs' means (arms, n), each from a fit without its row or cluster."""
+        return self._unsplit[[each is learner for each in self._learners].index(True)].means
+
     def predict(self, pairs: list[tuple[Ints, Ints]], seed: int) -> NuisanceValues:
         """Fit and predict each ``(train, test)`` pair. The test sets must cover the sample."""
         return self._values(self._by_folds(range(len(self._learners)), pairs, seed))
@@ -134,25 +149,13 @@ class NuisanceModels:
         tasks = [(learners, train, test, seed) for train, test in pairs]
         by_learner = zip(*self.workers.map(_predict_pair, tasks, "nuisances"), strict=True)
         return {
-            place: self._joined(self._learners[place], found, pairs, seed)
+            place: joined(self._learners[place], found, pairs, len(self.sample), seed)
             for place, found in zip(places, by_learner, strict=True)
         }
 
-    def _joined(
-        self,
-        learner: Learner,
-        found: Sequence[Prediction],
-        pairs: list[tuple[Ints, Ints]],
-        seed: int,
-    ) -> Prediction:
-        """Put one learner's predictions for the test sets together."""
-        means: Floats = np.empty((len(found[0].means), len(self.sample)))
-        for (_, test), prediction in zip(pairs, found, strict=True):
-            means[:, test] = prediction.means
-        if isinstance(learner, EstimatorLearner) and learner.needs_calibration:
-            held_out = np.concatenate([np.setdiff1d(test, train) for train, test in pairs])
-            means = recalibrate(learner.task, means, np.sort(held_out), seed)
-        return Prediction(means, all(prediction.converged for prediction in found))
+    def in_units(self, means: Floats) -> Floats:
+        """Return the outcome learner's means (2, m) in the outcome's units, and above zero."""
+        return np.maximum(means, self._floor) * self._unit
 
     def _values(self, found: dict[int, Prediction]) -> NuisanceValues:
         """Bound and put together the learners' predictions, which are given by their place."""
@@ -162,12 +165,13 @@ class NuisanceModels:
             control, treated = exposures[0]
             follow_up = np.log(treated / control)
         inside = propensity
-        if not isinstance(self.propensity, Given):
-            inside = np.clip(propensity, *propensity_bounds(self.sample))
+        if not isinstance(self.propensity, Given) or self.propensity.estimated:
+            control, treated = least_chances(self.sample)
+            inside = np.clip(propensity, treated, 1 - control)
         return NuisanceValues(
             propensity=inside,
-            log_odds=logit(propensity.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)),
-            means=np.maximum(means, self._floor) * self._unit,
+            log_odds=log_odds(propensity),
+            means=self.in_units(means),
             bounded=inside != propensity,
             converged=all(prediction.converged for prediction in found.values()),
             follow_up=follow_up,
@@ -202,7 +206,30 @@ def _predict_pair(learners: list[Learner], train: Ints, test: Ints, seed: int) -
     return [learner.predict(train, test, seed) for learner in learners]
 
 
-def propensity_bounds(sample: Sample) -> tuple[float, float]:
-    """Return the range allowed to an estimated propensity: 1% to 99%, wider for a small arm."""
-    share = weighted_mean(sample.treated * 1.0, sample.weights)
-    return min(0.01, share / 10), 1 - min(0.01, (1 - share) / 10)
+def joined(
+    learner: Learner,
+    found: Sequence[Prediction],
+    pairs: list[tuple[Ints, Ints]],
+    n_known: int,
+    seed: int,
+) -> Prediction:
+    """Put a learner's predictions for the test sets together. ``n_known`` rows have a target."""
+    n = max(int(test.max(initial=0)) for _, test in pairs) + 1
+    means: Floats = np.empty((len(found[0].means), n))
+    for (_, test), prediction in zip(pairs, found, strict=True):
+        means[:, test] = prediction.means
+    if isinstance(learner, EstimatorLearner) and learner.needs_calibration:
+        held_out = np.concatenate([np.setdiff1d(test, train) for train, test in pairs])
+        means = recalibrate(learner.task, means, np.sort(held_out[held_out < n_known]), seed)
+    return Prediction(means, all(prediction.converged for prediction in found))
+
+
+def log_odds(chances: Floats) -> Floats:
+    """Return finite log odds."""
+    return logit(chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE))
+
+
+def least_chances(sample: Sample) -> Floats:
+    """Return the bound (k,) on each arm's estimated chance: 1%, or less for a small arm."""
+    shares = np.array([weighted_mean(rows * 1.0, sample.weights) for rows in sample.received])
+    return np.minimum(0.01, shares / 10)

@@ -2,7 +2,7 @@
 
 import warnings
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,10 @@ class Curves:
                 "chances must lie between 0 and 1, never rise, and have no holes."
             )
         return cls.of_survival(times, survival, False, "supplied")
+
+    def take(self, rows: Ints) -> "Curves":
+        """Return the curves of the given rows."""
+        return replace(self, values=self.values[:, rows])
 
     def at(self, rows: Ints, times: Floats) -> Floats:
         column = times[:, None]

@@ -39,6 +39,9 @@ class EstimatorLearner:
                 "Prefer a learner that takes weights."
             )
 
+    def with_task(self, task: Task) -> "EstimatorLearner":
+        return EstimatorLearner(task, self._estimator)
+
     @property
     def needs_calibration(self) -> bool:
         """Whether it gives propensities, or a classifier's probabilities."""

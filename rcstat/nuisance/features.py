@@ -158,6 +158,12 @@ class Features:
         return sums
 
 
+def describe_terms(sizes: Floats) -> str:
+    """Name the blocks that a fit uses, given each one's effective number of parameters."""
+    used = [name for name, size in zip(BLOCK_NAMES[1:], sizes[1:], strict=False) if size >= 0.5]
+    return ", ".join(used) + " terms" if used else "level only"
+
+
 def _crossed(columns: Floats, j: int, k: int) -> bool:
     """Say whether two binary columns have all four pairs of values. If not, a line fits them."""
     cells = 2 * (columns[:, j] == columns[0, j]) + (columns[:, k] == columns[0, k])

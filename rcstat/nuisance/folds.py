@@ -3,7 +3,7 @@
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.numerics.arrays import Ints
+from rcstat.numerics.arrays import Bools, Ints
 
 _RARE = 0.2
 _ENOUGH = 40_000
@@ -16,19 +16,33 @@ def split(sample: Sample, n_parts: int, rng: np.random.Generator) -> list[Ints]:
     unit = np.arange(len(sample))
     if sample.groups is not None:
         unit = np.unique(sample.groups, return_inverse=True)[1]
-    # Naming arms by the first row gives the same parts whichever arm is called treated.
-    other_arm = sample.treated != sample.treated[0]
-    share = np.bincount(unit, other_arm) / np.bincount(unit)
-    stratum = 2 * ((share > 0).astype(np.int8) + (share == 1))
+    stratum = 2 * _arms_of_units(sample, unit)
     event = sample.events
-    if min(event[other_arm].mean(), event[~other_arm].mean()) < _RARE:
+    if min(event[rows].mean() for rows in _by_arm(sample)) < _RARE:
         stratum += np.bincount(unit, event) > 0
-    order = rng.permutation(len(share))
+    order = rng.permutation(len(stratum))
     order = order[np.argsort(stratum[order], kind="stable")]
     part = np.empty(len(order), dtype=int)
     part[order] = np.arange(len(order)) % n_parts
     part = part[unit]
     return [np.flatnonzero(part == k) for k in range(n_parts)]
+
+
+def _arms_of_units(sample: Sample, unit: Ints) -> Ints:
+    """Number the units by their arm. Those that span arms have a number of their own."""
+    sizes = np.bincount(unit)
+    if sample.arm is None:
+        # Naming arms by the first row gives the same parts whichever arm is called treated.
+        share = np.bincount(unit, sample.treated != sample.treated[0]) / sizes
+        return (share > 0).astype(np.int8) + (share == 1)
+    mean = np.bincount(unit, sample.arm) / sizes
+    mixed = np.bincount(unit, sample.arm != mean[unit]) > 0
+    return np.where(mixed, sample.n_arms, mean).astype(np.int8)
+
+
+def _by_arm(sample: Sample) -> list[Bools]:
+    """Mark the rows of each arm that has some, whichever arms are compared."""
+    return [rows for rows in map(sample.in_arm, range(sample.n_arms)) if rows.any()]
 
 
 def leave_one_out(parts: list[Ints]) -> list[tuple[Ints, Ints]]:
@@ -44,9 +58,7 @@ def enough_rows(sample: Sample) -> int:
     A model of few columns is cheap, so it takes more too, which quiets the seed.
     """
     event = sample.events
-    rarest = min(
-        np.count_nonzero(event & sample.treated), np.count_nonzero(event & ~sample.treated)
-    )
+    rarest = min(np.count_nonzero(event & rows) for rows in _by_arm(sample))
     sparsity = max(0.05 * len(sample) / max(int(rarest), 1), 1.0)
     width = sample.covariates.shape[1] + sample.confounders.shape[1]
     cheapness = (_WIDE / width) ** 2

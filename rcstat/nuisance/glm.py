@@ -5,7 +5,7 @@ from copy import copy
 import numpy as np
 
 from rcstat.nuisance import ridge
-from rcstat.nuisance.features import BLOCK_NAMES, Features
+from rcstat.nuisance.features import BLOCK_NAMES, Features, describe_terms
 from rcstat.nuisance.folds import thin
 from rcstat.nuisance.jackknife import bound_predictor
 from rcstat.nuisance.task import Prediction, Task
@@ -44,9 +44,7 @@ class GLMLearner:
 
     @property
     def name(self) -> str:
-        sizes = zip(BLOCK_NAMES[1:], self._ridge.sizes[1:], strict=False)
-        used = [name for name, size in sizes if size >= 0.5]
-        return f"penalised GLM ({', '.join(used) + ' terms' if used else 'level only'})"
+        return f"penalised GLM ({describe_terms(self._ridge.sizes)})"
 
     def _design(self, rows: Ints, columns: Ints) -> Floats:
         """Return some columns of the terms followed by their products with each row's arm."""
@@ -84,10 +82,18 @@ class GLMLearner:
         bounded = jackknife.bound(predictors, seen, train)
         return Prediction(self._means(bounded, train), fit.converged)
 
+    def on_others(self, columns: Floats) -> Floats:
+        """Return the tuned fit's means (arms, m) for rows that are none of its own."""
+        coefs = self._ridge.coefs
+        new = self._features.combine(columns, self._by_arm(coefs))
+        return self._means(bound_predictor(new, self._predictors(self._rows, coefs)), self._rows)
+
     def with_task(self, task: Task) -> "GLMLearner":
-        """Return the learner of a like task on the same rows, with the penalties tuned already."""
+        """Return the learner of a like task, with the penalties tuned already."""
         other = copy(self)
         other.task = task
+        if len(task.target) > len(self.task.target):
+            other._kept = None  # noqa: SLF001  It holds none of the further rows.
         return other
 
     def _kept_design(self, rows: Ints) -> Floats:
@@ -104,12 +110,16 @@ class GLMLearner:
         """Return what multiplies each kept column's term under each arm, as (arms, d)."""
         return np.where(self._ridge.columns < self._n_terms, 1.0, self._arm_codes[:, None])
 
-    def _predictors(self, rows: Ints, coefs: Floats) -> Floats:
-        """Return the linear predictors (arms, m)."""
+    def _by_arm(self, coefs: Floats) -> Floats:
+        """Return each term's coefficient under each arm."""
         terms = self._ridge.columns % self._n_terms
-        by_arm: Floats = np.array(
+        return np.array(
             [np.bincount(terms, each * coefs, self._n_terms) for each in self._arm_factors()]
         )
+
+    def _predictors(self, rows: Ints, coefs: Floats) -> Floats:
+        """Return the linear predictors (arms, m)."""
+        by_arm = self._by_arm(coefs)
         if self._kept:
             return (by_arm @ self._kept[1].T)[:, rows]
         return self._features.combine(take_rows(self.task.columns, rows), by_arm)

@@ -22,21 +22,24 @@ class KernelLearner:
     name = "kernel regression"
 
     def __init__(self, task: Task) -> None:
-        self._task = task
+        self.task = task
         self._columns = standardise(task.columns)
 
+    def with_task(self, task: Task) -> "KernelLearner":
+        return KernelLearner(task)
+
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
-        arms = [thin(arm, _MAX_ROWS, seed) for arm in self._task.by_arm(train)]
+        arms = [thin(arm, _MAX_ROWS, seed) for arm in self.task.by_arm(train)]
         return Prediction(np.array([self._smooth(a, test, self._bandwidth(a, seed)) for a in arms]))
 
     def _smooth(self, train: Ints, test: Ints, bandwidth: float) -> Floats:
-        task, columns = self._task, self._columns
+        task, columns = self.task, self._columns
         return kernel_regression(
             columns[train], task.target[train], task.weights[train], columns[test], bandwidth
         )
 
     def _bandwidth(self, rows: Ints, seed: int) -> float:
-        task = self._task
+        task = self.task
         chosen = np.random.default_rng(seed).permutation(rows)[:_TUNING_ROWS]
         units = np.arange(len(chosen)) if task.groups is None else task.groups[chosen]
         first = np.unique(units, return_inverse=True)[1] % 2 == 0

@@ -12,12 +12,13 @@ from rcstat.numerics.arrays import Floats, Ints, weighted_mean
 from rcstat.numerics.blocked import cluster_sums, gram
 from rcstat.numerics.newton import Evaluation, Minimum, Point, minimise
 
-_TUNING_ROUNDS = 12
+TUNING_ROUNDS = 12
 _TOLERANCE = 0.3  # In log-likelihood units. One more Newton step follows.
 _CLOSE = 0.01  # For a fit from which the jackknife steps.
 _STALE = 0.1  # The curvature is computed again once the predictor has moved this far.
-_IDLE = 0.05  # A block of columns with fewer effective parameters than this is dropped.
-_LEVEL_PENALTY = 1e-3  # Keeps an unpenalised level finite when a training set has no events.
+IDLE = 0.05  # A block of columns with fewer effective parameters than this is dropped.
+LEVEL_PENALTY = 1e-3  # Keeps an unpenalised level finite when a training set has no events.
+FIRST_SPREAD = 0.1  # The first penalties let each block move the predictor by about 0.3.
 
 
 def _exp(predictor: Floats) -> Floats:
@@ -138,11 +139,10 @@ def tune(
 
     at, measured_at = loss(design @ coefs), coefs
     curvature, dispersion = moments(at)
-    # The first guess lets each block move the predictor by about 0.3.
-    penalty = dispersion * by_block(np.ones(len(blocks))) / 0.1
+    penalty: Floats = dispersion * by_block(np.ones(len(blocks))) / FIRST_SPREAD
     sizes: Floats = np.zeros(n_blocks)
-    for _ in range(_TUNING_ROUNDS):
-        penalty[0] = _LEVEL_PENALTY
+    for _ in range(TUNING_ROUNDS):
+        penalty[0] = LEVEL_PENALTY
         ridge = np.diag(penalty[blocks[columns]])
         inverse = np.linalg.inv(curvature + ridge)
         here = Point(loss, design, ridge, coefs, at)
@@ -152,13 +152,23 @@ def tune(
         if drift @ curvature @ drift > _STALE**2 * curvature[0, 0]:
             (curvature, dispersion), measured_at = moments(at), coefs
         before, sizes = sizes, by_block(1 - ridge.diagonal() * inverse.diagonal())
-        penalty = np.clip(dispersion * sizes / (by_block(coefs**2) + 1e-12), 1e-3, 1e12)
-        keep = (sizes[blocks[columns]] > _IDLE) | (blocks[columns] == 0)
+        penalty = next_penalty(dispersion, sizes, by_block(coefs**2))
+        keep = (sizes[blocks[columns]] > IDLE) | (blocks[columns] == 0)
         if not keep.all():
             columns, design, coefs = columns[keep], design.T[keep].T, coefs[keep]
             curvature, measured_at = curvature[np.ix_(keep, keep)], measured_at[keep]
             at = loss(design @ coefs)
-        if (np.abs(sizes - before) < 0.15 + 0.02 * sizes).all():
+        if has_settled(sizes, before):
             break
-    penalty[0] = _LEVEL_PENALTY
+    penalty[0] = LEVEL_PENALTY
     return Ridge(family, columns, penalty[blocks[columns]], coefs, sizes, curvature / weights.sum())
+
+
+def next_penalty(dispersion: Floats, sizes: Floats, squares: Floats) -> Floats:
+    """Take MacKay's step, from each block's effective size and its squared coefficients."""
+    return np.clip(dispersion * sizes / (squares + 1e-12), 1e-3, 1e12)
+
+
+def has_settled(sizes: Floats, before: Floats) -> bool:
+    """Say whether a round of tuning left the blocks' effective sizes as they were."""
+    return bool((np.abs(sizes - before) < 0.15 + 0.02 * sizes).all())

@@ -96,3 +96,17 @@ class Learner(Protocol):
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
         """Fit on the rows ``train`` and predict the rows ``test``."""
+
+
+class Trainable(Learner, Protocol):
+    """A learner that does learn, and so can predict further rows."""
+
+    task: Task
+
+    def with_task(self, task: Task) -> "Trainable":
+        """Return the learner of a like task, whose rows start with this one's."""
+
+
+def predict_fold(learner: Learner, train: Ints, test: Ints, seed: int) -> Prediction:
+    """Fit and predict, as a task for a worker."""
+    return learner.predict(train, test, seed)

@@ -11,12 +11,12 @@ from rcstat.fitted.fit import SIGNIFICANCE, Fit
 from rcstat.fitted.trial import Trial, instability
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import require_alpha
+from rcstat.inference.simultaneous import Largest
 from rcstat.numerics.arrays import Bools, Floats, Ints
 from rcstat.policy.rule import window
 
 QUANTILES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _ESTIMATORS = ("dr", "ipw")
-_N_DRAWS = 20_000
 _FOLD_NOISE = 0.35  # In the test of the ranking, between seeds, as found on real data.
 _TIED = 0.01  # Where more than this share of the rows tie at a cut, sampling does not move it.
 
@@ -107,8 +107,9 @@ class ArcCurve:
     def table(self, alpha: float) -> pd.DataFrame:
         """Return the curve with its pointwise intervals and its simultaneous band."""
         se = np.sqrt(np.diag(self.covariance))
-        critical = self.scores.reference.critical(alpha)
-        narrow, wide = critical * se, max(self._simultaneous(alpha, se), critical) * se
+        reference = self.scores.reference
+        narrow = reference.critical(alpha) * se
+        wide = Largest.of(self.covariance, reference).critical(alpha) * se
         columns = {
             "arc": self.values,
             "se": se,
@@ -119,16 +120,6 @@ class ArcCurve:
             "band_upper": self.values + wide,
         }
         return pd.DataFrame(columns, index=pd.Index(self.levels, name="tau"))
-
-    def _simultaneous(self, alpha: float, se: Floats) -> float:
-        """Return the quantile of the largest absolute standardised error, by seeded simulation."""
-        rng, scale = np.random.default_rng(0), np.maximum(se, 1e-150)
-        values, vectors = np.linalg.eigh(self.covariance / np.outer(scale, scale))
-        root = (vectors * np.sqrt(values.clip(0))) @ vectors.T
-        largest = np.abs(rng.normal(size=(_N_DRAWS, len(se))) @ root).max(axis=1)
-        if (df := self.scores.reference.df) is not None:
-            largest /= np.sqrt(rng.chisquare(df, _N_DRAWS) / df)
-        return float(np.quantile(largest, 1 - alpha))
 
 
 def arc_table(fit: Fit, newdata: Any, quantiles: Any, estimator: str, alpha: float) -> pd.DataFrame:

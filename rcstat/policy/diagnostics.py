@@ -16,7 +16,7 @@ from rcstat.numerics.arrays import Floats, correlation, ranks, standardise, sum_
 from rcstat.policy.arc import Ranking
 from rcstat.policy.influence import influence
 
-_EXTREME = 0.05
+_EXTREME = 0.1  # As a share of the chance that equal arms would have.
 _IMBALANCE = 0.1
 _N_GROUPS = 5
 
@@ -28,8 +28,7 @@ def diagnose(fit: Fit, alpha: float) -> dict[str, Any]:
     study = fit.study
     trial = fit.folds
     findings: list[str] = []
-    members = np.array([~sample.treated, sample.treated])
-    weights = members * sample.weights * sample.exposure
+    weights = sample.received * sample.weights * sample.exposure
     inverse = weights / trial.nuisances.arm_probabilities
     arms = pd.Index([study.arms.control, study.arms.treated], name=study.arms.column)
     return {
@@ -44,21 +43,22 @@ def diagnose(fit: Fit, alpha: float) -> dict[str, Any]:
 
 
 def _overlap(trial: Trial, arms: pd.Index, findings: list[str]) -> pd.DataFrame:
-    propensity, treated = trial.nuisances.propensity, trial.sample.treated
-    extreme = np.abs(propensity - 0.5) > 0.5 - _EXTREME
+    propensity = trial.nuisances.propensity
+    least = _EXTREME / trial.sample.n_arms
+    extreme = (trial.nuisances.chances - least).min(axis=0) < 0
     table = pd.DataFrame(
         [
             [*np.quantile(propensity[rows], [0, 0.05, 0.5, 0.95, 1]), extreme[rows].mean()]
-            for rows in (~treated, treated)
+            for rows in trial.sample.received
         ],
         index=arms,
         columns=["min", "5%", "median", "95%", "max", "share_extreme"],
     )
     if extreme.mean() > 0.05 and np.ptp(propensity) > 0:
         findings.append(
-            f"Overlap is poor: {extreme.mean():.0%} of the rows have under a {_EXTREME:.0%} chance "
-            "of one arm, so results for them lean on the models. Try restricting the data to "
-            "people who could have received either, or average_effect with target='overlap'."
+            f"Overlap is poor: {extreme.mean():.0%} of the rows have under a {100 * least:.2g}% "
+            "chance of one arm, so results for them lean on the models. Try restricting the data "
+            "to people who could have received either, or average_effect with target='overlap'."
         )
     return table
 

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcstat.design.sample import Sample
 from rcstat.design.setup import Training
+from rcstat.estimation.fit import FitOptions
 from rcstat.exceptions import InputError, listed, warn
 from rcstat.fitted.fit import Fit
 from rcstat.frames.columns import Label, as_covariate, date_error, is_date, is_number, plain
 from rcstat.frames.frame import one_per_row
 from rcstat.frames.labels import lookalikes
+from rcstat.nuisance.arms import carry
 from rcstat.nuisance.crossfit import NuisanceModels
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.numerics.arrays import Floats, Ints
@@ -170,8 +173,7 @@ def _by_risk(fit: Fit, points: Floats | None) -> Grouping:
     parts = split(sample, _RISK_FOLDS, np.random.default_rng([options.seed, 3]))
     parts = [part for part in parts if len(part)]
     with one_thread():
-        models = NuisanceModels(sample, options.nuisance, options.seed, options.workers)
-        risk = models.predict(leave_one_out(parts), options.seed).means[0]
+        risk = _control_means(sample, options, parts)
     if points is not None:
         return _of(BASELINE_RISK, pd.Series(risk), points)
     codes = np.empty(len(sample), dtype=int)
@@ -179,3 +181,12 @@ def _by_risk(fit: Fit, points: Floats | None) -> Grouping:
         codes[part] = np.searchsorted(np.quantile(risk[part], _QUARTILES), risk[part])
     used, codes = np.unique(codes, return_inverse=True)
     return Grouping(BASELINE_RISK, [_RISK_LEVELS[k] for k in used], codes)
+
+
+def _control_means(sample: Sample, options: FitOptions, parts: list[Ints]) -> Floats:
+    """Several arms all take the first one's model, so that their groups are the same."""
+    contrast = sample.contrasts()[0]
+    models = NuisanceModels(contrast.pair(), options.nuisance, options.seed, options.workers)
+    if sample.arms is None:
+        return models.predict(leave_one_out(parts), options.seed).means[0]
+    return carry(models, contrast, options.seed, parts).means[0]

@@ -31,22 +31,27 @@ def influence(fit: Fit, alpha: float, findings: list[str]) -> pd.DataFrame:
     """List the units that move the slopes or the overall ratio most, in standard errors."""
     training = fit.setup.rows("diagnostics")
     sample = training.sample
+    pair = sample.pair()
     held_out = fit.estimate.rows()
-    loss = Loss.build(sample, held_out.nuisances, held_out.weights)
-    space = IndexSpace.of(sample.covariates)
+    loss = Loss.build(pair, held_out.nuisances, held_out.weights)
+    space = IndexSpace.of(pair.covariates)
     with one_thread():
         deletion = Deletion.of(loss.steadied(len(space.prior) + 1), space)
-    scores = Scores.of(sample, held_out.nuisances)
+    scores = Scores.of(sample, fit.nuisances)
     pulls = scores.influence(scores.arms) @ ([-1, 1] / scores.totals())
+    units = np.arange(len(sample)) if sample.groups is None else sample.groups
+    # Further arms' units move the overall ratio, but not the slopes.
+    paired = np.empty(len(deletion.scores), dtype=int)
+    paired[deletion.units] = units[sample.paired]
     columns = {
-        "rows": np.bincount(deletion.units),
-        "leverage": deletion.leverage(),
-        "slopes_shift": deletion.shifts(),
+        "rows": np.bincount(units),
+        "leverage": np.bincount(paired, deletion.leverage(), len(pulls)),
+        "slopes_shift": np.bincount(paired, deletion.shifts(), len(pulls)),
         "ratio_shift": -pulls / max(fit.average().se, 1e-150),
     }
     table = pd.DataFrame(columns, index=_labels(fit, training))
-    findings += _carrying_heterogeneity(fit, sample, deletion, table, alpha)
-    findings += _carrying_ratio(fit, sample, deletion.units, table, alpha)
+    findings += _carrying_heterogeneity(fit, pair, deletion, table.iloc[paired], alpha)
+    findings += _carrying_ratio(fit, sample, units, table, alpha)
     largest = np.maximum(columns["slopes_shift"], np.abs(columns["ratio_shift"]))
     return table.iloc[_top(largest, _LISTED)]
 
@@ -133,7 +138,7 @@ def _carrying_ratio(
         return []
     for description, dropped in _handfuls(table, "ratio_shift"):
         kept = np.flatnonzero(~np.isin(units, dropped))
-        without = Average.of(sample.take(kept), fit.estimate.rows().nuisances.take(kept))
+        without = Average.of(sample.take(kept), fit.nuisances.take(kept))
         left = without.log_ratio / max(without.se, 1e-150)
         if fit.reference.two_sided(left) >= alpha and left**2 <= _LEFT * z**2:
             return [

@@ -14,7 +14,7 @@ from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.fitted.trial import held_out_nuisances
 from rcstat.inference.average import Average
 from rcstat.inference.means import Scores
-from rcstat.nuisance.censoring import Hazards, completed, is_censored
+from rcstat.nuisance.censoring import completed, fit_hazards, is_censored
 from rcstat.policy.arc import Ranking
 
 _N_HORIZONS = 10
@@ -34,7 +34,7 @@ def ratio_by_horizon(fit: Fit, horizons: Any, alpha: float) -> pd.DataFrame:
     own, times, ends = sample.timed()
     fit.warn_of_overlap(OVERALL)
     if horizons is None:
-        arms = (np.sort(times[(ends == EVENT) & (sample.treated == arm)]) for arm in (False, True))
+        arms = (np.sort(times[(ends == EVENT) & arm]) for arm in sample.received)
         first = max(events[:_FIRST_EVENTS][-1] for events in arms)
         horizons = np.linspace(min(first, own.time), own.time, _N_HORIZONS + 1)[1:]
     wanted = {Horizon.checked(time, own.estimand) for time in np.ravel(horizons).tolist()}
@@ -70,9 +70,8 @@ def survival_by_rank(fit: Fit) -> pd.DataFrame:
     tops = [Ranking(each, sample.weights, np.array([0.5])).top[0] for each in priorities]
     high = trial.honest(tops)
     groups = {"high": np.flatnonzero(high), "low": np.flatnonzero(~high)}
-    groups = {name: rows for name, rows in groups.items() if len(set(sample.treated[rows])) == 2}
-    raw = sample.at(own, times, ends)
-    hazards = Hazards.of(raw, fit.options.nuisance, fit.options.seed) if is_censored(raw) else None
+    groups = {k: rows for k, rows in groups.items() if sample.received[:, rows].any(axis=1).all()}
+    hazards = fit_hazards(sample.at(own, times, ends), fit.options.nuisance, fit.options.seed)
     grid = np.linspace(0, own.time, _N_TIMES + 1)
     risks = np.zeros((len(grid), len(groups), 2))
     for place, time in enumerate(grid):

@@ -10,7 +10,7 @@ from rcstat.exceptions import InputError, require_choice, require_count
 from rcstat.inference.forecast import Predictor
 from rcstat.numerics.arrays import Bools, Floats, Ints
 
-_SLACK = 1 + 1e-12  # So that 29% of 100 rows is 29 rows.
+SLACK = 1 + 1e-12  # So that 29% of 100 rows is 29 rows.
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Rule:
             return candidates.eligible
         queue = np.flatnonzero(candidates.eligible)
         queue = queue[np.argsort(-candidates.priority[queue], kind="stable")]
-        chosen, left = np.zeros(len(self.costs), dtype=bool), self.limit * _SLACK
+        chosen, left = np.zeros(len(self.costs), dtype=bool), self.limit * SLACK
         while len(queue := queue[self.costs[queue] <= left]):
             spent = np.cumsum(self.costs[queue])
             count = int(np.searchsorted(spent, left, side="right"))
@@ -78,7 +78,7 @@ class Rule:
         """
         chances, near = candidates.eligible * 1.0, np.zeros(len(weights), dtype=bool)
         spending = weights * self.costs * chances
-        if self.limit is None or spending.sum() <= self.limit * _SLACK:
+        if self.limit is None or spending.sum() <= self.limit * SLACK:
             return chances, near
         order = np.argsort(-np.where(candidates.eligible, candidates.priority, -np.inf))
         place = int(np.searchsorted(np.cumsum(spending[order]), self.limit, "right"))

@@ -8,11 +8,12 @@ import pandas as pd
 from rcstat.design.horizon import CENSORED
 from rcstat.design.sample import Sample
 from rcstat.exceptions import listed, warn
+from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import require_alpha
 from rcstat.inference.strata import Contrast, Stratum, count_units, equality_test, ratio_interval
 from rcstat.numerics.arrays import Bools, Ints
-from rcstat.policy.grouping import groupings
+from rcstat.policy.grouping import Grouping, groupings
 
 _RATIO = ["ratio", "ci_lower", "ci_upper"]
 _DIFFERENCE = ["difference", "difference_ci_lower", "difference_ci_upper"]
@@ -27,12 +28,32 @@ Row = dict[str, Any]
 
 def subgroups(fit: Fit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
     """Return one row for each level of each variable."""
+    require_alpha(alpha)
+    return _with_holm(_table(fit, groupings(fit, by, cuts), alpha))
+
+
+def subgroups_by_arm(fit: ArmsFit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
+    """Return the same groups' rows for each arm against the control."""
+    require_alpha(alpha)
+    groups = groupings(fit.first, by, cuts)
+    return _with_holm(fit.stacked(lambda each: _table(each, groups, alpha)))
+
+
+def _with_holm(table: pd.DataFrame) -> pd.DataFrame:
     from statsmodels.stats.multitest import multipletests
 
-    require_alpha(alpha)
+    tests = table.index.droplevel("level")
+    pvalues = table["p_interaction"].set_axis(tests)[~tests.duplicated()].dropna()
+    if len(pvalues):
+        holm = pd.Series(multipletests(pvalues, method="holm")[1], pvalues.index)
+        table["p_holm"] = holm.reindex(tests).to_numpy()
+    return table
+
+
+def _table(fit: Fit, groups: list[Grouping], alpha: float) -> pd.DataFrame:
     rows: list[Row] = []
     keys = []
-    for grouping in groupings(fit, by, cuts):
+    for grouping in groups:
         found = [
             _level(fit, np.flatnonzero(grouping.codes == code), alpha)
             for code in range(len(grouping.levels))
@@ -47,10 +68,6 @@ def subgroups(fit: Fit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
             rows.append(row | {"p_interaction": pvalue, "note": "; ".join(row["note"])})
         keys += [(grouping.name, level) for level in grouping.levels]
     table = pd.DataFrame(rows, _index(keys), _COLUMNS)
-    pvalues = table["p_interaction"].groupby(level="variable").first().dropna()
-    if len(pvalues):
-        holm = pd.Series(multipletests(pvalues, method="holm")[1], pvalues.index)
-        table["p_holm"] = holm.reindex(table.index.get_level_values("variable")).to_numpy()
     _warn_of_notes(table["note"])
     return table
 
@@ -79,11 +96,11 @@ def _level(fit: Fit, rows: Ints, alpha: float) -> tuple[Row, Contrast | None]:
     """Return a level's row, and its log ratio if it has enough events for the test."""
     whole = fit.setup.rows("subgroups").sample
     sample = whole.take(rows)
-    arms = np.array([~sample.treated, sample.treated])
-    row: Row = {"n": len(rows), "events": np.count_nonzero(sample.seen), "note": []}
+    arms = sample.received
+    row: Row = {"n": len(rows), "events": np.count_nonzero(sample.seen[sample.paired]), "note": []}
     if lacking := _lacking(fit, ~arms.any(axis=1)):
         return row | {"note": [f"no rows in {lacking}"]}, None
-    stratum = Stratum.of(sample, fit.estimate.rows().nuisances.take(rows))
+    stratum = Stratum.of(sample, fit.nuisances.take(rows))
     row |= dict(zip(_MEANS, stratum.means, strict=True))
     if stratum.log_ratio is None or stratum.difference is None:
         row["difference"] = stratum.means[1] - stratum.means[0]
@@ -115,8 +132,9 @@ def _fewest_events(sample: Sample) -> tuple[int, str]:
 
     Where nearly all of both arms have a binary event, those without it are the rare ones.
     """
+    sample = sample.take(sample.paired)
     event = sample.seen != 0
-    fewest = min(count_units(sample, event & arm) for arm in (~sample.treated, sample.treated))
+    fewest = min(count_units(sample, event & arm) for arm in sample.received)
     if sample.event_value is not None and (spared := count_units(sample, ~event)) < fewest:
         return spared, "without the event"
     return fewest, "events" if sample.groups is None else "clusters with events"
@@ -130,11 +148,11 @@ def _lacking(fit: Fit, lacks: Any) -> str:
 
 
 def _why_no_ratio(fit: Fit, sample: Sample, stratum: Stratum) -> str:
-    quiet = np.array([not sample.seen[sample.treated == arm].any() for arm in (False, True)])
+    quiet = np.array([not sample.seen[arm].any() for arm in sample.received])
     if lacking := _lacking(fit, quiet):
         return f"no events in {lacking}"
     if lacking := _lacking(fit, stratum.means <= 0):
         return f"a mean of zero or less in {lacking}"
-    if np.ptp(sample.outcome) == 0:
+    if np.ptp(sample.outcome[sample.paired]) == 0:
         return "the outcome does not vary"
     return f"one {'row' if sample.groups is None else 'cluster'} in an arm"

@@ -44,7 +44,7 @@ def value(
             "interval='subagging' allows for a rule learned from the same rows. On newdata the "
             "rule is fixed, and the default interval holds. Leave out one of the two."
         )
-    scores = Scores.of(sample, fit.estimate.rows().nuisances)
+    scores = Scores.of(sample, fit.nuisances)
     fit.warn_of_overlap("The value")
     n_subsamples = require_count("n_subsamples", n_subsamples, 2)
     if rule.limit is not None:

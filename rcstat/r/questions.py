@@ -6,15 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcstat.fitted.fit import Fit
+from rcstat.policy.arms_value import value_by_spend
 from rcstat.policy.over_time import ratio_by_horizon, survival_by_rank
 from rcstat.r import reports
 from rcstat.r.reading import Plain
 from rcstat.r.wording import in_r
+from rcstat.reporting import broom
+from rcstat.results.arms import RCArmsResults, arms_fit_of
 from rcstat.results.results import RCResults, fit_of
 
 
 def _indexed(table: pd.DataFrame) -> pd.DataFrame:
-    return table.reset_index(names=table.index.name or "row")
+    return table.reset_index(names=[name or "row" for name in table.index.names])
 
 
 def _wald(test: Any) -> pd.DataFrame:
@@ -31,13 +35,14 @@ def _t_test(results: RCResults, hypothesis: Any, rhs: Any, alpha: float) -> pd.D
     return pd.DataFrame(dict(zip(results.tidy().columns[1:], columns, strict=True)))
 
 
-def _recommend(results: RCResults, **arguments: Any) -> pd.Series:
-    """Return 1 for control, 2 for treatment, and NaN for neither. R has the user's own labels."""
-    arms, labels = fit_of(results).study.arms, results.recommend(**arguments)
-    return labels.astype(object).map({arms.control: 1.0, arms.treated: 2.0}).astype(float)
+def _recommend(results: Any, **arguments: Any) -> pd.Series:
+    """Return each arm's place, from 1 for the control, or NaN. R has the user's own labels."""
+    fit = fit_of(results) if isinstance(results, RCResults) else arms_fit_of(results)
+    places = {label: place for place, label in enumerate(fit.study.arms.compared, 1)}
+    return results.recommend(**arguments).astype(object).map(places).astype(float)
 
 
-def _diagnostics(results: RCResults, alpha: float) -> Plain:
+def _diagnostics(results: Any, alpha: float) -> Plain:
     parts = vars(results.diagnostics(alpha))
     return {k: v if isinstance(v, list) else _indexed(v) for k, v in parts.items()}
 
@@ -61,9 +66,23 @@ def _survival(results: RCResults) -> pd.DataFrame:
 def _propensity(results: RCResults) -> pd.DataFrame:
     fit = fit_of(results)
     sample = fit.setup.rows("This plot").sample
-    nuisances = fit.estimate.rows().nuisances
-    columns = {"propensity": nuisances.propensity, "treated": sample.treated}
-    return pd.DataFrame({**columns, "weight": sample.weights})
+    columns = {"propensity": fit.nuisances.propensity, "treated": sample.treated}
+    return pd.DataFrame({**columns, "weight": sample.weights}).iloc[sample.paired]
+
+
+def _for_each_arm(question: Callable[..., pd.DataFrame]) -> Callable[..., pd.DataFrame]:
+    def stacked(results: RCArmsResults, **arguments: Any) -> pd.DataFrame:
+        def ask(fit: Fit) -> pd.DataFrame:
+            return question(RCResults(results.model, fit), **arguments)
+
+        return broom.by_arm(arms_fit_of(results), ask)
+
+    return stacked
+
+
+def _spending(results: RCArmsResults, newdata: Any, budgets: Any, **arguments: Any) -> Plain:
+    gain, mix = value_by_spend(arms_fit_of(results), newdata, limits=budgets, **arguments)
+    return {"gain": _indexed(gain), "mix": mix.to_numpy()}
 
 
 QUESTIONS: dict[str, Callable[..., Any]] = {
@@ -91,4 +110,15 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "survival": _survival,
     "horizons": lambda fit, **given: _indexed(ratio_by_horizon(fit_of(fit), **given)),
     "propensity": _propensity,
+}
+_AS_FOR_TWO = ("recommend", "value", "subgroups", "diagnostics")
+ARMS_QUESTIONS: dict[str, Callable[..., Any]] = {
+    **{name: QUESTIONS[name] for name in _AS_FOR_TWO},
+    **{name: _for_each_arm(QUESTIONS[name]) for name in ("tidy", "effects")},
+    "report": reports.arms_report,
+    "predict": lambda fit, **given: fit.predict(**given).to_numpy(),
+    "average_effect": lambda fit, **given: _indexed(fit.average_effect(**given)),
+    "compare_arms": lambda fit, **given: _indexed(fit.compare_arms(**given)),
+    "test_same_modifiers": lambda fit, arms: _wald(fit.test_same_modifiers(*arms)),
+    "spending": _spending,
 }

@@ -48,7 +48,9 @@ def setup(sent: Plain) -> Setup:
     timing = dict(sent.get("timing") or {})
     status = Expression.of_column(timing.pop("status")) if "status" in timing else None
     request = Request(frame, outcome, terms, confounders, sent["treatment"], roles, status=status)
-    meanings = Meanings(sent["treated"], sent["higher_is_better"], **timing)
+    meanings = Meanings(
+        sent["treated"], sent["higher_is_better"], control=sent.get("control"), **timing
+    )
     found = read(lambda: request, meanings, "raise")
     study = found.study
     training = found.rows("fit")

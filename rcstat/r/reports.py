@@ -11,10 +11,12 @@ from rcstat.r import reading
 from rcstat.r.reading import Plain
 from rcstat.r.wording import in_r
 from rcstat.reporting import broom, forests
+from rcstat.reporting.arms import against_control, summarise_arms
 from rcstat.reporting.forests import Forest
 from rcstat.reporting.style import Style
 from rcstat.reporting.summary import summarise
 from rcstat.reporting.table import Report, Table
+from rcstat.results.arms import RCArmsResults, arms_fit_of
 from rcstat.results.results import RCResults, fit_of
 
 _FORMATS = ("text", "html", "latex", "markdown", "csv")
@@ -68,9 +70,32 @@ def cells(table: Table) -> pd.DataFrame:
 def report(results: RCResults, **arguments: Any) -> Plain:
     """Answer ``summary``: the table of ratios, the notes, and the whole in each format."""
     found = summary(results, **arguments)
+    return _in_every_format(found, found.tables[-1])
+
+
+def arms_report(
+    results: RCArmsResults,
+    alpha: float,
+    digits: int = 3,
+    labels: Any = None,
+    title: str | None = None,
+    scale: str = "index",
+    per: Any = None,
+    codings: Any = None,
+) -> Plain:
+    """Answer ``summary`` for several arms."""
+    fit = arms_fit_of(results)
+    style = Style.checked(alpha, digits, labels)
+    codings = _codings(results[fit.study.arms.treated], codings)
+    found = summarise_arms(fit, style, title, scale, per, codings)
+    found.extra_txt = in_r(found.extra_txt)
+    return _in_every_format(found, against_control(list(fit.fits.values()), style, per, codings))
+
+
+def _in_every_format(found: Report, table: Table) -> Plain:
     formats = {name: getattr(found, f"as_{name}")() for name in _FORMATS}
     notes = found.extra_txt.splitlines()
-    return {"table": cells(found.tables[-1]), "notes": notes, "formats": formats}
+    return {"table": cells(table), "notes": notes, "formats": formats}
 
 
 def _subgroups(results: RCResults, by: Any, columns: Plain, alpha: float, cuts: Any) -> Any:

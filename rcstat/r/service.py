@@ -14,21 +14,21 @@ from typing import Any
 
 from rcstat.datasets import load_randhie, load_retinopathy
 from rcstat.exceptions import InputError, RCStatError, RCStatWarning
-from rcstat.fitted.fit import OVERALL, Fit
-from rcstat.fitted.fitting import make_fit
+from rcstat.fitted.arms import ArmsFit
+from rcstat.fitted.fit import Fit
 from rcstat.fitted.options import FitArguments
-from rcstat.model import results_of
-from rcstat.r import reading, reports, wire
+from rcstat.model import fit_setup, results_of
+from rcstat.r import reading, wire
 from rcstat.r.crossing import shared_study
-from rcstat.r.questions import QUESTIONS
+from rcstat.r.description import describe
+from rcstat.r.questions import ARMS_QUESTIONS, QUESTIONS
 from rcstat.r.reading import Plain
 from rcstat.r.wording import in_r
-from rcstat.reporting import broom
 from rcstat.storage import files
 
-PROTOCOL = 2
+PROTOCOL = 3
 _MAX_KEPT = 4
-_kept: dict[bytes, Fit] = {}
+_kept: dict[bytes, Fit | ArmsFit] = {}
 
 
 def answer(request: Any) -> bytearray:
@@ -64,80 +64,66 @@ def _condition(problem: Any) -> Plain:
     return {"kind": kind, "message": in_r(message)}
 
 
-def _keep(saved: bytes, fit: Fit) -> Fit:
+def _keep(saved: bytes, fit: Fit | ArmsFit) -> None:
     _kept[sha256(saved).digest()] = fit
     if len(_kept) > _MAX_KEPT:
         del _kept[next(iter(_kept))]
-    return fit
 
 
-def _fitted(training: Plain, **changes: Any) -> Fit:
+def _fitted(training: Plain, **changes: Any) -> Fit | ArmsFit:
     options = training["options"] | {"nuisance": reading.nuisance(training["options"]["nuisance"])}
-    return make_fit(reading.setup(training), FitArguments(**options | changes))
+    return fit_setup(reading.setup(training), FitArguments(**options | changes))
 
 
-def _found(saved: bytes, training: Plain | None = None) -> Fit:
-    """Find a fit, open it, or fit it again if the request needs its rows."""
+def _found(saved: bytes, training: Plain | None, arm: Any) -> Fit | ArmsFit:
+    """Find a fit, open it, or fit it again if the request needs its rows. It may be of one arm."""
     fit = _kept.get(sha256(saved).digest()) or files.open_file(io.BytesIO(saved), "The fit", {})
     if training is not None and fit.setup.training is None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            again = _fitted(training, random_state=fit.options.seed)
-        # The stored estimate stands, whatever a later release would make of the same rows.
-        forecaster = fit.forecaster.with_held_out(again.estimate.rows())
-        fit = replace(again, forecaster=forecaster, facts=fit.facts)
-    return _keep(saved, fit)
+            fit = _with_rows(fit, _fitted(training, random_state=fit.options.seed))
+    _keep(saved, fit)
+    return fit if arm is None or isinstance(fit, Fit) else list(fit.fits.values())[arm - 1]
 
 
-def _describe(fit: Fit, codings: Plain | None = None) -> Plain:
-    """Return all that R needs to print a fit without Python."""
-    results = results_of(fit)
-    study = fit.study
-    summary = reports.summary(results, codings=codings)
+def _with_rows(stored: Any, again: Any) -> Any:
+    """The stored estimate stands, whatever a later release would make of the same rows."""
+    if isinstance(stored, ArmsFit):
+        fits = {label: _with_rows(each, again.fits[label]) for label, each in stored.fits.items()}
+        return replace(stored, setup=again.setup, fits=fits, nuisances=again.nuisances)
+    forecaster = stored.forecaster.with_held_out(again.estimate.rows())
+    return replace(again, forecaster=forecaster, facts=stored.facts)
+
+
+def _describe(fit: Fit | ArmsFit, codings: Plain | None = None) -> Plain:
     saved = files.to_bytes(fit)
     _keep(saved, fit)
-    return {
-        "saved": saved,
-        "formula": fit.setup.formula,
-        "table": results.tidy().assign(slope=fit.estimate.slopes.values),
-        "slopes_se": results.slopes_bse,
-        "vcov": fit.covariance.to_numpy(),
-        "glance": broom.glance(fit),
-        "distrust": fit.average().caution(OVERALL),
-        "df": fit.reference.df,
-        "settings": dict(summary.tables[0].cells),
-        "overall": dict(summary.tables[2].cells),
-        "notes": summary.extra_txt.splitlines(),
-        "ratios": reports.cells(summary.tables[3]),
-        "missed": fit.missed and in_r(fit.missed),
-        "outcome": study.outcome.name,
-        "outcome_column": study.outcome.expression.name,
-        "treatment": study.arms.column,
-        "arms": [study.arms.control, study.arms.treated],
-        "higher_is_better": study.higher_is_better,
-        "predictors": study.terms.columns,
-        "evaluators": [
-            *study.outcome.columns,
-            *study.confounders.columns,
-            *study.roles.columns,
-        ],
-    }
+    return {"saved": saved, **describe(results_of(fit), codings)}
 
 
-def _save(saved: bytes, path: str, terms: Plain | None) -> None:
-    fit = _found(saved)
+def _save(saved: bytes, path: str, terms: Plain | None, arm: Any = None) -> None:
+    fit = _found(saved, None, arm)
     if terms is not None:
         fit = replace(fit, setup=replace(fit.setup, study=shared_study(fit.study, terms)))
     files.save(fit, path)
 
 
-def _ask(saved: bytes, training: Plain | None, question: str, arguments: Plain) -> Any:
-    if question not in QUESTIONS:
+def _ask(
+    saved: bytes, training: Plain | None, question: str, arguments: Plain, arm: Any = None
+) -> Any:
+    if question not in QUESTIONS | ARMS_QUESTIONS:
         raise InputError(f"The Python package cannot answer {question!r}. Upgrade it.")
+    fit = _found(saved, training, arm)
+    questions = QUESTIONS if isinstance(fit, Fit) else ARMS_QUESTIONS
+    if question not in questions:
+        if isinstance(fit, Fit):
+            raise InputError(f"{question} is for a fit of three or more arms.")
+        example = f'fit[["{next(iter(fit.fits))}"]]'
+        raise InputError(f"This is for one arm against the control: ask it of {example}.")
     arguments = dict(arguments)
     if arguments.get("newdata") is not None:
         arguments["newdata"] = reading.table(arguments["newdata"])
-    return QUESTIONS[question](results_of(_found(saved, training)), **arguments)
+    return questions[question](results_of(fit), **arguments)
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {

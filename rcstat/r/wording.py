@@ -11,6 +11,7 @@ _IN_R = {
     r"\*\*2\)": "^2)",
     r"\{'age': \[50, 65\]\}": "list(age = c(50, 65))",
     r"such as \[50, 65\]": "such as c(50, 65)",
+    r"pd\.cut\b": "cut",
     r"\bplot_link\b": "plot(fit, 'link')",
     r"center\(\) it": "scale() it",
     r"rcstat\.Nuisance|\bNuisance\b": "rc_nuisance",

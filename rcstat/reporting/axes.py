@@ -5,6 +5,7 @@ from typing import Any
 
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.gridspec import GridSpec
 
 from rcstat.reporting.escape import one_line
 
@@ -24,6 +25,15 @@ def new_axes(ax: Axes | None, height: float = 4.2, width: float = 6.8) -> Axes:
         ax = plt.subplots(figsize=(width, height), layout="constrained")[1]
     ax.spines[["top", "right"]].set_visible(False)
     return ax
+
+
+def panel_under(ax: Axes) -> Axes:
+    """Give the lowest third of some axes' place to new ones, which share their x axis."""
+    left, bottom, right, top = ax.get_position().extents
+    place = ax.get_subplotspec() or GridSpec(1, 1, None, left, bottom, right, top)[0]
+    rows = place.subgridspec(2, 1, height_ratios=(2, 1))
+    ax.set_subplotspec(rows[0])
+    return new_axes(ax.figure.add_subplot(rows[1], sharex=ax))
 
 
 def log_axis(ax: Axes, name: str, label: str, width: int = 70, most_ticks: int = 7) -> None:

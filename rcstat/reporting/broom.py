@@ -1,10 +1,12 @@
 """A fit as data frames, under broom's names."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
 from rcstat.exceptions import InputError, require_choice
+from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.effects import Codings, effects
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
 
@@ -54,3 +56,8 @@ def glance(fit: Fit) -> pd.DataFrame:
         "converged": fit.estimate.converged,
     }
     return pd.DataFrame([row])
+
+
+def by_arm(fit: ArmsFit, table: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
+    """Stack each arm's table, with the arm in a first column."""
+    return fit.stacked(table).reset_index("arm").reset_index(drop=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from html import escape
+from typing import Any
 
 import pandas as pd
 
@@ -39,6 +40,16 @@ class Diagnostics:
     calibration: pd.DataFrame
     findings: list[str]
     influence: pd.DataFrame
+
+    @classmethod
+    def of_arms(cls, by_arm: dict[Any, dict[str, Any]]) -> "Diagnostics":
+        """Stack the checks of several arms against the control."""
+        findings = [f"{arm}: {text}" for arm, own in by_arm.items() for text in own["findings"]]
+        tables = {
+            name: pd.concat({arm: own[name] for arm, own in by_arm.items()}, names=["contrast"])
+            for name in cls.__dataclass_fields__.keys() - {"findings"}
+        }
+        return cls(findings=findings, **tables)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {name: table for name, table in vars(self).items() if name != "findings"}

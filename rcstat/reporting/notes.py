@@ -8,6 +8,7 @@ from rcstat.design.horizon import CENSORED, COMPETING, EVENT
 from rcstat.exceptions import listed
 from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.formula.names import readable, subjects
+from rcstat.inference.reference import Reference
 from rcstat.reporting.style import Style
 
 _MOST_NAMED = 12
@@ -46,10 +47,11 @@ def _borderline(fit: Fit, alpha: float) -> str | None:
     )
 
 
-def ratio_meaning(fit: Fit, style: Style) -> str:
-    """Say what is divided by what."""
+def ratio_meaning(fit: Fit, style: Style, *others: Fit) -> str:
+    """Say what is divided by what. ``others`` are further arms' fits, in the same table."""
     study = fit.study
     arm = style.label(study.arms.column)
+    treated = "each arm" if others else f"{arm} = {study.arms.treated}"
     mean = "rate of" if study.roles.exposure else "mean of"
     what = f"{mean} {readable(study.outcome.name, style.labels)}"
     caveat = ""
@@ -57,22 +59,39 @@ def ratio_meaning(fit: Fit, style: Style) -> str:
         lost = "risk of" if horizon.estimand == "risk" else "mean time lost to"
         what = f"{lost} the event ({status.description}) by {horizon.time:g}"
         caveat = " It is not a hazard ratio, and it changes with the horizon."
-        if fit.facts.follow_up and any(counts[COMPETING] for counts in fit.facts.follow_up.counts):
+        if any(map(competes, (fit, *others))):
             caveat += " A competing event counts as none, so more of those lower the mean."
     return (
-        f"The ratio is the {what} with {arm} = {study.arms.treated} over that with {arm} = "
+        f"The ratio is the {what} with {treated} over that with {arm} = "
         f"{study.arms.control}.{caveat} The test of heterogeneity asks whether it differs between "
         "people."
     )
 
 
+def competes(fit: Fit) -> bool:
+    """Say whether anyone met a competing event."""
+    follow_up = fit.facts.follow_up
+    return follow_up is not None and any(counts[COMPETING] for counts in follow_up.counts)
+
+
+def further_arms(fit: Fit) -> list[str]:
+    """Say which rows count for what, if the study has more arms than these two."""
+    facts = fit.facts
+    if not facts.n_others:
+        return []
+    return [
+        f"The study has {len(fit.study.arms.every)} arms. Slopes come from the "
+        f"{facts.n_control + facts.n_treated:,} rows of these two. Means, ratios and values are "
+        f"for all {facts.nobs:,} people."
+    ]
+
+
 def ends_by_arm(fit: Fit) -> list[str]:
     """Say how a censored outcome's follow-up had ended, under control and then treatment."""
     counts = fit.facts.follow_up.counts if fit.facts.follow_up else []
-    competes = any(each[COMPETING] for each in counts)
     return [
         f"{each[EVENT]:,} events, "
-        + (f"{each[COMPETING]:,} competing, " if competes else "")
+        + (f"{each[COMPETING]:,} competing, " if competes(fit) else "")
         + f"{each[CENSORED]:,} censored"
         for each in counts
     ]
@@ -96,24 +115,24 @@ def index_meaning(fit: Fit, style: Style) -> str:
     )
 
 
-def multiplier_meaning(fit: Fit) -> str:
+def multiplier_meaning(fit: Fit, link: str = "The link") -> str:
     """Say how to read the multipliers."""
     if fit.estimate.turns:
-        return "The link rises and falls, so no one multiplier describes a term: plot the link."
+        return f"{link} rises and falls, so no one multiplier describes a term: plot the link."
     note = (
         "A multiplier is how many times larger the ratio is for that step or level, with the other "
         "terms fixed. A heading's p-value tests all of its term."
     )
     if not fit.estimate.link.straight:
-        note += " The link is curved, so multipliers are averages over these rows."
+        note += f" {link} is curved, so multipliers are averages over these rows."
     uses = Counter(name for term in fit.study.terms.places for name in subjects(term))
     if shared := [name for name, count in uses.items() if count > 1]:
         note += f" {listed(shared)} cannot move in one term alone: read those terms together."
     return note
 
 
-def design(fit: Fit, style: Style) -> str:
-    """Say what a table without the head of the summary would hide."""
+def design(fit: Fit, style: Style, ends: str, reference: Reference) -> str:
+    """Say what a table without the head of the summary would hide, such as follow-up's ``ends``."""
     study = fit.study
     others = [readable(term, style.labels) for term in study.confounders.places]
     adjusted = "the terms"
@@ -121,12 +140,12 @@ def design(fit: Fit, style: Style) -> str:
         named = ", ".join(others) if len(others) <= _MOST_NAMED else f"{len(others)} confounders"
         adjusted += f" and for {named}"
     note = f"Means are for all {fit.facts.nobs:,} rows under each arm, adjusted for {adjusted}."
-    if ends := ends_by_arm(fit):
-        note += f" By the horizon, the control arm had {ends[0]}; the treated arm had {ends[1]}."
+    if ends:
+        note += f" By the horizon, {ends}."
     if study.roles.weights:
         note += f" Rows are weighted by {style.label(study.roles.weights)}."
-    if fit.reference.df is not None:
-        clusters = f"{fit.reference.df + 1:,} clusters of {style.label(str(study.roles.groups))}"
+    if reference.df is not None:
+        clusters = f"{reference.df + 1:,} clusters of {style.label(str(study.roles.groups))}"
         note += f" Intervals allow for {clusters}."
     if fit.average().means is None:
         note += " This file's release did not store the means."

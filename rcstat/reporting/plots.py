@@ -1,6 +1,7 @@
 """Plots of a fit and its rules. They are drawn in black and grey, and ratios are on log axes."""
 
 from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,14 @@ from rcstat.design.study import Study
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import percent
 from rcstat.numerics.arrays import Bools
-from rcstat.reporting.axes import GUIDE, log_axis, new_axes, wrapped
+from rcstat.reporting.axes import GUIDE, log_axis, new_axes, panel_under, wrapped
 from rcstat.reporting.broom import tidy
 from rcstat.reporting.style import of_what
 
 _BAND = "0.75"
 _WIDE_BAND = "0.9"
+_HATCHES = ("", "///", "...", "\\\\\\", "xxx")
+SPENDS = {"budget": "Budget: the largest share treated", "total_cost": "Total cost"}
 _RATIO_LIMIT = 0.98  # An ARC of 1 is an infinite ratio.
 
 
@@ -82,30 +85,58 @@ def arc(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axe
 
 def value(study: Study, tables: dict[float, pd.DataFrame], alpha: float, ax: Axes | None) -> Axes:
     """Draw the gain over treating no one, against the budget."""
-    ax, budgets, label = new_axes(ax), list(tables), f"{percent(alpha)} pointwise band"
-    gain = pd.DataFrame([table.loc["gain_over_treat_none"] for table in tables.values()])
+    gain = pd.DataFrame({k: table.loc["gain_over_treat_none"] for k, table in tables.items()}).T
     lost = np.array([table.loc["gain_over_random", "estimate"] for table in tables.values()])
-    ax.fill_between(budgets, gain["ci_lower"], gain["ci_upper"], color=_BAND, label=label)
-    ax.plot(budgets, gain["estimate"], "o-", color="black", label="Treating by the rule")
-    ax.plot(budgets, gain["estimate"] - lost, "--", color="black", label="Treating at random")
-    ax.axhline(0, color=GUIDE, linestyle=":")
+    ax = _gain(study, gain.assign(random=gain["estimate"] - lost), alpha, new_axes(ax))
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     arms = study.arms
     ax.set_xlabel(wrapped(f"Budget: the largest share given {arms.column} = {arms.treated}", 70))
+    return ax
+
+
+def _gain(study: Study, gain: pd.DataFrame, alpha: float, ax: Axes) -> Axes:
+    label = f"{percent(alpha)} pointwise band"
+    ax.fill_between(gain.index, gain["ci_lower"], gain["ci_upper"], color=_BAND, label=label)
+    ax.plot(gain.index, gain["estimate"], "o-", color="black", label="Treating by the rule")
+    ax.plot(gain.index, gain["random"], "--", color="black", label="Treating at random")
+    ax.axhline(0, color=GUIDE, linestyle=":")
     change = "Rise" if study.higher_is_better else "Fall"
     unit = f"per unit of {study.roles.exposure}" if study.roles.exposure else "per person"
     ax.set_ylabel(wrapped(f"{change} in {study.outcome.name} {unit}, against treating no one", 32))
     return _legend(ax)
 
 
+def spending(
+    study: Study, gain: pd.DataFrame, mix: pd.DataFrame, alpha: float, ax: Axes | None
+) -> Axes:
+    """Draw several arms' gain against the spend, and under it the share given each arm."""
+    ax = _gain(study, gain, alpha, new_axes(ax, height=6.0))
+    under = panel_under(ax)
+    treated = mix.iloc[:, 1:]
+    names = [" " + wrapped(label, 24) for label in treated.columns]
+    greys = [f"{level:.2f}" for level in np.linspace(0.45, 0.95, len(names))]
+    areas = under.stackplot(mix.index, treated.T, labels=names, colors=greys, edgecolor="black")
+    for area, hatch in zip(areas, cycle(_HATCHES)):
+        area.set(hatch=hatch, linewidth=0.5)
+    under.set_ylim(0, 1)
+    under.set_ylabel("Share given\neach arm")
+    under.yaxis.set_major_formatter(ticker.PercentFormatter(1))
+    under.legend(loc="upper left", fontsize="small", framealpha=0.9, ncols=-(-len(names) // 5))
+    ax.tick_params(labelbottom=False)
+    if gain.index.name == "budget":
+        under.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    under.set_xlabel(SPENDS[gain.index.name])
+    return ax
+
+
 def overlap(fit: Fit, ax: Axes | None) -> Axes:
     """Draw each arm's distribution of the propensity."""
     sample = fit.setup.rows("plot_overlap").sample
-    propensity = fit.estimate.rows().nuisances.propensity
+    propensity = fit.nuisances.propensity
     arms = fit.study.arms
     ax = new_axes(ax)
     styles: list[tuple[Any, Bools, dict[str, Any]]] = [
-        (arms.control, ~sample.treated, {"histtype": "stepfilled", "color": _BAND}),
+        (arms.control, sample.received[0], {"histtype": "stepfilled", "color": _BAND}),
         (arms.treated, sample.treated, {"histtype": "step", "color": "black", "hatch": "///"}),
     ]
     for label, rows, style in styles:

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from rcstat.design.horizon import COMPETING
 from rcstat.fitted.effects import Codings, multipliers, stand_for_levels, steps
 from rcstat.fitted.fit import Fit
 from rcstat.formula.names import is_basis, readable, readable_column, split_product
@@ -13,6 +12,7 @@ from rcstat.formula.terms import Coding
 from rcstat.inference.reference import percent
 from rcstat.numerics.arrays import Floats
 from rcstat.reporting.line import Line
+from rcstat.reporting.notes import competes
 from rcstat.reporting.style import Style
 from rcstat.reporting.table import Table
 
@@ -58,8 +58,7 @@ def arm_lines(fit: Fit, style: Style) -> list[Line]:
     horizon = fit.study.outcome.horizon
     if horizon is None or horizon.estimand == "risk" or fit.facts.follow_up is None:
         return lines
-    competes = any(counts[COMPETING] for counts in fit.facts.follow_up.counts)
-    lines.append(Line("Time not lost to it" if competes else "Time alive, without the event"))
+    lines.append(Line("Time not lost to it" if competes(fit) else "Time alive, without the event"))
     for place, arm in enumerate(sizes):
         lower, upper = horizon.time - ends[place][::-1].clip(0, horizon.time)
         left = horizon.time - means.values[place]

@@ -1,9 +1,10 @@
 """Several fits in one table, one to a column."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from rcstat.exceptions import InputError, listed, require_choice
+from rcstat.fitted.effects import Codings
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import percent
 from rcstat.reporting import notes
@@ -25,10 +26,10 @@ def side_by_side(
     style.check_labels(*fits)
     brackets = f"Brackets hold {percent(style.alpha)} intervals."
     if scale == "ratio":
-        rows = _multipliers(fits, style, per) + _means(fits, style)
+        rows = multiplier_rows(fits, style, per) + _means(fits, style)
         under = [f"A multiplier is how many times larger the ratio is for that step. {brackets}"]
     elif per is None:
-        rows = _coefficients(fits, style)
+        rows = coefficient_rows(fits, style)
         under = [f"Coefficients have length 1 within each fit. {brackets}"]
     else:
         raise InputError("per sets the steps of multipliers. Pass scale='ratio' with it.")
@@ -43,7 +44,8 @@ def side_by_side(
     return Report(title or "Relative Contrast Models", [table], under)
 
 
-def _coefficients(fits: list[Fit], style: Style) -> Rows:
+def coefficient_rows(fits: list[Fit], style: Style) -> Rows:
+    """Return each column's coefficients, with their intervals under them."""
     names = dict.fromkeys(name for fit in fits for name in fit.study.terms.names)
     intervals = [fit.intervals(style.alpha) for fit in fits]
     rows = []
@@ -55,17 +57,21 @@ def _coefficients(fits: list[Fit], style: Style) -> Rows:
     return rows
 
 
-def _multipliers(fits: list[Fit], style: Style, per: Any) -> Rows:
+def multiplier_rows(
+    fits: list[Fit], style: Style, per: Any, codings: Codings | None = None
+) -> Rows:
     """Fits share a row where they have the same term, and the same level or step of it."""
     terms: dict[str, dict[str, dict[int, Line]]] = {}
     for column, (fit, steps) in enumerate(zip(fits, _steps_by_fit(fits, per), strict=True)):
-        for term, lines in term_lines(fit, style, steps, fit.study.terms.codings).items():
+        for term, lines in term_lines(
+            fit, style, steps, codings or fit.study.terms.codings
+        ).items():
             for line in lines:
                 terms.setdefault(term, {}).setdefault(line.indented, {})[column] = line
     rows = [[MULTIPLIERS, *[""] * len(fits)]]
     for labelled in terms.values():
         for label, by_column in labelled.items():
-            rows += _pair(INDENT + label, [by_column.get(k) for k in range(len(fits))], style)
+            rows += line_rows(INDENT + label, [by_column.get(k) for k in range(len(fits))], style)
     return rows
 
 
@@ -79,7 +85,7 @@ def _steps_by_fit(fits: list[Fit], per: Any) -> list[Any]:
     return [{name: step for name, step in per.items() if name in names} for names in known]
 
 
-def _pair(label: str, lines: list[Line | None], style: Style) -> Rows:
+def line_rows(label: str, lines: Sequence[Line | None], style: Style) -> Rows:
     """Return a row of estimates, and one of intervals if there are any."""
     first = [label]
     second = [""]
@@ -103,7 +109,7 @@ def _means(fits: list[Fit], style: Style) -> Rows:
                 continue
             ends = means.intervals(fit.reference.critical(style.alpha))[place]
             lines.append(Line(label, 0, means.values[place], tuple(ends)))
-        rows += _pair(label, lines, style)
+        rows += line_rows(label, lines, style)
     return rows
 
 

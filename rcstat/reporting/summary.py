@@ -4,7 +4,7 @@ from typing import Any
 
 from rcstat.exceptions import require_choice
 from rcstat.fitted.effects import Codings
-from rcstat.fitted.fit import Fit
+from rcstat.fitted.fit import Fit, JointTest
 from rcstat.inference.reference import percent
 from rcstat.reporting import notes
 from rcstat.reporting.ratios import distrust, ratio_table
@@ -22,15 +22,24 @@ def summarise(
     style.check_labels(fit)
     tables = [ratio_table(fit, style, per, codings)]
     under = [*notes.cautions(fit, style.alpha), *fit.facts.notes, notes.ratio_meaning(fit, style)]
+    under += notes.further_arms(fit)
     if scale == "index":
-        tables = [_settings(fit, style), _coefficients(fit, style), _overall(fit, style), *tables]
+        tables = [
+            labelled(settings(fit, style)),
+            _coefficients(fit, style),
+            _overall(fit, style),
+            *tables,
+        ]
         under += [notes.index_meaning(fit, style), notes.multiplier_meaning(fit)]
     else:
-        under += [notes.multiplier_meaning(fit), notes.design(fit, style)]
+        by_arm = zip(("control", "treated"), notes.ends_by_arm(fit), strict=False)
+        ends = "; ".join(f"the {arm} arm had {text}" for arm, text in by_arm)
+        under += [notes.multiplier_meaning(fit), notes.design(fit, style, ends, fit.reference)]
     return Report(title or "Relative Contrast Model Results", tables, under)
 
 
-def _settings(fit: Fit, style: Style) -> Table:
+def settings(fit: Fit, style: Style) -> dict[str, Any]:
+    """Return what heads the summary, by name."""
     study, estimate, facts = fit.study, fit.estimate, fit.facts
     outcome = style.label(study.outcome.name)
     outcome += f", event: {study.outcome.event}" if study.outcome.event else ""
@@ -65,6 +74,11 @@ def _settings(fit: Fit, style: Style) -> Table:
             "Censoring model": facts.follow_up.censoring_model,
             "Event model": facts.follow_up.event_model,
         }
+    return rows
+
+
+def labelled(rows: dict[str, Any]) -> Table:
+    """Lay out values beside their names, leaving out those that are empty."""
     return Table([[f"{name}:", str(value)] for name, value in rows.items() if value], header=False)
 
 
@@ -85,6 +99,9 @@ def _overall(fit: Fit, style: Style) -> Table:
     interval = style.interval(average.ci_lower, average.ci_upper)
     ratio = f"{style.number(average.estimate)}, {percent(style.alpha)} interval {interval}, "
     ratio += style.p_is(average.pvalue) + distrust(fit)
-    statistic, df, pvalue = fit.heterogeneity
-    test = f"chi2({df}) = {statistic:.2f}, {style.p_is(pvalue)}"
-    return Table([["Overall ratio:", ratio], ["Heterogeneity:", test]], header=False)
+    return labelled({"Overall ratio": ratio, "Heterogeneity": joint_text(fit.heterogeneity, style)})
+
+
+def joint_text(test: JointTest, style: Style) -> str:
+    """Write a joint test on one line."""
+    return f"chi2({test.df}) = {test.statistic:.2f}, {style.p_is(test.pvalue)}"

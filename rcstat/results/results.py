@@ -197,8 +197,7 @@ class RCResults(PlotMethods):
         """Test that the ratio is the same for everyone."""
         from rcstat.inference.hypotheses import WaldTest
 
-        test = self._fit.heterogeneity
-        return WaldTest(test.statistic, test.df, self._fit.reference)
+        return WaldTest(*self._fit.heterogeneity)
 
     def test_misfit(self) -> MisfitTest:
         """Test that no square or product of the terms is missing.
@@ -256,7 +255,9 @@ class RCResults(PlotMethods):
             On the input's index, and missing just where an input is.
         """
         if hasattr(newdata, "map_partitions"):
-            return predictions.predict_partitions(self._fit, newdata, which)
+            return predictions.predict_partitions(
+                self._fit.setup, self._fit.forecaster, newdata, which
+            )
         return predictions.predict(self._fit.setup, self._fit.forecaster, newdata, which)
 
     def get_prediction(self, newdata: Any = None, which: Any = "log_ratio") -> PredictionResults:

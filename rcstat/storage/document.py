@@ -61,7 +61,7 @@ def restore(saved: schema.Document, functions: Mapping[str, Any]) -> Fit:
         _estimate(saved.estimate),
         Reference(facts.df),
         _band(saved.band),
-        _total_mean(saved.total_mean),
+        _total_mean(saved.total_mean, len(saved.study.arms.every)),
     )
     return Fit(setup, options, forecaster, _facts(facts))
 
@@ -89,6 +89,7 @@ def _describe_facts(fit: Fit) -> schema.Facts:
         misfit=None if facts.misfit is None else schema.Misfit(**vars(facts.misfit)),
         spreads=_describe_spreads(fit.spreads),
         follow_up=None if facts.follow_up is None else schema.FollowUp(**vars(facts.follow_up)),
+        n_others=facts.n_others,
     )
 
 
@@ -103,6 +104,7 @@ def _facts(saved: schema.Facts) -> Facts:
         misfit=None if saved.misfit is None else MisfitTest(**asdict(saved.misfit)),
         spreads=None if saved.spreads is None else _spreads(saved.spreads),
         follow_up=None if saved.follow_up is None else FollowUp(**asdict(saved.follow_up)),
+        n_others=saved.n_others,
     )
 
 
@@ -202,7 +204,7 @@ def _describe_total_mean(total: TotalMean) -> schema.TotalMean:
     )
 
 
-def _total_mean(saved: schema.TotalMean) -> TotalMean:
+def _total_mean(saved: schema.TotalMean, n_arms: int) -> TotalMean:
     curves = {c.column: Curve(c.quantiles, c.positions, c.mixing) for c in saved.curves}
     features = Features(saved.centre, saved.scale, np.array(saved.pairs, int), curves)
     columns = np.array(saved.columns, int)
@@ -214,4 +216,5 @@ def _total_mean(saved: schema.TotalMean) -> TotalMean:
         saved.span,
         saved.ceiling,
         saved.treated_share,
+        n_arms,
     )

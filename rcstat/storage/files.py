@@ -9,17 +9,20 @@ from typing import Any, BinaryIO
 import msgspec
 
 from rcstat.exceptions import InputError
+from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
 from rcstat.storage import archive, schema
+from rcstat.storage.arms import describe_arms, restore_arms
 from rcstat.storage.document import describe, restore
 
 
-def to_bytes(fit: Fit) -> bytes:
+def to_bytes(fit: Fit | ArmsFit) -> bytes:
     """Return the content of a fit's file."""
-    return archive.pack(msgspec.structs.asdict(describe(fit)))
+    document = describe(fit) if isinstance(fit, Fit) else describe_arms(fit)
+    return archive.pack(msgspec.structs.asdict(document))
 
 
-def save(fit: Fit, path: str | os.PathLike[str]) -> None:
+def save(fit: Fit | ArmsFit, path: str | os.PathLike[str]) -> None:
     """Write a fit, without its training rows, once it is sure that the file opens."""
     content = to_bytes(fit)
     study = fit.study
@@ -37,20 +40,26 @@ def save(fit: Fit, path: str | os.PathLike[str]) -> None:
     archive.write(Path(path), content)
 
 
-def open_path(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> Fit:
+def open_path(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> Fit | ArmsFit:
     """Open a saved fit. ``functions`` are the user's own that its formula calls."""
     with Path(path).expanduser().open("rb") as file:
         return open_file(file, str(path), functions)
 
 
-def open_file(file: BinaryIO, name: str, functions: Mapping[str, Any]) -> Fit:
+def open_file(file: BinaryIO, name: str, functions: Mapping[str, Any]) -> Fit | ArmsFit:
     """Open a fit from a binary file object. ``name`` is for messages."""
     document = archive.unpack(file, name)
+    fit: Fit | ArmsFit
     try:
-        fit = restore(msgspec.convert(document, schema.Document), functions)
+        if "contrasts" in document:
+            fit = restore_arms(msgspec.convert(document, schema.ArmsDocument), functions)
+        else:
+            fit = restore(msgspec.convert(document, schema.Document), functions)
         # Arrays of the right shape can still be singular. That should fail here, and not later.
-        fit.forecaster.along_index(SIGNIFICANCE)
-        fit.intervals(SIGNIFICANCE)
+        for each in [fit] if isinstance(fit, Fit) else fit.fits.values():
+            each.forecaster.along_index(SIGNIFICANCE)
+            each.intervals(SIGNIFICANCE)
+            each.heterogeneity  # noqa: B018
         fit.heterogeneity  # noqa: B018
     except InputError:
         raise

@@ -33,7 +33,14 @@ def _from_version_1(document: Document) -> None:
         expression["functions"] = [name for name in own if name not in ("float", "int")]
 
 
-_STEPS: list[Callable[[Document], None]] = [_from_version_1]
+def _from_version_2(document: Document) -> None:
+    """It had two arms."""
+    arms = document["study"]["arms"]
+    arms["every"] = arms["compared"] = [arms.pop("control"), arms.pop("treated")]
+    document["facts"]["n_others"] = 0
+
+
+_STEPS: list[Callable[[Document], None]] = [_from_version_1, _from_version_2]
 VERSION = len(_STEPS) + 1
 
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import numpy as np
 from msgspec import Meta, Struct
 
+from rcstat.design.arms import MOST_ARMS
 from rcstat.design.horizon import ESTIMANDS
 from rcstat.design.roles import ROLES
 from rcstat.estimation.methods import METHODS
@@ -179,12 +180,16 @@ class Terms(Part, frozen=True):
 
 
 class Arms(Part, frozen=True):
+    """``every`` arm of the study, and those that are ``compared``. The control is first in both."""
+
     column: str
-    control: Label
-    treated: Label
+    every: Annotated[list[Label], Meta(min_length=2, max_length=MOST_ARMS)]
+    compared: list[Label]
 
     def __post_init__(self) -> None:
-        require(self.control != self.treated, "the two arms are one")
+        require(_distinct(self.every), "two arms are one")
+        choices = [self.every, *([self.every[0], other] for other in self.every[1:])]
+        require(self.compared in choices, "the compared arms are not the control and others")
 
 
 class Study(Part, frozen=True):
@@ -192,7 +197,7 @@ class Study(Part, frozen=True):
     arms: Arms
     terms: Terms
     confounders: Terms
-    roles: dict[str, str | Probability | None]
+    roles: dict[str, str | Probability | list[tuple[Label, str | Probability]] | None]
     numeric: list[str]
     higher_is_better: bool
     by_position: bool
@@ -200,8 +205,8 @@ class Study(Part, frozen=True):
 
     def __post_init__(self) -> None:
         require(self.roles.keys() == set(ROLES), f"the roles are not {listed(ROLES)}")
-        constants = {role for role, value in self.roles.items() if isinstance(value, float)}
-        require(constants <= {"propensity"}, "only the propensity can be a number")
+        constants = {role for role, value in self.roles.items() if isinstance(value, float | list)}
+        require(constants <= {"propensity"}, "only the propensity can be a number, or be by arm")
 
 
 class ArmMeans(Part, frozen=True):
@@ -259,9 +264,10 @@ class Facts(Part, frozen=True):
     misfit: Misfit | None
     spreads: Spreads | None
     follow_up: FollowUp | None
+    n_others: Count
 
     def __post_init__(self) -> None:
-        nobs = self.n_control + self.n_treated
+        nobs = self.n_control + self.n_treated + self.n_others
         require(self.averages.keys() in ({"all"}, set(TARGETS)), "an overall ratio is missing")
         require(self.method in METHODS, f"there is no method {self.method!r}")
         require(self.n_bounded <= nobs <= self.n_rows, "the counts of rows do not add up")
@@ -402,6 +408,9 @@ class Document(Part, frozen=True):
     total_mean: TotalMean
 
     def __post_init__(self) -> None:
+        arms = self.study.arms
+        require(len(arms.compared) == 2, "one arm's fit does not compare two")
+        require((len(arms.every) > 2) == (self.facts.n_others > 0), "further arms have no rows")
         shape = (len(self.study.terms.names),)
         require_shape(self.estimate.slopes, shape, "slopes")
         require_shape(self.band.centre, shape, "the band's centre")
@@ -412,3 +421,36 @@ class Document(Part, frozen=True):
         require(plain == (self.facts.follow_up is None), "the follow-up does not match the outcome")
         clustered = self.study.roles["groups"] is not None
         require(clustered == (self.facts.df is not None), "df does not match the clusters")
+
+
+class Contrast(Part, frozen=True):
+    """The entries of a ``Document`` that differ between arms."""
+
+    facts: Facts
+    estimate: Estimate
+    band: Band
+
+
+class ArmsDocument(Part, frozen=True):
+    """The document of three or more arms, with one contrast for each but the control."""
+
+    written_by: Text
+    study: Study
+    learners: Learners
+    total_mean: TotalMean
+    contrasts: Annotated[list[Contrast], Meta(min_length=2)]
+    slopes_covariance: Array
+    ratios_correlation: Array
+    df: PositiveCount | None
+    clusters: list[Annotated[int, Meta(ge=2)]] | None
+
+    def __post_init__(self) -> None:
+        count = len(self.contrasts)
+        require(len(self.study.arms.compared) == count + 1, "an arm has no contrast")
+        _require_covariance(self.slopes_covariance, count * len(self.study.terms.names))
+        require(self.slopes_covariance.diagonal().all(), "a slope has no variance")
+        _require_covariance(self.ratios_correlation, count)
+        require(np.abs(self.ratios_correlation).max() < 1 + 1e-9, "a correlation is over 1")
+        clustered = self.study.roles["groups"] is not None
+        require(clustered == (self.df is not None), "df does not match the clusters")
+        require(len(self.clusters or []) == clustered * (count + 1), "an arm has no clusters")

@@ -26,10 +26,13 @@ def describe_study(study: Study) -> schema.Study:
     """Turn a study into plain data."""
     return schema.Study(
         outcome=_describe_outcome(study.outcome),
-        arms=schema.Arms(study.arms.column, study.arms.control, study.arms.treated),
+        arms=schema.Arms(study.arms.column, list(study.arms.every), list(study.arms.compared)),
         terms=_describe_terms(study.terms),
         confounders=_describe_terms(study.confounders),
-        roles=dict(vars(study.roles)),
+        roles={
+            role: list(given.items()) if isinstance(given, Mapping) else given
+            for role, given in vars(study.roles).items()
+        },
         numeric=study.numeric,
         higher_is_better=study.higher_is_better,
         by_position=study.by_position,
@@ -80,10 +83,13 @@ def _describe_terms(terms: Terms) -> schema.Terms:
 
 def restore_study(saved: schema.Study, functions: Mapping[str, Any]) -> Study:
     """Rebuild a study, refusing any code beyond the known transforms and ``functions``."""
-    roles: dict[str, Any] = saved.roles
+    roles: dict[str, Any] = {
+        role: dict(given) if isinstance(given, list) else given
+        for role, given in saved.roles.items()
+    }
     return Study(
         _restore_outcome(saved.outcome, functions),
-        Arms(saved.arms.column, saved.arms.control, saved.arms.treated),
+        Arms(saved.arms.column, tuple(saved.arms.every), tuple(saved.arms.compared)),
         _restore_terms(saved.terms, functions),
         _restore_terms(saved.confounders, functions),
         Roles(**roles),

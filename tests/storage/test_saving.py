@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import rcstat
+from rcstat.datasets import load_retinopathy
 from rcstat.storage import archive
 from tests.helpers import fit, refused, trial
 
@@ -187,6 +188,16 @@ def test_saving_over_a_private_file_never_exposes_it_and_keeps_its_group(path, m
     monkeypatch.setattr(os, "fsync", lambda file: modes.append(os.fstat(file).st_mode & 0o777))
     RESULTS.save(path)
     assert modes == [0o600] and (path.stat().st_mode & 0o777, path.stat().st_gid) == (0o640, group)
+
+
+def test_the_version_2_file_still_gives_its_output():
+    results = rcstat.load(HERE / "version2.rcstat")
+    expected = json.loads((HERE / "version2.json").read_text())
+    assert str(results.summary()).splitlines() == expected.pop("summary")
+    assert len(expected) == 3
+    for which, values in expected.items():
+        found = results.get_prediction(load_retinopathy().head(4), which).summary_frame()
+        assert np.allclose(found.iloc[:, :4].to_numpy().ravel(), values, rtol=1e-8), which
 
 
 def test_a_version_1_file_with_astype_opens_and_says_what_it_lacks(tmp_path):

@@ -54,8 +54,7 @@ def opens(path, value):
 
 
 def of_another_type(path, value):
-    is_label = path[-1] in ("control", "treated")
-    is_label |= len(path) > 1 and path[-2] in ("levels", "events", "censored")
+    is_label = len(path) > 1 and path[-2] in ("levels", "events", "censored", "every", "compared")
     wrong = [{"a": 1}, [[[]]]]
     if isinstance(value, bool) and not is_label:
         wrong += ["false", 0, None]
@@ -80,7 +79,9 @@ def test_no_entry_can_be_lost_or_take_another_type():
         ("study roles propensity", 1.5),
         ("study roles weights", 0.5),
         ("study roles groups", None),
-        ("study arms control", 1),
+        ("study arms every", [1, 1]),
+        ("study arms compared", [1, 0]),
+        ("facts n_others", 1),
         ("study outcome status", None),
         ("study outcome status horizon", 0),
         ("study outcome status estimand", "hazard"),

@@ -103,3 +103,13 @@ run_peer <- function(case) {
   utils::capture.output(score <- suppressMessages(suppressWarnings(run())))
   as.numeric(score)
 }
+
+# Each arm's difference from the control (rows, arms - 1), in a trial whose arms are 0, 1, 2, ...
+run_grf_arms <- function(case) {
+  arm <- factor(case$train$arm)
+  forest <- grf::multi_arm_causal_forest(
+    as.matrix(case$train[names(case$test)]), case$train$y, arm,
+    W.hat = c(proportions(table(arm))), compute.oob.predictions = FALSE, num.threads = 1, seed = 1
+  )
+  predict(forest, as.matrix(case$test), num.threads = 1, drop = TRUE)$predictions
+}

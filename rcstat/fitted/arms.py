@@ -1,0 +1,192 @@
+"""A fit of three or more arms: each against the control, and what ties them together."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import combinations
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.sample import Sample
+from rcstat.design.setup import Setup
+from rcstat.design.study import Study
+from rcstat.estimation.fit import FitOptions
+from rcstat.estimation.slope import Slopes
+from rcstat.exceptions import InputError, about_arm, listed
+from rcstat.fitted.effects import require_multipliers
+from rcstat.fitted.fit import OVERALL, SIGNIFICANCE, Fit, JointTest
+from rcstat.fitted.trial import Trial
+from rcstat.frames.columns import Label
+from rcstat.inference.average import ratio_columns
+from rcstat.inference.direction import wald_statistic
+from rcstat.inference.forecast import Forecaster, SharedMean
+from rcstat.inference.reference import Reference
+from rcstat.inference.simultaneous import Largest
+from rcstat.nuisance.arms import ArmValues
+from rcstat.nuisance.folds import leave_one_out
+from rcstat.numerics.arrays import Floats
+
+Answer = TypeVar("Answer")
+
+
+@dataclass(frozen=True)
+class ArmsFit:
+    """One ``Fit`` for each arm but the control, and the covariances between them.
+
+    Attributes
+    ----------
+    slopes_covariance : ((K - 1) p, (K - 1) p)
+    ratios_correlation : (K - 1, K - 1)
+        That of the overall log ratios.
+    reference, clusters
+        With clusters, the reference for all of them, and how many each arm is seen in.
+    nuisances
+        Those of all arms. One that was opened from a file has none.
+    """
+
+    setup: Setup
+    fits: dict[Label, Fit]
+    slopes_covariance: Floats
+    ratios_correlation: Floats
+    reference: Reference
+    clusters: list[int] | None
+    nuisances: ArmValues | None = None
+
+    @property
+    def study(self) -> Study:
+        """How data frames are read."""
+        return self.setup.study
+
+    @property
+    def first(self) -> Fit:
+        """One arm's fit, for what they all have in common."""
+        return next(iter(self.fits.values()))
+
+    @property
+    def options(self) -> FitOptions:
+        """The arguments of the fit."""
+        return self.first.options
+
+    @property
+    def forecasters(self) -> list[Forecaster]:
+        """Each arm's predictions."""
+        return [fit.forecaster for fit in self.fits.values()]
+
+    def of_arm(self, label: Any) -> Fit:
+        """Return the fit of an arm that the user names."""
+        arms = self.study.arms
+        if (place := arms.place(label)) == 0:
+            raise InputError(
+                f"{label!r} is the control, which the other arms are compared with. Pass "
+                f"{listed(list(self.fits), 'or')}."
+            )
+        return self.fits[arms.compared[place]]
+
+    def each(self, ask: Callable[[Fit], Answer]) -> dict[Label, Answer]:
+        """Ask each arm's fit. Any warning names its arm."""
+        answers = {}
+        for label, fit in self.fits.items():
+            with about_arm(label):
+                answers[label] = ask(fit)
+        return answers
+
+    def stacked(self, ask: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
+        """Put each arm's table under the last one's, with the arm as the first level of index."""
+        return pd.concat(self.each(ask), names=["arm"])
+
+    def _test(self, combinations_of_arms: Floats, places: list[int]) -> JointTest:
+        """Test combinations of the arms' slopes, which rest on the arms at ``places``."""
+        values = np.concatenate([fit.estimate.slopes.values for fit in self.fits.values()])
+        rows = np.kron(combinations_of_arms, np.eye(len(self.study.terms.names)))
+        slopes = Slopes(values, self.slopes_covariance, converged=True)
+        statistic, df = wald_statistic(slopes, rows, np.zeros(len(rows)))
+        reference = self.reference
+        if self.clusters is not None:
+            n_blocks = np.count_nonzero(combinations_of_arms.any(axis=0))
+            clusters = [self.clusters[place] for place in places]
+            reference = reference.among_arms(clusters, int(n_blocks), len(self.study.terms.names))
+        return JointTest(statistic, df, reference.joint(statistic, df))
+
+    @cached_property
+    def heterogeneity(self) -> JointTest:
+        """The test that no arm's ratio differs between people."""
+        return self._test(np.eye(len(self.fits)), list(range(len(self.fits) + 1)))
+
+    def same_modifiers(self, labels: tuple[Any, ...]) -> JointTest:
+        """Test that some arms, or else all, have the same slopes."""
+        fits = [self.of_arm(label) for label in labels or self.fits]
+        places = [self.study.arms.place(fit.study.arms.treated) for fit in fits]
+        if len(places) < 2 or len(set(places)) < len(places):
+            raise InputError("Name two or more different arms, or none to compare them all.")
+        for fit in fits:
+            with about_arm(fit.study.arms.treated):
+                require_multipliers(fit)
+        return self._test(np.diff(np.eye(len(self.fits) + 1)[places, 1:], axis=0), places)
+
+    def comparisons(self, alpha: float, versus: Any = None) -> pd.DataFrame:
+        """Return the overall ratio of every two arms, or of each to one."""
+        arms = self.study.arms
+        places = range(len(arms.compared))
+        pairs = [(later, earlier) for earlier, later in combinations(places, 2)]
+        if versus is not None:
+            pairs = [(place, arms.place(versus)) for place in places if place != arms.place(versus)]
+        upper, lower = np.array(pairs).T
+        # The control's log ratio to itself is 0, and has no error.
+        contrasts = (np.eye(len(places))[upper] - np.eye(len(places))[lower])[:, 1:]
+        averages = [fit.average() for fit in self.fits.values()]
+        scaled = contrasts * [average.se for average in averages]
+        covariance = scaled @ self.ratios_correlation @ scaled.T
+        logs = contrasts @ [average.log_ratio for average in averages]
+        errors = np.sqrt(covariance.diagonal().clip(1e-300))
+        reference = min((fit.reference for fit in self.fits.values()), key=lambda r: r.df or 0)
+        largest = Largest.of(covariance, reference)
+        margin = np.minimum(largest.critical(alpha) * errors, 50)
+        columns = ratio_columns(logs, errors, reference, alpha) | {
+            "band_lower": np.exp(logs - margin),
+            "band_upper": np.exp(logs + margin),
+            "p_adjusted": largest.pvalues(logs / errors),
+        }
+        labels = [(arms.compared[one], arms.compared[other]) for one, other in pairs]
+        return pd.DataFrame(columns, pd.MultiIndex.from_tuples(labels, names=["arm", "versus"]))
+
+    def warn_of_overlap(self, target: str = "all") -> None:
+        """Warn of each arm whose overall ratio poor overlap undoes."""
+        self.each(lambda fit: fit.warn_of_overlap(OVERALL, target))
+
+    @property
+    def weak_signal(self) -> str | None:
+        """What to tell the user of the arms whose direction the data say too little about."""
+        weak = [label for label, fit in self.fits.items() if fit.weak_signal]
+        if (pvalue := self.heterogeneity.pvalue) >= SIGNIFICANCE:
+            return (
+                f"The joint test of heterogeneity does not reject (p = {pvalue:.2f}), so these "
+                "data do not show that any arm's ratio differs between people, even if one arm's "
+                "own test does. Report the overall ratios, and judge any rule by its value."
+            )
+        if not weak:
+            return None
+        return (
+            f"The signal is weak for {listed(weak)}, so the data give little support to the "
+            "ranking of people for such an arm. Its own summary says more."
+        )
+
+    @cached_property
+    def folds(self) -> Trial[list[Forecaster]]:
+        """The training rows, each with fits of all arms that never saw it."""
+        sample = self.setup.rows("This").sample
+        assert self.nuisances is not None
+        trials = list(self.each(lambda fit: fit.folds).values())
+        parts = trials[0].parts
+        fits = []
+        for place, (train, _) in enumerate(leave_one_out(parts)):
+            own = [trial.fits[place] for trial in trials]
+            chances = self.nuisances.arm_probabilities[:, train]
+            shared = SharedMean(sample.take(train), chances, [each.estimate for each in own])
+            fits.append([each.sharing(shared) for each in own])
+        return Trial(sample, self.nuisances, fits, parts)
+
+    def trial_on(self, new: Sample) -> Trial[list[Forecaster]]:
+        """Return the trial of this fit on other rows."""
+        return Trial.of_new_data(new, self.forecasters, self.options)

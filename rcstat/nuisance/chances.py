@@ -1,0 +1,130 @@
+"""Each row's chance of each of three or more arms, from a model that never saw the row."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from rcstat.design.sample import Sample
+from rcstat.nuisance.boosting import BoostingLearner
+from rcstat.nuisance.choice import MAX_TRIAL_ROWS, MIN_TRIAL_ROWS, Given, wins_trial
+from rcstat.nuisance.crossfit import log_odds
+from rcstat.nuisance.estimator import EstimatorLearner
+from rcstat.nuisance.features import Features, describe_terms
+from rcstat.nuisance.folds import enough_rows, leave_one_out, split, thin
+from rcstat.nuisance.jackknife import bound_predictor
+from rcstat.nuisance.kernel import KernelLearner
+from rcstat.nuisance.multinomial import Likelihood, Multinomial, from_contrasts
+from rcstat.nuisance.spec import Nuisance
+from rcstat.nuisance.task import Learner, Task, predict_fold
+from rcstat.nuisance.unexplained import unexplained
+from rcstat.numerics.arrays import Floats, take_rows
+from rcstat.numerics.parallel import Workers
+
+_CHEAP_FOLDS = 10
+_FOLDS = 5
+_NO_CHANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Chances:
+    """The chances (K, n), not yet bounded, and the ``name`` of their model.
+
+    ``by_folds`` says that another seed would give other values, to a degree that matters.
+    """
+
+    values: Floats
+    name: str
+    converged: bool = True
+    by_folds: bool = False
+
+    @classmethod
+    def of(cls, sample: Sample, choice: Any, seed: int, workers: Workers) -> "Chances":
+        """Take those that are known, or else learn them. ``choice`` is as in ``Nuisance``."""
+        if sample.propensity is not None:
+            return cls(sample.propensity.T, "known")
+        whole = Task.propensity(sample)
+        tasks = [replace(whole, target=1.0 * sample.in_arm(k)) for k in range(sample.n_arms)]
+        learners: list[Learner]
+        if not isinstance(choice, str):
+            learners = [EstimatorLearner(task, choice) for task in tasks]
+            raw = _each_against_the_rest(sample, learners, seed, workers)
+            # Together, the arms' log odds make up for what each model lost by pooling the rest.
+            found = _multinomial(sample, log_odds(raw.values.clip(1e-4, 1 - 1e-4)).T, seed)
+            return replace(raw, values=found.values, converged=found.converged)
+        if choice == "kernel":
+            learners = [KernelLearner(task) for task in tasks]
+            return _each_against_the_rest(sample, learners, seed, workers)
+        glm = _multinomial(sample, sample.adjusters, seed)
+        boosted = [
+            BoostingLearner(task, Given(start[None], glm.name))
+            for task, start in zip(tasks, glm.values, strict=True)
+        ]
+        if choice == "boosting" or (choice == "auto" and _misses(sample, boosted, glm, seed)):
+            return _each_against_the_rest(sample, list(boosted), seed, workers)
+        return glm
+
+    def for_pair(self, contrast: Sample, spec: Nuisance) -> Nuisance:
+        """Return the choice for two arms' rows, whose propensity is ``pi_a / (pi_a + pi_0)``."""
+        assert contrast.arms is not None
+        control, treated = self.values[contrast.arms.places][:, contrast.paired]
+        propensity = treated / (treated + control)
+        return replace(spec, propensity=Given(propensity[None], self.name, estimated=True))
+
+
+def _multinomial(sample: Sample, columns: Floats, seed: int) -> Chances:
+    """Fit the ridge multinomial logit, and step away from each of many folds."""
+    assert sample.arm is not None
+    train = thin(np.arange(len(sample)), enough_rows(sample), seed)
+    seen = sample.take(train)
+    arm = sample.arm[train]
+    # A confounder matters to both models, so terms are ranked by outcome and by arm.
+    targets = np.column_stack([seen.outcome, arm[:, None] == np.arange(sample.n_arms)])
+    features = Features.learn(take_rows(columns, train), targets)
+    rows = Likelihood(features(take_rows(columns, train)), arm, seen.weights)
+    model = Multinomial.tune(rows, sample.n_arms, features.kinds, seen.groups)
+    rows = replace(rows, design=rows.design.T[model.columns].T)
+
+    parts = split(sample, _CHEAP_FOLDS, np.random.default_rng([seed, 5]))
+    places = np.full(len(sample), -1)
+    places[train] = np.arange(len(train))
+    parts = [part for part in parts if len(part)]
+    folds = [places[part][places[part] >= 0] for part in parts]
+    by_fold, converged = model.without_each(rows, folds)
+    logs = np.empty((sample.n_arms, len(sample)))
+    for part, fold, coefs in zip(parts, folds, by_fold, strict=True):
+        logs[:, train[fold]] = from_contrasts(coefs @ take_rows(rows.design, fold).T)
+        if len(unseen := part[places[part] < 0]):
+            every = np.zeros((len(coefs), len(features.kinds)))
+            every[:, model.columns] = coefs
+            logs[:, unseen] = from_contrasts(features.combine(take_rows(columns, unseen), every))
+    fitted = from_contrasts(np.mean(by_fold, axis=0) @ rows.design.T)
+    values = softmax(bound_predictor(logs, fitted), axis=0).clip(_NO_CHANCE)
+    return Chances(values, f"penalised multinomial GLM ({describe_terms(model.sizes)})", converged)
+
+
+def _misses(sample: Sample, boosted: list[BoostingLearner], glm: Chances, seed: int) -> bool:
+    """Say whether boosting finds more than the GLM did, for any arm."""
+    if len(sample) < MIN_TRIAL_ROWS:
+        return False
+    rows = thin(np.arange(len(sample)), MAX_TRIAL_ROWS, seed)
+    return any(
+        unexplained(learner.task, rows, chances[rows]) and wins_trial(learner, sample, seed)
+        for learner, chances in zip(boosted, glm.values, strict=True)
+    )
+
+
+def _each_against_the_rest(
+    sample: Sample, learners: list[Learner], seed: int, workers: Workers
+) -> Chances:
+    """Cross-fit one learner for each arm, and scale each row's chances to add up to 1."""
+    pairs = leave_one_out(split(sample, _FOLDS, np.random.default_rng([seed, 5])))
+    tasks = [(learner, train, test, seed) for learner in learners for train, test in pairs]
+    found = iter(workers.map(predict_fold, tasks, "propensities"))
+    values = np.empty((len(learners), len(sample)))
+    for own in values:
+        for _, test in pairs:
+            own[test] = next(found).means[0]
+    values = values.clip(_NO_CHANCE)
+    return Chances(values / values.sum(axis=0), f"{learners[0].name}, by arm", by_folds=True)

@@ -1,0 +1,172 @@
+"""A ridge multinomial logit, for the chance of each of three or more arms."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import helmert
+
+from rcstat.nuisance import ridge
+from rcstat.numerics.arrays import Floats, Ints, take_rows
+from rcstat.numerics.blocked import cluster_sums, gram
+
+_MOST_STEPS = 25
+_MOST_HALVINGS = 20
+_CLOSE = 1.0  # In log-likelihood units. One more Newton step follows.
+_contrasts = cache(helmert)
+
+
+class Point(NamedTuple):
+    """Coefficients (K - 1, d), the chances (K, n) that they give, and minus the log likelihood."""
+
+    coefs: Floats
+    chances: Floats
+    loss: float
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Some rows' terms (n, d), arms (n,) and weights (n,).
+
+    Coefficients belong to orthonormal contrasts between the K arms. So a penalty on them treats
+    all arms alike, and the fit does not depend on which is the control.
+    """
+
+    design: Floats
+    arm: Ints
+    weights: Floats
+
+    def take(self, rows: Ints) -> "Likelihood":
+        """Return that of the given rows."""
+        return Likelihood(take_rows(self.design, rows), self.arm[rows], self.weights[rows])
+
+    def at(self, coefs: Floats) -> Point:
+        """Evaluate it."""
+        logs = from_contrasts(coefs @ self.design.T)
+        logs -= logs.max(axis=0)
+        odds = np.exp(logs)
+        totals = odds.sum(axis=0)
+        own = logs[self.arm, np.arange(len(self.arm))] - np.log(totals)
+        return Point(coefs, odds / totals, -float(self.weights @ own))
+
+    def residuals(self, chances: Floats) -> Floats:
+        """Return each row's weighted residual (K - 1, n) in each contrast."""
+        contrasts = _contrasts(len(chances))
+        return self.weights * (contrasts[:, self.arm] - contrasts @ chances)
+
+    def hessian(self, chances: Floats) -> Floats:
+        """Return the Hessian in the flattened coefficients, as a sum over pairs of arms."""
+        contrasts = _contrasts(len(chances))
+        pairs = list(combinations(range(len(chances)), 2))
+        grams = [gram(self.design, self.weights * chances[a] * chances[b]) for a, b in pairs]
+        gaps = np.array([contrasts[:, a] - contrasts[:, b] for a, b in pairs])
+        blocks = np.tensordot(gaps[:, :, None] * gaps[:, None], grams, (0, 0))
+        return blocks.transpose(0, 2, 1, 3).reshape(len(contrasts) * self.design.shape[1], -1)
+
+    def along(self, start: Point, step: Floats, penalties: Floats) -> Point:
+        """Halve a step until the penalised loss falls."""
+
+        def value(point: Point) -> float:
+            return point.loss + float((penalties * point.coefs**2).sum()) / 2
+
+        trials = (self.at(start.coefs + step / 2**count) for count in range(_MOST_HALVINGS))
+        return next((trial for trial in trials if value(trial) <= value(start)), start)
+
+
+def from_contrasts(values: Floats) -> Floats:
+    """Turn predictors (K - 1, n) into each arm's log chance (K, n), up to a constant by row."""
+    return _contrasts(len(values) + 1).T @ values
+
+
+@dataclass(frozen=True)
+class Multinomial:
+    """A tuned fit: the ``columns`` that were kept, and the rest as in ``ridge.Ridge``."""
+
+    columns: Ints
+    penalties: Floats
+    coefs: Floats
+    sizes: Floats
+
+    @classmethod
+    def tune(
+        cls, rows: Likelihood, n_arms: int, blocks: Ints, groups: Ints | None
+    ) -> "Multinomial":
+        """Find one penalty for each of the columns' ``blocks``, as ``ridge.tune`` does.
+
+        For speed, the Hessian is taken as the product of one for the arms and one for the terms.
+        """
+        columns = np.arange(len(blocks))
+        contrasts = _contrasts(n_arms)
+        coefs = np.zeros((n_arms - 1, len(blocks)))
+        coefs[:, 0] = contrasts @ np.log(np.bincount(rows.arm, rows.weights, n_arms) + 0.5)
+        here = rows.at(coefs)
+        terms = gram(rows.design, rows.weights)
+
+        def by_block(values: Floats) -> Floats:
+            return np.bincount(blocks[columns], values, blocks.max() + 1) * 1.0
+
+        variance = by_block(_score_variances(rows.design, rows.residuals(here.chances), groups))
+        penalty: Floats = np.empty(0)
+        sizes = np.zeros_like(variance)
+        for turn in range(ridge.TUNING_ROUNDS):
+            weighted = here.chances * rows.weights / rows.weights.sum()
+            spread = np.diag(weighted.sum(axis=1)) - weighted @ here.chances.T
+            scales, axes = np.linalg.eigh(contrasts @ spread @ contrasts.T)
+            residuals = rows.residuals(here.chances)
+            if turn == 1:  # By now the terms have taken up most of what they explain.
+                variance = by_block(_score_variances(rows.design, residuals, groups))
+            dispersion = (variance + 1e-6) / (scales.sum() * by_block(terms.diagonal()) + 1e-6)
+            if turn == 0:
+                penalty = dispersion * by_block(np.ones(len(blocks))) / ridge.FIRST_SPREAD
+            penalty[0] = ridge.LEVEL_PENALTY
+            penalties = penalty[blocks[columns]]
+            inverses = np.linalg.inv(np.multiply.outer(scales, terms) + np.diag(penalties))
+            descent = axes.T @ (residuals @ rows.design - penalties * here.coefs)
+            here = rows.along(here, axes @ np.einsum("kij,kj->ki", inverses, descent), penalties)
+            before = sizes
+            sizes = by_block((1 - penalties * np.einsum("kii->ki", inverses)).sum(axis=0))
+            penalty = ridge.next_penalty(dispersion, sizes, by_block((here.coefs**2).sum(axis=0)))
+            keep = (sizes[blocks[columns]] > ridge.IDLE * len(coefs)) | (blocks[columns] == 0)
+            if not keep.all():
+                columns = columns[keep]
+                terms = terms[np.ix_(keep, keep)]
+                rows = replace(rows, design=rows.design.T[keep].T)
+                here = rows.at(here.coefs[:, keep])
+            if ridge.has_settled(sizes / len(coefs), before / len(coefs)):
+                break
+        penalty[0] = ridge.LEVEL_PENALTY
+        return cls(columns, penalty[blocks[columns]], here.coefs, sizes / len(coefs))
+
+    def without_each(self, rows: Likelihood, folds: list[Ints]) -> tuple[list[Floats], bool]:
+        """Fit the kept columns, and take one Newton step from there without each of the folds.
+
+        Return those coefficients, and whether the fit converged.
+        """
+        parts = [rows.take(fold) for fold in folds]
+        here = rows.at(self.coefs)
+        for _ in range(_MOST_STEPS):
+            start = here.coefs
+            pulls, curvatures = [], []
+            for part, fold in zip(parts, folds, strict=True):
+                pulls.append((part.residuals(here.chances[:, fold]) @ part.design).ravel())
+                curvatures.append(part.hessian(here.chances[:, fold]))
+            descent = sum(pulls) - (self.penalties * start).ravel()
+            hessian = sum(curvatures) + np.diag(np.tile(self.penalties, len(start)))
+            step = np.linalg.solve(hessian, descent)
+            if converged := bool(descent @ step < _CLOSE):
+                break
+            here = rows.along(here, step.reshape(start.shape), self.penalties)
+        steps = (
+            np.linalg.solve(hessian - curvature, descent - pull)
+            for pull, curvature in zip(pulls, curvatures, strict=True)
+        )
+        return [start + step.reshape(start.shape) for step in steps], converged
+
+
+def _score_variances(design: Floats, residuals: Floats, groups: Ints | None) -> Floats:
+    """Return the variance (d,) of each term's scores, summed over the contrasts."""
+    if groups is None:
+        return np.einsum("ij,ij,i->j", design, design, (residuals**2).sum(axis=0))
+    return np.sum([cluster_sums(design, each, groups) ** 2 for each in residuals], axis=(0, 1))

@@ -1,0 +1,61 @@
+"""The user's costs, as a number for each row, or for each arm and row."""
+
+from typing import Any
+
+import numpy as np
+
+from rcstat.design.arms import MOST_ARMS, by_name
+from rcstat.design.setup import Setup
+from rcstat.exceptions import InputError, listed
+from rcstat.frames.frame import Frame
+from rcstat.frames.labels import find
+from rcstat.frames.selection import Selection
+from rcstat.numerics.arrays import Floats
+
+
+def read_costs(setup: Setup, given: Any, frame: Frame | None, selection: Selection) -> Floats:
+    """Return what treatment costs (n,), or with several arms what each one does (K, n).
+
+    The rows are the selected ones of new data, or else the training rows.
+    """
+    arms = setup.study.arms
+    n = len(selection.rows)
+    if given is None:
+        # A share or a count limits the rows that are treated, with whichever arm.
+        return (
+            np.outer(np.arange(len(arms.compared)) > 0, np.ones(n)) if arms.several else np.ones(n)
+        )
+    if frame is None:
+        training = setup.rows("costs")
+        frame = training.frame
+        selection = training.selection
+    named = by_name(given, len(frame))
+    if not arms.several and (named is None or find(arms.treated, list(named)) < 0):
+        return _numbers(given, "costs", frame, selection)
+    each = listed(arms.compared[1:], most=MOST_ARMS)
+    if named is None:
+        raise InputError(
+            f"costs does not say which arm each is for. Give a number or a column's name for each "
+            f"of {each}, by name."
+        )
+    if unknown := [name for name in named if find(name, arms.every) < 0]:
+        raise InputError(f"costs names {listed(unknown)}, but the arms to cost are {each}.")
+    by_arm = {arms.control: 0.0} | {arms.every[find(k, arms.every)]: v for k, v in named.items()}
+    if absent := [label for label in arms.compared if label not in by_arm]:
+        raise InputError(f"costs has nothing for {listed(absent)}. Give one for each of {each}.")
+    costs = [_numbers(by_arm[k], f"The cost of {k!r}", frame, selection) for k in arms.compared]
+    if not arms.several and costs[0].any():
+        raise InputError(
+            "With two arms the control costs nothing: give the amount beyond its cost."
+        )
+    return np.array(costs) if arms.several else costs[1]
+
+
+def _numbers(given: Any, label: str, frame: Frame, selection: Selection) -> Floats:
+    if isinstance(given, str):
+        label = f"The cost {given!r}"
+        given = frame[given].set_axis(frame.index)
+    values = selection.numbers(given, label)
+    if (values < 0).any():
+        raise InputError(f"{label} is negative in some rows. Use zero for those that save money.")
+    return values

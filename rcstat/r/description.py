@@ -1,0 +1,58 @@
+"""All that R needs to print a fit without Python."""
+
+from rcstat.design.study import Study
+from rcstat.fitted.fit import OVERALL, SIGNIFICANCE
+from rcstat.r import reports
+from rcstat.r.reading import Plain
+from rcstat.r.wording import in_r
+from rcstat.reporting import broom
+from rcstat.results.arms import RCArmsResults, arms_fit_of
+from rcstat.results.results import RCResults, fit_of
+
+
+def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain:
+    """Describe two arms, or several."""
+    if isinstance(results, RCArmsResults):
+        return _of_arms(results, codings)
+    fit = fit_of(results)
+    summary = reports.summary(results, codings=codings)
+    return {
+        "formula": fit.setup.formula,
+        "table": results.tidy().assign(slope=fit.estimate.slopes.values),
+        "slopes_se": results.slopes_bse,
+        "vcov": fit.covariance.to_numpy(),
+        "glance": broom.glance(fit),
+        "distrust": fit.average().caution(OVERALL),
+        "df": fit.reference.df,
+        "settings": dict(summary.tables[0].cells),
+        "overall": dict(summary.tables[2].cells),
+        "notes": summary.extra_txt.splitlines(),
+        "ratios": reports.cells(summary.tables[3]),
+        "missed": fit.missed and in_r(fit.missed),
+        **_of_study(fit.study),
+    }
+
+
+def _of_arms(results: RCArmsResults, codings: Plain | None) -> Plain:
+    fit = arms_fit_of(results)
+    statistic, df, pvalue = fit.heterogeneity
+    return {
+        "formula": fit.setup.formula,
+        "contrasts": [describe(each, codings) for each in results.values()],
+        "heterogeneity": {"statistic": statistic, "df": df, "p.value": pvalue},
+        "weak": fit.weak_signal,
+        "report": reports.arms_report(results, SIGNIFICANCE, codings=codings),
+        **_of_study(fit.study),
+    }
+
+
+def _of_study(study: Study) -> Plain:
+    return {
+        "outcome": study.outcome.name,
+        "outcome_column": study.outcome.expression.name,
+        "treatment": study.arms.column,
+        "arms": list(study.arms.compared),
+        "higher_is_better": study.higher_is_better,
+        "predictors": study.terms.columns,
+        "evaluators": [*study.outcome.columns, *study.confounders.columns, *study.roles.columns],
+    }

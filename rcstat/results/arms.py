@@ -1,0 +1,277 @@
+"""The results of a fit of three or more arms. The work is done in the layers below."""
+
+import os
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from rcstat.exceptions import InputError, NoSuchArmError, require_flag
+from rcstat.fitted import predictions
+from rcstat.fitted.arms import ArmsFit
+from rcstat.fitted.effects import effects
+from rcstat.fitted.fit import JointTest
+from rcstat.frames.columns import Label
+from rcstat.policy.arms_value import value, value_by_spend
+from rcstat.policy.diagnostics import diagnose
+from rcstat.policy.recommend import recommend
+from rcstat.policy.rule import RuleArguments
+from rcstat.policy.subgroups import subgroups_by_arm
+from rcstat.policy.value import N_SUBSAMPLES
+from rcstat.reporting import broom
+from rcstat.reporting.diagnostics import Diagnostics
+from rcstat.reporting.style import Style
+from rcstat.results.results import RCResults
+from rcstat.storage.files import save
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from rcstat.inference.hypotheses import WaldTest
+    from rcstat.reporting.table import Report
+
+
+def _by_arm(name: str) -> Any:
+    def table(self: "RCArmsResults") -> pd.DataFrame:
+        columns = {label: getattr(results, name) for label, results in self.items()}
+        return pd.DataFrame(columns).rename_axis(columns="arm")
+
+    return property(table, doc=f"``RCResults.{name}``, with a column for each arm.")
+
+
+def _wald(test: JointTest) -> "WaldTest":
+    from rcstat.inference.hypotheses import WaldTest
+
+    return WaldTest(*test)
+
+
+class RCArmsResults(Mapping[Label, RCResults]):
+    """A fit of three or more arms, each with its own index and link against the control.
+
+    It is a mapping from each arm but the control to its :class:`RCResults`. Methods that have the
+    same name here take the same arguments, and answer for all the arms.
+
+    Attributes
+    ----------
+    params, slopes, slopes_bse, tvalues, pvalues : DataFrame
+        With a column for each arm.
+    control
+        The reference arm's label.
+    nobs : int
+    converged : bool
+    model : RCModel
+    """
+
+    params = _by_arm("params")
+    slopes = _by_arm("slopes")
+    slopes_bse = _by_arm("slopes_bse")
+    tvalues = _by_arm("tvalues")
+    pvalues = _by_arm("pvalues")
+    __eq__ = object.__eq__
+    __hash__ = object.__hash__
+
+    def __init__(self, model: Any, fit: ArmsFit) -> None:
+        self.model = model
+        self._fit = fit
+        self.control = fit.study.arms.control
+        self.nobs = fit.first.facts.nobs
+        self.converged = all(each.estimate.converged for each in fit.fits.values())
+
+    def __getitem__(self, arm: Any) -> RCResults:
+        try:
+            return RCResults(self.model, self._fit.of_arm(arm))
+        except InputError as error:
+            raise NoSuchArmError(*error.args) from None
+
+    def __iter__(self) -> Iterator[Label]:
+        return iter(self._fit.fits)
+
+    def __len__(self) -> int:
+        return len(self._fit.fits)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or not hasattr(RCResults, name):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        example = f"results[{next(iter(self))!r}].{name}"
+        raise AttributeError(f"{name} is for one arm against the control: use {example}.")
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Return each coefficient's interval, by arm and column."""
+        return self._fit.stacked(lambda each: each.intervals(alpha))
+
+    def effects(self, alpha: float = 0.05, per: Any = None) -> pd.DataFrame:
+        """Return the multipliers, by arm and column."""
+        codings = self._fit.study.terms.codings
+        return self._fit.stacked(lambda each: effects(each, alpha, per, codings))
+
+    def subgroups(self, by: Any, alpha: float = 0.05, *, cuts: Any = None) -> pd.DataFrame:
+        """Return each arm's ratio in the same subgroups. ``p_holm`` allows for the arms too."""
+        return subgroups_by_arm(self._fit, by, alpha, cuts)
+
+    def tidy(self, alpha: float = 0.05, *, scale: str = "index", per: Any = None) -> pd.DataFrame:
+        """Return one row for each arm and column, under broom's names."""
+        return broom.by_arm(self._fit, lambda each: broom.tidy(each, alpha, scale, per))
+
+    def glance(self) -> pd.DataFrame:
+        """Return one row for each arm."""
+        self._fit.warn_of_overlap()
+        return broom.by_arm(self._fit, broom.glance)
+
+    def average_effect(self, alpha: float = 0.05, target: str = "all") -> pd.DataFrame:
+        """Return each arm's overall ratio to the control, in a row.
+
+        With ``target="all"`` they are for everyone in the study. The other targets are drawn from
+        each arm and the control, so they differ between arms.
+        """
+        self._fit.warn_of_overlap(target)
+        rows = self._fit.each(lambda each: each.average_effect(alpha, target))
+        return pd.DataFrame(rows).T.rename_axis("arm")
+
+    def compare_arms(self, alpha: float = 0.05, *, versus: Any = None) -> pd.DataFrame:
+        """Return the overall ratio between every two arms, or of each arm ``versus`` one.
+
+        Returns
+        -------
+        DataFrame
+            By ``arm`` and ``versus``: the columns of ``average_effect``; ``band_lower`` and
+            ``band_upper``, which hold for all the rows at once; and ``p_adjusted`` to match.
+        """
+        self._fit.warn_of_overlap()
+        return self._fit.comparisons(alpha, versus)
+
+    def test_heterogeneity(self) -> "WaldTest":
+        """Test that no arm's ratio to the control differs between people."""
+        return _wald(self._fit.heterogeneity)
+
+    def test_same_modifiers(self, *arms: Any) -> "WaldTest":
+        """Test that two or more arms, or by default all, have the same slopes.
+
+        If they do, the ratio between them is the same for all, and so is the better one.
+        """
+        return _wald(self._fit.same_modifiers(arms))
+
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        digits: int = 3,
+        labels: Mapping[str, str] | None = None,
+        title: str | None = None,
+        scale: str = "index",
+        per: Any = None,
+    ) -> "Report":
+        """Set the arms side by side, with their comparisons and the joint tests."""
+        from rcstat.reporting.arms import summarise_arms
+
+        style = Style.checked(alpha, digits, labels)
+        return summarise_arms(self._fit, style, title, scale, per, self._fit.study.terms.codings)
+
+    def predict(self, newdata: Any = None, which: Any = "log_ratio") -> Any:
+        """Predict each arm's effect against the control, in a column."""
+        fit = self._fit
+        forecasters = dict(zip(fit.fits, fit.forecasters, strict=True))
+        if hasattr(newdata, "map_partitions"):
+            return predictions.predict_partitions(fit.setup, forecasters, newdata, which)
+        return predictions.predict(fit.setup, forecasters, newdata, which)
+
+    def recommend(
+        self,
+        newdata: Any = None,
+        budget: float | None = None,
+        *,
+        count: int | None = None,
+        total_cost: float | None = None,
+        costs: Any = None,
+        rank_by: str = "difference",
+        worthwhile_ratio: float | None = None,
+        abstain: bool | str = False,
+        alpha: float = 0.05,
+    ) -> pd.Series:
+        """Give each row its best arm, or the control. A limit is spent where it gains most.
+
+        Parameters
+        ----------
+        budget, count, total_cost
+            At most one limit: on the share or the number given any arm, or on the sum of costs.
+        costs : dict or DataFrame
+            By arm: a number, a column's name, or a value for each row. The control costs nothing
+            unless it is named.
+        rank_by
+            ``"difference"`` gives the largest total gain, and so may give a row a cheaper arm than
+            its best. ``"ratio"`` gives the best arm to the rows with the best ratios.
+        abstain : bool or str
+            Give an arm only where its interval excludes no effect. Rows that are left with none,
+            but that one might help, get a missing value or this text.
+        """
+        rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio)
+        return recommend(self._fit.setup, self._fit.forecasters, newdata, rule, abstain, alpha)
+
+    def value(
+        self,
+        newdata: Any = None,
+        budget: float | None = None,
+        *,
+        count: int | None = None,
+        total_cost: float | None = None,
+        costs: Any = None,
+        rank_by: str = "difference",
+        worthwhile_ratio: float | None = None,
+        abstain: bool = False,
+        interval: str = "influence",
+        n_subsamples: int = N_SUBSAMPLES,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Estimate the mean outcome under the rule of ``recommend``, and under its alternatives.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``rule``; ``treat_all_<arm>`` for each arm, whatever the limit; ``treat_none``;
+            ``same_mix``, the rule's shares of the arms given out at random; under a limit
+            ``random``, which spends it on random people and arms; and the rule's ``gain_over_``
+            each. Columns ``estimate``, ``se``, ``ci_lower``, ``ci_upper``, and under a limit
+            ``cost``.
+        """
+        level = alpha if require_flag("abstain", abstain) else None
+        rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio, level)
+        return value(self._fit, newdata, rule, interval, n_subsamples, alpha)
+
+    def plot_value(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        newdata: Any = None,
+        budgets: Any = None,
+        costs: Any = None,
+        rank_by: str = "difference",
+        alpha: float = 0.05,
+    ) -> "Axes":
+        """Plot the rule's gain against the spend, and under it the mix of arms.
+
+        ``budgets`` are total costs, or without ``costs`` shares of the rows. By default they run
+        up to what the rule would spend with no limit.
+        """
+        from rcstat.reporting import plots
+
+        gain, mix = value_by_spend(self._fit, newdata, costs, budgets, rank_by, alpha)
+        return plots.spending(self._fit.study, gain, mix, alpha, ax)
+
+    def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
+        """Check each arm against the control. The tables are by arm, and findings name theirs."""
+        return Diagnostics.of_arms(self._fit.each(lambda each: diagnose(each, alpha)))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write all the arms, without their rows, to a file that :func:`rcstat.load` opens."""
+        save(self._fit, path)
+
+    def __repr__(self) -> str:
+        size = f"{len(self)} arms against {self.control!r}, {self.nobs} rows"
+        return f"<RCArmsResults for {self._fit.study.outcome.name}: {size}; see .summary()>"
+
+    def _repr_html_(self) -> str:
+        return self.summary().as_html()
+
+
+def arms_fit_of(results: RCArmsResults) -> ArmsFit:
+    """Return the fit behind some results, for the rest of the package."""
+    return results._fit  # noqa: SLF001
