@@ -63,3 +63,7 @@ def loss_and_space(name="O2+PS2", n=600, seed=0):
     sample, nuisances = results.model._setup.training.sample, results._fit.estimate.rows().nuisances
     loss = Loss.build(sample, nuisances, efficient_weights(nuisances))
     return loss, IndexSpace.of(sample.covariates)
+
+
+def fit_arms(world, data, **arguments):
+    return fit(data, **world.model | arguments)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rcstat.design.arms import MOST_ARMS, by_name
 from rcstat.design.setup import Setup
@@ -30,7 +31,7 @@ def read_costs(setup: Setup, given: Any, frame: Frame | None, selection: Selecti
         frame = training.frame
         selection = training.selection
     named = by_name(given, len(frame))
-    if not arms.several and (named is None or find(arms.treated, list(named)) < 0):
+    if not arms.several and (named is None or isinstance(given, pd.Series)):
         return _numbers(given, "costs", frame, selection)
     each = listed(arms.compared[1:], most=MOST_ARMS)
     if named is None:

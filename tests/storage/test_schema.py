@@ -1,6 +1,5 @@
 """Every single edit that breaks a saved document's types or ranges is refused on opening."""
 
-import copy
 import io
 import json
 import zipfile
@@ -10,15 +9,22 @@ import pytest
 
 from rcstat import InputError
 from rcstat.model import results_of
+from rcstat.simulation.arms import ArmsWorld
 from rcstat.storage import files
-from tests.helpers import fit, refused, trial
+from tests.helpers import fit, fit_arms, refused, trial
 
 FORMULA = "Surv(y, status) ~ center(x1) + g + bs(z, df=3) + poly(x2, 2)"
 DESIGN = {"groups": "k", "propensity": 0.5, "confounders": "cr(k, df=3)", "horizon": 3}
 DATA = trial().assign(status=lambda rows: np.arange(len(rows)) % 4 > 0)
 RESULTS = fit(DATA, FORMULA, **DESIGN)
-with zipfile.ZipFile(io.BytesIO(files.to_bytes(RESULTS._fit))) as saved:
-    MEMBERS = {name: saved.read(name) for name in saved.namelist()}
+
+
+def members_of(results):
+    with zipfile.ZipFile(io.BytesIO(files.to_bytes(results._fit))) as saved:
+        return {name: saved.read(name) for name in saved.namelist()}
+
+
+MEMBERS = members_of(RESULTS)
 DOCUMENT = json.loads(MEMBERS["model.json"])
 GONE = object()
 
@@ -30,8 +36,8 @@ def entries(node, path=()):
         yield from entries(node[key], (*path, key))
 
 
-def open_edited(path, value):
-    parent = document = copy.deepcopy(DOCUMENT)
+def open_edited(path, value, members=MEMBERS):
+    parent = document = json.loads(members["model.json"])
     for key in path[:-1]:
         parent = parent[key]
     if value is GONE:
@@ -39,7 +45,7 @@ def open_edited(path, value):
     else:
         parent[path[-1]] = value
     with zipfile.ZipFile(file := io.BytesIO(), "w") as edited:
-        for name, content in (MEMBERS | {"model.json": json.dumps(document)}).items():
+        for name, content in (members | {"model.json": json.dumps(document)}).items():
             edited.writestr(name, content)
     file.seek(0)
     return results_of(files.open_file(file, "edited", {}))
@@ -104,6 +110,26 @@ def test_no_entry_can_be_lost_or_take_another_type():
 def test_a_value_out_of_range_is_refused(path, value):
     with refused("damaged"):
         open_edited(path.split(), value)
+
+
+def test_the_entries_of_several_arms_must_agree():
+    world = ArmsWorld(3, design="sites")
+    shares = {"none": 0.2, "a": 0.47, "b": 0.33}
+    members = members_of(fit_arms(world, world.sample(2000, 0), propensity=shares))
+    assert open_edited(["df"], 50, members).test_heterogeneity().df == 6
+    document = json.loads(members["model.json"])
+    edits = {
+        "contrasts": document["contrasts"][:1],
+        "clusters": [100, 100],
+        "df": None,
+        "ratios_correlation": document["total_mean"]["span"],
+        "slopes_covariance": GONE,
+        "study arms compared": ["none", "a"],
+        "study roles propensity": [["a", 2.0]],
+    }
+    for path, value in edits.items():
+        with refused("damaged"):
+            open_edited(path.split(), value, members)
 
 
 def test_an_edited_whole_number_is_refused_or_gives_finite_numbers():

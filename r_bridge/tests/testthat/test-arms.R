@@ -1,7 +1,8 @@
 offers <- function(n = 1200, seed = 1) {
   data <- trial(n, seed)
   data$arm <- factor(sample(c("none", "email", "call"), n, TRUE, c(0.3, 0.5, 0.2)))
-  log_ratio <- (data$arm == "email") * (0.2 + 0.5 * data$x1) + (data$arm == "call") * 0.6
+  log_ratio <- (data$arm == "email") * (0.2 + 0.5 * data$x1) + (data$arm == "call") *
+    (0.6 - 0.3 * data$x1)
   data$y <- rpois(n, 3 * exp(log_ratio))
   data
 }
