@@ -60,6 +60,7 @@ def check_training(study: Study, sample: Sample, selection: Selection) -> list[s
         )
     if sample.arms is not None:
         _check_pairs(study, sample)
+        concerns += _small_arms(study, sample)
     return concerns + _sparse_levels(study, sample)
 
 
@@ -78,6 +79,21 @@ def _check_pairs(study: Study, sample: Sample) -> None:
             _require_independent(study, pair)
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
+
+
+def _small_arms(study: Study, sample: Sample) -> list[str]:
+    """Among several arms, a small one is easily overlooked, and may look best by chance."""
+    counts = {
+        label: (int(rows.sum()), int(sample.events[rows].sum()))
+        for label, rows in study.rows_by_arm(sample).items()
+    }
+    return [
+        f"There are only {n} rows, and {events} events (outcomes above zero), in "
+        f"{study.arms.describe(label)}. Its intervals are rough, and it may look best or worst by "
+        "chance. Merge it with another arm, or leave it out."
+        for label, (n, events) in counts.items()
+        if n < _MIN_ROWS or events < 2 * _FEW_EVENTS
+    ]
 
 
 def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:

@@ -31,7 +31,10 @@ class Strategy(NamedTuple):
 
     def gain_over(self, other: "Strategy", sign: float) -> "Strategy":
         """Return the terms of the improvement on another."""
-        return Strategy(sign * (self.by_fit - other.by_fit), sign * (self.chances - other.chances))
+        gaps = self.by_fit - other.by_fit
+        if np.abs(gaps).max() < 1e-10 * np.abs(self.by_fit).max():
+            gaps = np.zeros_like(gaps)  # The two are one, and rounding must not tell them apart.
+        return Strategy(sign * gaps, sign * (self.chances - other.chances))
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,8 @@ def against_control(fits: list[Fit], style: Style, per: Any, codings: Codings) -
     tests = [{line.label: line for line in hypothesis_lines(fit)} for fit in fits]
     for label in dict.fromkeys(label for own in tests for label in own):
         rows += line_rows(label, [own.get(label) for own in tests], style)
-    return _abreast(f"Against {fits[0].study.arms.control}", fits, rows)
+    arms = fits[0].study.arms
+    return _abreast(f"Against {style.label(arms.column)} = {arms.control}", fits, rows)
 
 
 def _comparisons(fit: ArmsFit, style: Style) -> Table:

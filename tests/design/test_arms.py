@@ -59,6 +59,13 @@ def test_every_arm_with_too_few_rows_or_events_is_named():
         fit_arms(WORLD, data)
 
 
+@pytest.mark.filterwarnings("ignore::rcstat.WeakSignalWarning")
+def test_an_arm_that_is_only_just_large_enough_is_named_in_the_summary():
+    data = DATA.assign(arm=DATA["arm"].mask(DATA.index < 12, "tiny"))
+    with pytest.warns(DataWarning, match="only 12 rows.*the arm 'tiny'"):
+        assert "only 12 rows" in fit_arms(WORLD, data).summary().extra_txt
+
+
 def test_a_column_that_is_constant_in_one_pair_is_named_with_its_arm():
     data = DATA.assign(x3=DATA["x3"] * (DATA["arm"] == "b"))
     with refused("the arm 'a'.*'x3' is constant"):

@@ -129,6 +129,7 @@ def test_each_row_of_value_is_near_its_truth(results):
     assert ((table["ci_lower"] < truth) & (truth < table["ci_upper"])).all()
     assert np.allclose(table["cost"][:6], [2400, 3000, 9000, 0, 2400, 2400])
     assert table.loc["gain_over_same_mix", "ci_lower"] > 0
+    assert (results.value(budget=0).loc["gain_over_same_mix"].abs() < 1e-300).all()
     with refused("Subagging takes two arms"):
         results.value(interval="subagging")
 
@@ -238,3 +239,21 @@ def test_new_data_that_lack_an_arm_serve_the_other_arms(results):
     assert results["a"].value(pair).loc["gain_over_treat_none", "ci_lower"] > 0
     with pytest.raises(InputError, match="too few rows in the arm 'b'"):
         results.value(pair)
+
+
+@pytest.mark.filterwarnings("ignore::rcstat.WeakSignalWarning")
+def test_ready_curves_and_a_competing_event_in_one_arm_reach_the_right_rows():
+    world = WORLDS["censored"]
+    data = world.sample(3000, 4)
+    times = np.linspace(0.01, 1, 100)
+    rates = np.exp(0.4 * (data["arm"] == "a") * data["x3"] - 0.9)
+    curves = pd.DataFrame(np.exp(-np.outer(rates, times)), columns=times)
+    ready = fit_arms(world, data, nuisance=rcstat.Nuisance(censoring=curves))
+    assert np.allclose(ready.slopes, fit_arms(world, data).slopes, atol=0.03)
+    data.loc[(data["arm"] == "b") & (data.index % 9 == 0), "status"] = 2
+    text = str(fit_arms(world, data, cause=1, estimand="time_lost").summary())
+    assert "Time not lost to it" in text and "A competing event" in " ".join(text.split())
+
+
+def test_workers_change_nothing(results):
+    assert fit_arms(WORLD, DATA, n_jobs=2).value().equals(results.value())

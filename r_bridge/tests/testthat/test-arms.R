@@ -1,5 +1,5 @@
-offers <- function(n = 1200, seed = 1) {
-  data <- trial(n, seed)
+offers <- function(data) {
+  n <- nrow(data)
   data$arm <- factor(sample(c("none", "email", "call"), n, TRUE, c(0.3, 0.5, 0.2)))
   log_ratio <- (data$arm == "email") * (0.2 + 0.5 * data$x1) + (data$arm == "call") *
     (0.6 - 0.3 * data$x1)
@@ -9,7 +9,7 @@ offers <- function(n = 1200, seed = 1) {
 
 shares <- c(none = 0.3, email = 0.5, call = 0.2)
 costs <- c(email = 1, call = 8)
-data <- offers()
+data <- offers(trial(1200))
 fit <- rc_fit(y ~ x1 + x2 + g, arm, data, control = "none", propensity = shares)
 
 test_that("an arm's slopes are those of its rows and the control's alone", {
@@ -31,11 +31,12 @@ test_that("a propensity may be columns, a data frame or a matrix, by arm", {
   data[c("p0", "p1", "p2")] <- as.list(shares)
   table <- setNames(data[c("p0", "p1", "p2")], names(shares))
   forms <- list(
-    quote(c(none = "p0", email = "p1", call = "p2")), quote(list(none = p0, email = p1, call = 0.2)),
+    quote(c(none = "p0", email = "p1", call = "p2")),
+    quote(list(none = p0, email = p1, call = 0.2)),
     quote(table), quote(as.matrix(table))
   )
   for (form in forms) {
-    again <- eval(bquote(rc_fit(y ~ x1 + x2 + g, arm, data, control = "none", propensity = .(form))))
+    again <- eval(bquote(update(fit, propensity = .(form))))
     expect_equal(coef(again), coef(fit))
   }
   expect_refused(update(fit, propensity = shares[-1]), "nothing for 'none'")
@@ -47,12 +48,13 @@ test_that("a budget is spent across the arms, and never overspent", {
   spent <- sum(c(costs, none = 0)[as.character(chosen)])
   expect_true(spent <= 900 && spent > 892)
   data$price <- 8
-  expect_equal(recommend(fit, data, total_cost = 900, costs = list(email = 1, call = "price")), chosen)
+  by_row <- list(email = 1, call = "price")
+  expect_equal(recommend(fit, data, total_cost = 900, costs = by_row), chosen)
   expect_length(recommend(fit, data[1:2, ], total_cost = 9, costs = costs), 2)
   worth <- value(fit, total_cost = 900, costs = costs)
   expect_gt(worth["gain_over_random", "ci_lower"], 0)
   expect_equal(worth["treat_all_call", "cost"], 8 * 1200)
-  expect_gt(value(fit, offers(seed = 2))["gain_over_treat_all_email", "ci_lower"], 0)
+  expect_gt(value(fit, offers(trial(1200, 2)))["gain_over_treat_all_email", "ci_lower"], 0)
   pdf(NULL)
   on.exit(dev.off())
   drawn <- plot(fit, costs = costs, budgets = c(0, 900))
