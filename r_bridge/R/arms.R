@@ -112,7 +112,9 @@ plot.rcstat_arms <- function(x, which = "value", level = 0.95, costs = NULL, bud
     costs = row_costs(x, costs, newdata), budgets = budgets, rank_by = rank_by,
     alpha = alpha_of(level)
   )
-  before <- graphics::par(mfrow = c(2, 1), mar = c(4.4, 4.6, 2.4, 1), mgp = c(3.2, 0.7, 0), cex = 0.85)
+  before <- graphics::par(
+    mfrow = c(2, 1), mar = c(4.4, 4.6, 2.4, 1), mgp = c(3.2, 0.7, 0), cex = 0.85
+  )
   on.exit(graphics::par(before))
   draw_gain(x, found$gain, level, "", ...)
   label <- if (is.null(costs)) "Budget: the largest share treated" else "Total cost"
