@@ -1,13 +1,15 @@
 """Three and five unequal arms, beside a control that takes their contrasts as independent."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
 from benchmarks.common import Settings, covers, show
-from rcstat import RCArmsResults, RCModel
+from rcstat import InputError, RCArmsResults, RCModel
 from rcstat.simulation.arms import ArmsWorld
 from rcstat.simulation.journal import Rows
 
@@ -90,6 +92,14 @@ def _tests(case: str, replication: int) -> Rows:
     return [{"case": case} | {name: float(pvalue < 0.05) for name, pvalue in pvalues.items()}]
 
 
+def _unless_refused(study: Callable[[str, int], Rows], case: str, replication: int) -> Rows:
+    """A small arm may draw too few rare events to be fitted."""
+    try:
+        return study(case, replication)
+    except InputError:
+        return [{"case": case}]
+
+
 def main(settings: Settings) -> None:
     cells = [(case,) for case in CASES]
     for group, share in ((cells[:N_MAIN], 2), (cells[N_MAIN:], 1)):
@@ -97,5 +107,7 @@ def main(settings: Settings) -> None:
             ("Rejections at 5%", _tests, 500),
             ("Coverage", _coverage, 300),
         ):
-            rows = settings.replicate("arms" + study.__name__, study, group, share * count)
+            work = partial(_unless_refused, study)
+            rows = settings.replicate("arms" + study.__name__, work, group, share * count)
+            rows["refused"] = rows.iloc[:, -1].isna()
             show(title, rows.groupby("case", sort=False).mean())
