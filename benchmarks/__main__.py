@@ -7,7 +7,7 @@ from pathlib import Path
 from benchmarks.common import Settings
 
 REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit")
-REST += ("censored", "arms", "large")
+REST += ("censored", "arms", "missing", "sensitivity", "large")
 OTHERS = ("redrawn", "seeds", "peers", "arms_peers", "speed")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
@@ -22,7 +22,7 @@ parser.add_argument(
     default=Path(__file__).parent / "output",
     help="where finished replications are kept; empty it after changing the estimator",
 )
-parser.add_argument("--data", type=Path, help="the folder of real studies, for redrawn and seeds")
+parser.add_argument("--data", type=Path, help="the folder of the real studies")
 arguments = parser.parse_args()
 for study in arguments.studies:
     for name in REST if study == "rest" else [study]:

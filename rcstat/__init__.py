@@ -16,6 +16,7 @@ from rcstat.exceptions import (
 from rcstat.model import RCModel, load
 from rcstat.nuisance.spec import Nuisance
 from rcstat.results.arms import RCArmsResults
+from rcstat.results.pooled import RCPooledResults, pool
 from rcstat.results.results import RCResults
 from rcstat.results.table import summary_table
 from rcstat.version import __version__ as __version__
@@ -27,6 +28,7 @@ __all__ = [
     "Nuisance",
     "RCArmsResults",
     "RCModel",
+    "RCPooledResults",
     "RCResults",
     "RCStatError",
     "RCStatWarning",
@@ -35,6 +37,7 @@ __all__ = [
     "compare",
     "datasets",
     "load",
+    "pool",
     "simulation",
     "summary_table",
 ]

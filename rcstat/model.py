@@ -10,8 +10,10 @@ from rcstat.fitted.fit import Fit
 from rcstat.fitted.fitting import make_fit
 from rcstat.fitted.fitting_arms import make_arms_fit
 from rcstat.fitted.options import DEFAULTS, FitArguments
+from rcstat.fitted.pooled import PooledFit
 from rcstat.nuisance.spec import Nuisance
 from rcstat.results.arms import RCArmsResults
+from rcstat.results.pooled import RCPooledResults
 from rcstat.results.results import RCResults
 from rcstat.specification import Specification, with_setup
 from rcstat.storage.files import open_path
@@ -96,4 +98,6 @@ def fit_setup(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
 def results_of(fit: Fit | ArmsFit, model: RCModel | None = None) -> Results:
     """Return the results of a fit, which may have no model yet."""
     model = model or with_setup(RCModel, fit.setup)
+    if isinstance(fit, PooledFit):
+        return RCPooledResults(model, fit)
     return RCResults(model, fit) if isinstance(fit, Fit) else RCArmsResults(model, fit)

@@ -95,7 +95,8 @@ class Specification:
             Clusters. They stay whole in every split, and errors are cluster-robust.
         missing
             ``"drop"`` drops and counts rows with a missing value in a column that is used.
-            ``"raise"`` refuses them.
+            ``"raise"`` refuses them. ``"indicator"`` keeps those whose holes are in covariates: a
+            hole in a factor is a level, and one in a number is filled and flagged.
         eval_env
             Where the formula's own functions and constants are found: that many frames above the
             caller's, or in a dict.

@@ -26,11 +26,7 @@ new_arms_fit <- function(reply) {
   }
   if (place == 1) refuse("'", i, "' is the control, which the other arms are compared with.")
   fit <- x$contrasts[[place - 1]]
-  shared <- c(
-    "saved", "call", "formula", "terms", "data", "rows", "training", "sides", "roles", "row_names",
-    "na.action"
-  )
-  shared <- intersect(shared, names(x))
+  shared <- intersect(c("saved", parts_from_r), names(x))
   fit[shared] <- unclass(x)[shared]
   fit$arms <- x$arms[c(1, place)]
   fit$arm_place <- place - 1

@@ -29,7 +29,14 @@ subgroups <- function(fit, by, level = 0.95, cuts = NULL) {
 
 # Send the rows used of the columns that `by` names, or of the terms of a one-sided formula.
 ask_by <- function(fit, question, by, cuts, ...) {
-  data <- require_fit(fit)$data
+  by_one <- by_columns(require_fit(fit), by)
+  table <- by_one$table
+  if (is_pooled(fit)) table <- by_imputation(fit, function(each) by_columns(each, by)$table)
+  ask(fit, question, by = I(by_one$names), columns = table, cuts = by_name(cuts), ..., rows = TRUE)
+}
+
+by_columns <- function(fit, by) {
+  data <- fit$data
   if (is.null(data)) refuse("subgroups needs the rows, which a loaded model lacks. Use rc_fit.")
   if (inherits(by, "formula") && length(by) == 2) {
     parts <- as.list(attr(terms(by), "variables"))[-1]
@@ -44,6 +51,5 @@ ask_by <- function(fit, question, by, cuts, ...) {
   } else {
     refuse("by must be columns' names, or a one-sided formula such as ~ sex + age.")
   }
-  table <- plain_table(lapply(columns, `[`, fit$rows), length(fit$rows))
-  ask(fit, question, by = I(by), columns = table, cuts = by_name(cuts), ..., rows = TRUE)
+  list(names = by, table = plain_table(lapply(columns, `[`, fit$rows), length(fit$rows)))
 }

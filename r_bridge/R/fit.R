@@ -7,12 +7,15 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
                    estimand = "time_lost", cause = NULL, control = NULL) {
   call <- match.call()
   env <- parent.frame()
-  if (is.null(call$treatment) || is.null(call$data)) refuse("Both treatment and data are needed.")
-  if (!isTRUE(missing %in% c("drop", "raise"))) refuse("missing must be \"drop\" or \"raise\".")
-  require_columns(data, character(), "data")
-  data <- readable_data(as.data.frame(data))
+  if (is.null(call$treatment)) refuse("Both treatment and data are needed.")
+  if (!isTRUE(missing %in% c("drop", "raise", "indicator"))) {
+    refuse("missing must be \"drop\", \"raise\" or \"indicator\".")
+  }
   formula <- as_ours(as.formula(formula, env), "Cannot read the formula")
   if (length(formula) != 3) refuse("The formula names no outcome. Write it as y ~ x1 + x2.")
+  if (is.null(call$data)) data <- surrounding_data(formula, env)
+  require_columns(data, character(), "data")
+  data <- readable_data(as.data.frame(data))
   outcome <- formula[[2]]
   timed <- time_and_status(outcome, data, environment(formula))
   if (!is.null(timed)) formula[[2]] <- timed$time
@@ -41,14 +44,19 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
     list(roles = role_columns(roles, function(label, role) role$values), ready = ready)
   )
   subset <- as_ours(eval(call$subset, data, as_glm("subset")), "Cannot compute subset")
-  used <- choose_rows(frames, subset, na.action, missing)
+  used <- if (missing == "indicator") {
+    choose_rows_keeping_holes(frames, names(terms), subset, na.action)
+  } else {
+    choose_rows(frames, subset, na.action, missing)
+  }
   if (length(used$rows) == 0) refuse("There are too few rows: none is left. ", used$notes)
   if (length(ready)) nuisance[names(ready)] <- lapply(used$frames$ready, plain_prediction)
 
   doubts <- unique(unlist(lapply(used$frames[names(terms)], check_value_labels, data)))
   for (doubt in doubts) caution(doubt, kind = "DataWarning")
-  main <- learn_side(used$frames$terms)
-  others <- learn_side(used$frames$confounders, constant_allowed = TRUE)
+  arms <- used$frames$roles[[1]]
+  main <- learn_marked_side(used$frames$terms, arm_pairs(arms, control))
+  others <- learn_marked_side(used$frames$confounders, list(TRUE), main$side$columns, TRUE)
   columns <- c(used$frames$terms[1], main$columns, others$columns, used$frames$roles)
   if (!is.null(timed$name)) names(columns)[1] <- paste("time of", timed$name)
   formula <- stats::formula(terms$terms)
@@ -63,6 +71,7 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
     higher_is_better = if (!is.null(call$higher_is_better)) higher_is_better,
     timing = plain_timing(roles$status, horizon, estimand, cause),
     dropped = used$dropped, notes = I(c(used$notes, doubts)),
+    holes = plain_holes(used$frames[names(terms)], used$holed, main$unmarked),
     codings = factor_codings(main$side),
     options = list(
       method = method, nuisance = nuisance, monotone = monotone, n_repeats = n_repeats,
@@ -71,7 +80,6 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   )
   fit <- new_fit(request("fit", training = training))
   # The user's own labels keep their type: a factor stays one.
-  arms <- used$frames$roles[[1]]
   labels <- if (is.character(fit$arms)) as_utf8(as.character(arms)) else arms
   fit$arms <- unname(arms[match(fit$arms, labels)])
   formula <- with_clusters(formula, sides[[1]]$clusters)
@@ -134,6 +142,11 @@ confounder_formula <- function(confounders, data, env) {
   parts <- as_ours(lapply(confounders, parse), "Cannot read confounders")
   as.formula(call("~", Reduce(function(a, b) call("+", a, b), parts, 1)), env)
 }
+
+# What rc_fit adds to Python's description of a fit.
+parts_from_r <- c(
+  "call", "formula", "terms", "data", "rows", "training", "sides", "roles", "row_names", "na.action"
+)
 
 new_fit <- function(reply) {
   if (!is.null(reply$contrasts)) {

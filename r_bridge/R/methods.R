@@ -125,8 +125,8 @@ tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate 
   }
   if ("parametric" %in% ...names()) {
     refuse(
-      "mice's rules are wrong on coefficients of length 1. Pool the slopes: ",
-      "mice::pool(lapply(fits, rc_slopes)), or with(imp, rc_slopes(rc_fit(...)))."
+      "mice's rules are wrong on coefficients of length 1. Use rc_pool(fits), or give mice the ",
+      "slopes: mice::pool(lapply(fits, rc_slopes))."
     )
   }
   warn_dots(...)

@@ -2,7 +2,9 @@
 
 # A loaded model reads the data's own columns.
 new_table <- function(fit, newdata, outcomes = FALSE) {
-  require_fit(fit)
+  if (is_pooled(require_fit(fit))) {
+    return(by_imputation(fit, new_table, newdata, outcomes))
+  }
   if (is.list(newdata)) newdata <- as.data.frame(newdata, optional = TRUE)
   require_columns(newdata, character())
   newdata <- readable_data(newdata)
@@ -54,7 +56,8 @@ apply_side <- function(fit, part, data) {
   if (nrow(data) == 0) {
     return(sapply(side$columns, function(name) numeric(), simplify = FALSE))
   }
-  frame <- model_frame(terms, data, "the terms on newdata")
+  frame <- frame_despite_holes(terms, data, fit$data)
+  flags <- flag_columns(side$flags, frame)
   classes <- attr(side$terms, "dataClasses")
   expressions <- as.list(attr(terms, "predvars"))[-1]
   indicators <- list()
@@ -64,6 +67,7 @@ apply_side <- function(fit, part, data) {
     levels <- side$levels[[name]]
     if (is.null(levels)) x <- in_training_class(x, name, classes[[name]])
     require_own_rows(fit, paste0("The term '", name, "'"), expressions[[k]], data, afresh)
+    if (!is.null(side$fills[[name]])) x <- filled(x, side$fills[[name]])
     if (!is.null(levels)) {
       x <- as.character(x)
       for (level in unseen_levels(x, levels, name, afresh)) {
@@ -75,7 +79,8 @@ apply_side <- function(fit, part, data) {
     frame[[k]] <- x
   }
   contrasts <- if (length(side$contrasts)) side$contrasts
-  c(setNames(matrix_columns(model.matrix(terms, frame, contrasts)), side$columns), indicators)
+  columns <- c(matrix_columns(model.matrix(terms, frame, contrasts)), flags)
+  c(setNames(columns, side$columns), indicators)
 }
 
 # An offset is the exposure, which a prediction does not need.
@@ -126,6 +131,10 @@ require_own_rows <- function(fit, label, expression, newdata, any_values) {
   both <- as_ours(rbind(old[1, , drop = FALSE], old, new), label)
   together <- compute(both)
   if (nrow(together) != nrow(both)) refuse_outside(label)
+  # A spline cannot be computed on holes alone, and they could not show a dependence.
+  if (all(is.na(new))) {
+    return()
+  }
   apart <- rbind(compute(old), compute(new))
   if (!any_values && !same_cells(together[-1, , drop = FALSE], apart)) {
     refuse(
@@ -162,7 +171,10 @@ scored_table <- function(fit, newdata) {
   if (!is.null(newdata)) {
     return(new_table(fit, newdata))
   }
-  table <- require_fit(fit)$training$table
+  if (is_pooled(require_fit(fit))) {
+    return(by_imputation(fit, scored_table, NULL))
+  }
+  table <- fit$training$table
   if (!is.null(table)) table$columns <- table$columns[fit$sides$terms$columns]
   table
 }

@@ -105,6 +105,18 @@ formula_first <- function(argument, expression, data, formula_env, env) {
   found
 }
 
+# Inside with(), as for mice's imputations, the columns are the variables of `env`.
+surrounding_data <- function(formula, env) {
+  columns <- if (!identical(env, globalenv())) Filter(is.atomic, as.list(env, sorted = TRUE))
+  outcome <- intersect(all.vars(formula[[2]]), names(columns))
+  if (length(outcome) == 0 || "." %in% all.vars(formula)) {
+    refuse("Both treatment and data are needed, except inside with() for a formula with no dot.")
+  }
+  n <- NROW(columns[[outcome[1]]])
+  columns <- Filter(function(x) NROW(x) == n, columns)
+  structure(columns, class = "data.frame", row.names = seq_len(n))
+}
+
 require_length <- function(value, label, n) {
   if (NROW(value) != n) {
     refuse(label, " has ", NROW(value), " values, but the data have ", n, " rows. Pass one each.")
@@ -139,6 +151,7 @@ choose_rows <- function(frames, subset, na.action, missing) {
   dropped <- nrow(whole) - nrow(kept)
   list(
     frames = frames, rows = kept[["(row)"]], na.action = attr(kept, "na.action"), dropped = dropped,
+    holed = names(holes),
     notes = if (dropped) paste0(found, ", and were dropped.") else character()
   )
 }

@@ -2,6 +2,9 @@
 
 rc_save <- function(fit, path) {
   terms <- if (!is.null(require_fit(fit)$sides)) describe_terms(fit)
+  if (is_pooled(fit) && !is.null(terms)) {
+    terms <- list(imputations = lapply(fit$imputations, describe_terms))
+  }
   request("save", saved = fit$saved, path = path.expand(path), terms = terms, arm = fit$arm_place)
   invisible(path)
 }
@@ -38,7 +41,7 @@ describe_side <- function(side, tree) {
     levels <- side$levels[[name]]
     list(
       name = name, tree = tree(expression), logical = classes[[name]] == "logical",
-      levels = if (!is.null(levels)) I(levels)
+      levels = if (!is.null(levels)) I(levels), fill = plain_fill(side$fills[[name]], levels)
     )
   }
   # R marks with a 2 a factor that a term codes by all of its levels.
@@ -52,10 +55,22 @@ describe_side <- function(side, tree) {
     list(label = label, variables = I(which(marks > 0)), codings = codings)
   }
   expressions <- as.list(attr(side$terms, "predvars"))[used + 1]
-  list(
-    variables = unname(Map(variable, names(classes), expressions)),
-    terms = lapply(colnames(uses), term)
-  )
+  variables <- unname(Map(variable, names(classes), expressions))
+  terms <- lapply(colnames(uses), term)
+  for (flag in names(side$flags)) {
+    read <- lapply(all.vars(expressions[[match(side$flags[[flag]], names(classes))]]), as.name)
+    holes <- list(name = flag, tree = tree(as.call(c(quote(is.na), read))), logical = FALSE)
+    variables <- c(variables, list(c(holes, list(levels = NULL))))
+    alone <- list(label = flag, variables = I(length(variables)), codings = list(NULL))
+    terms <- c(terms, list(alone))
+  }
+  list(variables = variables, terms = terms)
+}
+
+# A level's place, or a number for each column.
+plain_fill <- function(fill, levels) {
+  if (is.logical(fill)) levels <- c(FALSE, TRUE)
+  if (is.null(fill)) NULL else if (is.null(levels)) I(as.double(fill)) else match(fill, levels)
 }
 
 call_tree <- function(expression, columns, env) {

@@ -17,7 +17,8 @@ nobs.rcstat_slopes <- function(object, ...) nobs(object$fit, ...)
 formula.rcstat_slopes <- function(x, ...) formula(x$fit, ...)
 
 slope_table <- function(fit, level) {
-  margin <- qt(1 - alpha_of(level) / 2, residual_df(fit)) * fit$slopes_se
+  df <- if (is.null(fit$table[["df"]])) residual_df(fit) else fit$table[["df"]]
+  margin <- qt(1 - alpha_of(level) / 2, df) * fit$slopes_se
   data.frame(
     term = fit$table$term, estimate = fit$slopes, std.error = fit$slopes_se,
     statistic = fit$table$statistic, p.value = fit$table$p.value,

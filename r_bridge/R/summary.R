@@ -18,6 +18,7 @@ summary.rcstat_fit <- function(object, level = 0.95, scale = "index", per = NULL
     parts[c("ratios", "notes")] <- report()[c("table", "notes")]
   }
   parts$title <- title
+  parts$fmi <- object$table[["fmi"]]
   structure(parts, class = "rcstat_summary")
 }
 
@@ -33,8 +34,9 @@ print.rcstat_summary <- function(x, digits = max(3, getOption("digits") - 3), ..
   cat(c(x$title, "Relative contrast model")[1], "\n\n", sep = "")
   print_pairs(x$settings)
   cat("\nCoefficients:\n")
-  table <- cbind(x$coefficients, x$conf.int, Slope = x$slopes)[, c(1:2, 5:7, 3:4), drop = FALSE]
-  printCoefmat(table, digits = digits, cs.ind = 1:2, tst.ind = 6, ...)
+  table <- cbind(x$coefficients, x$conf.int, Slope = x$slopes, FMI = x$fmi)
+  table <- table[, c(1:2, 5:ncol(table), 3:4), drop = FALSE]
+  printCoefmat(table, digits = digits, cs.ind = 1:2, tst.ind = ncol(table) - 1, ...)
   cat("\n")
   print_pairs(x$overall)
   if (!is.null(x$ratios)) {

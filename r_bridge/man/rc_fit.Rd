@@ -22,7 +22,7 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
   that other arguments name. The outcome may be \code{Surv(time, status)}.}
 \item{treatment}{The column with the arms. This and the four columns of the design may be a
   name in quotes, a bare name, or a vector.}
-\item{data}{A data frame.}
+\item{data}{A data frame. Inside \code{\link{with}} it can be left out.}
 \item{treated}{The treated arm's label. It is needed unless the labels make it evident, as 0 and 1
   do. The order of a factor's levels is never taken as a guide.}
 \item{higher_is_better}{\code{FALSE} for deaths, relapses or costs. It turns decisions round, and
@@ -33,7 +33,10 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \item{exposure}{The follow-up time. Means become rates.}
 \item{weights}{Sampling weights.}
 \item{groups}{Clusters. They stay whole in every split, and errors are cluster-robust.}
-\item{missing}{\code{"drop"}, or \code{"raise"} to refuse missing values.}
+\item{missing}{\code{"drop"}; \code{"raise"}, to refuse missing values; or \code{"indicator"}, to keep
+  the rows whose holes are in covariates. A hole in a factor is then the level \code{(missing)}. One
+  in a number, a logical or an ordered factor is filled, and flagged by a column \code{is.na(x)}. For
+  imputed data, see \code{\link{rc_pool}}.}
 \item{method}{\code{"three_split"}, the recalibrated efficient estimator; \code{"pooled"};
   \code{"paper"}, Algorithm 3 as published, with its errors corrected; or \code{"doubly_robust"},
   Algorithm 2.}

@@ -9,6 +9,7 @@ from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
 from rcstat.formula.expression import Expression
+from rcstat.formula.names import marks_holes
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats, blocks, sum_by_cluster, two_valued, weighted_mean
 
@@ -46,12 +47,6 @@ def check_training(study: Study, sample: Sample, selection: Selection) -> list[s
     require_rows(selection, sample.covariates.shape[1])
     concerns = check_arms(study, sample, sample.covariates.shape[1])
     _require_independent(study, sample)
-    if selection.n_missing > len(selection.rows):
-        worst = max(selection.holes, key=selection.holes.__getitem__)
-        concerns.append(
-            "Most rows were dropped for missing values, so the rest may not represent them. "
-            f"Consider leaving out or imputing {worst!r}."
-        )
     if _is_wide(sample) and sample.propensity is None:
         concerns.append(
             f"There are {sample.confounders.shape[1]:,} columns of confounders for {len(sample):,} "
@@ -287,8 +282,10 @@ def _sparse_levels(study: Study, sample: Sample) -> list[str]:
         where = (
             f"the arm {listed([arm for arm, few in zip(arms, short, strict=True) if few], 'or')}"
         )
+    remedy = "Merge it with another level."
+    if any(map(marks_holes, sparse)):
+        remedy += " Where holes are that few, fill them in or drop their rows."
     return [
         f"{listed(sparse)}: a level has fewer than {_FEW_EVENTS} events (outcomes above zero) in "
-        f"{where}. Its coefficient is poorly determined, and can swamp the others. Merge it with "
-        "another level."
+        f"{where}. Its coefficient is poorly determined, and can swamp the others. {remedy}"
     ]

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rcstat.design import checks
 from rcstat.design.arms import Arms
 from rcstat.design.horizon import ESTIMANDS, Horizon
+from rcstat.design.missing import CHOICES, dropped_many, kept_holes
 from rcstat.design.outcome import Outcome, read_outcome_column
 from rcstat.design.request import Request, columns_of
 from rcstat.design.setup import Setup, Training
@@ -18,10 +20,11 @@ from rcstat.design.study import Study
 from rcstat.exceptions import InputError, noting, require_choice, require_flag, warn
 from rcstat.formula.expression import Expression, with_derived
 from rcstat.formula.factor import Factor
-from rcstat.formula.terms import Terms
-from rcstat.frames.columns import as_covariate, as_two_labels, clean, is_number, is_text
+from rcstat.formula.indicators import learn_marked
+from rcstat.frames.columns import Columns, as_covariate, as_two_labels, clean, is_number, is_text
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
+from rcstat.numerics.arrays import Bools
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ def read(ask: Callable[[], Request], meanings: Meanings, missing: str) -> Setup:
 
 
 def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Training]:
-    require_choice("missing", missing, ("drop", "raise"))
+    require_choice("missing", missing, CHOICES)
     horizon = _horizon(request, meanings)
     higher_is_better = horizon is None
     if meanings.higher_is_better is not None:
@@ -60,9 +63,12 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
     columns, notes = _read_columns(request)
     numeric = [name for name, column in columns.items() if is_number(column)]
     integer = [name for name in numeric if columns[name].dtype.kind != "f"]
-    every, required = with_derived(
-        [*request.expressions, Expression.of_column(request.treatment)], columns
-    )
+    adjusted = [each for term in [*request.terms, *request.confounders] for each in term]
+    needed = [*request.left, Expression.of_column(request.treatment)]
+    if missing == "indicator":
+        every, required = with_derived(needed, columns, filled=adjusted)
+    else:
+        every, required = with_derived([*needed, *adjusted], columns)
     selection, values = roles.select(frame, required)
     if selection.n_missing:
         if missing == "raise":
@@ -79,10 +85,13 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
     if request.status is not None:
         status = Status.learn(request.status, columns, n, meanings.cause, meanings.censored)
         outcome = _censored(outcome, status, horizon)
-    terms, covariates = Terms.learn(request.terms, columns, n)
+    pairs = _pairs(arms, treatment)
+    terms, covariates, unmarked = learn_marked(request.terms, columns, n, pairs, [])
     named = {tuple(each.name for each in term) for term in request.terms}
     extra = [t for t in request.confounders if tuple(each.name for each in t) not in named]
-    confounders, others = Terms.learn(extra, columns, n)
+    everyone = [np.ones(n, dtype=bool)]
+    confounders, others, _ = learn_marked(extra, columns, n, everyone, terms.names)
+    notes += kept_holes(_holes(adjusted, columns, n), unmarked, roles.propensity is not None)
     names = [*terms.names, *confounders.names]
     sample = roles.sample(values, outcomes, arms, treatment, covariates, others, names)
     sample = outcome.settle(sample, columns)
@@ -97,9 +106,23 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
         request.by_position,
         integer,
     )
-    for concern in checks.check_training(study, sample, selection):
+    in_covariates = any(name in selection.holes for each in adjusted for name in each.required)
+    concerns = checks.check_training(study, sample, selection)
+    concerns += dropped_many(selection.n_missing, n, in_covariates and missing == "drop")
+    for concern in concerns:
         warn(concern)
     return study, Training(sample, selection, notes, frame)
+
+
+def _pairs(arms: Arms, treatment: pd.Series) -> list[Bools]:
+    """Mark the rows of each arm and the control, which are fitted by themselves."""
+    _, arm = arms.assigned(treatment)
+    return [(arm == 0) | (arm == place) for place in range(1, len(arms.every))]
+
+
+def _holes(expressions: list[Expression], columns: Columns, n: int) -> dict[str, int]:
+    required = [(name, columns[name]) for each in expressions for name in each.required]
+    return Selection.complete(pd.RangeIndex(n), required).holes
 
 
 def _horizon(request: Request, meanings: Meanings) -> Horizon | None:

@@ -48,6 +48,14 @@ class Setup:
             )
         return self.training
 
+    def own_rows(self, need: str) -> Training:
+        """Return the training rows, for the columns that are the same in any imputation of them."""
+        return self.rows(need)
+
+    def without_rows(self) -> "Setup":
+        """Return the set-up that a saved model has."""
+        return replace(self, training=None)
+
     def against_control(self, label: Label) -> "Setup":
         """Return the set-up that compares one of several arms with the control."""
         study = replace(self.study, arms=self.study.arms.against_control(label))

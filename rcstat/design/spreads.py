@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rcstat.formula.names import flagged
 from rcstat.numerics.arrays import Bools, Floats, column_scales, two_valued
 
 
@@ -27,11 +28,15 @@ class Spreads:
     indicator: Bools
 
     @classmethod
-    def of(cls, covariates: Floats) -> "Spreads":
-        """Measure the training rows."""
-        n = len(covariates)
-        sd = column_scales(covariates) * np.sqrt(n / (n - 1))
-        iqr = np.array([np.ptp(np.quantile(column, [0.25, 0.75])) for column in covariates.T])
+    def of(cls, covariates: Floats, names: list[str]) -> "Spreads":
+        """Measure the training rows, but for the values that a flag marks as filled in."""
+        columns = list(covariates.T)
+        for name, flag in zip(names, covariates.T, strict=True):
+            for place in (names.index(each) for each in flagged(name) if each in names):
+                columns[place] = covariates[flag == 0, place]
+        sd = np.array([column_scales(each[:, None])[0] for each in columns])
+        sd *= np.sqrt([len(each) / max(len(each) - 1, 1) for each in columns])
+        iqr = np.array([np.ptp(np.quantile(column, [0.25, 0.75])) for column in columns])
         whole = np.array([(column == column.round()).all() for column in covariates.T])
         from_0_to_1 = (covariates.min(axis=0) == 0) & (covariates.max(axis=0) == 1)
         return cls(sd, iqr, _steps(sd, whole), two_valued(covariates) & from_0_to_1)

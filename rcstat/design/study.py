@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from rcstat.design.arms import Arms
+from rcstat.design.missing import never_seen
 from rcstat.design.outcome import Outcome
 from rcstat.design.roles import Roles
 from rcstat.design.sample import Sample
 from rcstat.exceptions import InputError, warn
 from rcstat.formula.expression import Expression, with_derived
+from rcstat.formula.factor import Factor
+from rcstat.formula.names import marks_holes
 from rcstat.formula.terms import Terms
 from rcstat.frames.columns import Columns, Label, as_in_training, as_two_labels, clean
 from rcstat.frames.frame import Frame
@@ -77,24 +80,26 @@ class Study:
     def covariates(self, newdata: Any) -> tuple[Floats, Selection]:
         """Return the matrix (m, p) of the complete rows of new data, and which rows those are."""
         frame = self.frame(newdata)
-        columns, required = self._read(frame, self.terms.expressions)
+        columns, required = self._read(frame, [], self.terms.factors)
         selection = Selection.complete(frame.index, required.items())
         if selection.n_missing:
-            warn(f"In newdata, {selection.describe_holes()}. Their results are missing.")
+            kept = any(map(marks_holes, self.terms.names))
+            why = f" {never_seen(selection)}" if kept else ""
+            warn(f"In newdata, {selection.describe_holes()}. Their results are missing.{why}")
         return self.terms.matrix(selection.take(columns), len(selection.rows)), selection
 
     def sample(self, newdata: Any) -> tuple[Sample, Selection]:
         """Read new data that has outcomes, treatments and the design's columns."""
         frame = self.frame(newdata)
-        expressions = [*self.outcome.expressions, *self.terms.expressions]
-        expressions += [*self.confounders.expressions, Expression.of_column(self.arms.column)]
+        expressions = [*self.outcome.expressions, Expression.of_column(self.arms.column)]
+        factors = [*self.terms.factors, *self.confounders.factors]
         for name in [self.arms.column, *self.outcome.columns, *self.roles.columns]:
             if name.startswith("<") and name not in frame:
                 raise InputError(
                     f"The model was given {name} as an array, so it cannot be found in newdata. "
                     f"Fit with a column's name, or add a column named {name!r} to newdata."
                 )
-        columns, required = self._read(frame, expressions)
+        columns, required = self._read(frame, expressions, factors)
         indicators = [name for name in frame.names if name.startswith(NEW_LEVEL)]
         selection, values = self.roles.select(frame, required)
         if selection.n_missing:
@@ -118,12 +123,16 @@ class Study:
         )
         return self.outcome.settle(sample, columns), selection
 
-    def _read(self, frame: Frame, expressions: list[Expression]) -> tuple[Columns, Columns]:
-        """Return the columns that some expressions read, and those that may have no holes."""
+    def _read(
+        self, frame: Frame, others: list[Expression], factors: list[Factor]
+    ) -> tuple[Columns, Columns]:
+        """Return the columns that factors and other code read, and those that may have no holes."""
+        needed = others + [each.expression for each in factors if each.fill is None]
+        filled = [each.expression for each in factors if each.fill is not None]
         labelled = [self.arms.column, *self.outcome.columns]
         readers: dict[str, Any] = dict.fromkeys(labelled, as_two_labels)
         for name in self.numeric:
             readers[name] = partial(as_in_training, integer=name in self.integer)
-        names = dict.fromkeys(name for each in expressions for name in each.columns)
+        names = dict.fromkeys(name for each in needed + filled for name in each.columns)
         columns = {name: readers.get(name, clean)(frame[name], name) for name in names}
-        return with_derived(expressions, columns)
+        return with_derived(needed, columns, filled)

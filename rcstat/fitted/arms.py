@@ -16,11 +16,11 @@ from rcstat.estimation.fit import FitOptions
 from rcstat.estimation.slope import Slopes
 from rcstat.exceptions import InputError, about_arm, listed
 from rcstat.fitted.effects import require_multipliers
-from rcstat.fitted.fit import OVERALL, SIGNIFICANCE, Fit, JointTest
+from rcstat.fitted.fit import OVERALL, SIGNIFICANCE, Fit
 from rcstat.fitted.trial import Trial
 from rcstat.frames.columns import Label
 from rcstat.inference.average import ratio_columns
-from rcstat.inference.direction import wald_statistic
+from rcstat.inference.direction import JointTest, wald_statistic
 from rcstat.inference.forecast import Forecaster, SharedMean
 from rcstat.inference.reference import Reference
 from rcstat.inference.simultaneous import Largest

@@ -40,10 +40,11 @@ def multipliers(fit: Fit, changes: Floats, alpha: float) -> pd.DataFrame:
     slopes = fit.estimate.slopes
     logs = changes @ slopes.values
     errors = np.sqrt(((changes @ slopes.covariance) * changes).sum(axis=1))
-    margins = fit.reference.critical(alpha) * errors
+    reference = fit.reference.along(changes)
+    margins = reference.critical(alpha) * errors
     columns = {"multiplier": logs, "ci_lower": logs - margins, "ci_upper": logs + margins}
     table = np.exp(pd.DataFrame(columns).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
-    return table.assign(pvalue=fit.reference.two_sided(logs / np.maximum(errors, 1e-300)))
+    return table.assign(pvalue=reference.two_sided(logs / np.maximum(errors, 1e-300)))
 
 
 def steps(fit: Fit, per: Any, codings: Codings) -> Floats:

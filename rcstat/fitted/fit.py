@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.trial import Trial
 from rcstat.inference import direction
 from rcstat.inference.average import Average
+from rcstat.inference.direction import JointTest
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.populations import TARGETS
 from rcstat.inference.reference import Reference
@@ -76,14 +77,6 @@ class Facts:
         return self.n_control + self.n_treated + self.n_others
 
 
-class JointTest(NamedTuple):
-    """A chi-squared statistic, its degrees of freedom and its p-value."""
-
-    statistic: float
-    df: int
-    pvalue: float
-
-
 @dataclass(frozen=True)
 class Fit:
     """All that is known of a fitted model. One that was opened from a file has no training rows.
@@ -113,6 +106,16 @@ class Fit:
         """The distributions that statistics are referred to."""
         return self.forecaster.reference
 
+    @cached_property
+    def by_column(self) -> Reference:
+        """The reference for each slope alone."""
+        return self.reference.along(np.eye(len(self.estimate.direction)))
+
+    @property
+    def members(self) -> "list[Fit]":
+        """The fits to each imputation, if this pools some, and otherwise itself."""
+        return [self]
+
     @property
     def nuisances(self) -> Nuisances:
         """Each training row's held-out nuisances."""
@@ -126,8 +129,7 @@ class Fit:
     def joint_test(self, places: list[int]) -> JointTest:
         """Test that the slopes of some columns are all zero."""
         rows = np.eye(len(self.estimate.direction))[places]
-        statistic, df = direction.wald_statistic(self.estimate.slopes, rows, np.zeros(len(rows)))
-        return JointTest(statistic, df, self.reference.joint(statistic, df))
+        return direction.joint_test(self.estimate.slopes, rows, np.zeros(len(rows)), self.reference)
 
     @cached_property
     def covariance(self) -> pd.DataFrame:
@@ -146,20 +148,20 @@ class Fit:
             "slopes": slopes.values,
             "slopes_bse": errors,
             "tvalues": slopes.values / errors,
-            "pvalues": self.reference.two_sided(slopes.values / errors),
+            "pvalues": self.by_column.two_sided(slopes.values / errors),
         }
         return pd.DataFrame(columns, index=self.study.terms.names)
 
     def intervals(self, alpha: float) -> pd.DataFrame:
         """Return beta's intervals."""
-        names, critical = self.study.terms.names, self.reference.critical(alpha)
+        names, critical = self.study.terms.names, self.by_column.critical(alpha)
         ends = direction.intervals(self.estimate.slopes, np.eye(len(names)), critical)
         return pd.DataFrame(ends, names)
 
     def slope_intervals(self, alpha: float) -> pd.DataFrame:
         """Return the slopes' intervals."""
         table = self.coefficients
-        margin = self.reference.critical(alpha) * table["slopes_bse"]
+        margin = self.by_column.critical(alpha) * table["slopes_bse"]
         return pd.DataFrame({0: table["slopes"] - margin, 1: table["slopes"] + margin})
 
     def average(self, target: str = "all") -> Average:
@@ -193,7 +195,7 @@ class Fit:
         if self.facts.spreads is not None:
             return self.facts.spreads
         if self.setup.training is not None:
-            return Spreads.of(self.setup.training.sample.covariates)
+            return Spreads.of(self.setup.training.sample.covariates, self.study.terms.names)
         band = self.forecaster.band
         return Spreads.of_moments(band.centre, np.linalg.norm(np.linalg.inv(band.rotation), axis=0))
 
@@ -240,7 +242,7 @@ class Fit:
         It does when the signal is weak, or when one coefficient is near 1, whose error vanishes.
         """
         table = self.coefficients
-        naive = self.reference.two_sided(table["params"] / np.maximum(table["bse"], 1e-150))
+        naive = self.by_column.two_sided(table["params"] / np.maximum(table["bse"], 1e-150))
         ratio = np.maximum(naive, _DECISIVE) / np.maximum(table["pvalues"], _DECISIVE)
         return self.weak_signal is not None or bool((np.abs(np.log2(ratio)) > 1).any())
 

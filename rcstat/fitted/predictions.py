@@ -1,7 +1,7 @@
 """How much each person gains."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -35,7 +35,7 @@ class PredictionResults:
         """
         estimate = self._forecaster.estimate
         table = pd.DataFrame(self._forecaster.intervals(self._covariates, self._which, alpha))
-        index = estimate.index(self._covariates)
+        index = self._forecaster.predict(self._covariates, "index")
         table["extrapolated"] = 1.0 * ((index < estimate.span[0]) | (index > estimate.span[1]))
         table = self._selection.on_index(table)
         return table.assign(extrapolated=table["extrapolated"] == 1)
@@ -88,7 +88,7 @@ def predict_partitions(
     else:
         bare = forecaster.without_rows(which)
         meta = pd.Series(dtype=float, name=name, index=empty.index)
-    work = partial(predict, replace(setup, training=None), bare, which=which)
+    work = partial(predict, setup.without_rows(), bare, which=which)
     return data.map_partitions(work, meta=meta)
 
 

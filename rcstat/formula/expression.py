@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from rcstat.exceptions import InputError, RCStatError
-from rcstat.formula.code import called, column_code, column_of, columns_in, parse
-from rcstat.formula.functions import FUNCTIONS, MODULES
+from rcstat.formula.code import called, column_code, column_of, columns_in, parse, readable
+from rcstat.formula.functions import FLAG, FUNCTIONS, MODULES
 from rcstat.formula.holes import Splitter
 from rcstat.formula.running import compiled, readers
 from rcstat.formula.stateful import TRANSFORMS, State, memorised
@@ -85,6 +85,16 @@ class Expression:
     def required(self) -> list[str]:
         """The columns, derived ones included, in which a hole leaves a row without a value."""
         return self._stages.required
+
+    @property
+    def flag(self) -> "Expression":
+        """The expression that is 1 where this one has no value, and otherwise 0."""
+        early = self._stages.early
+        parts = [early.get(name, column_code(name)) for name in dict.fromkeys(self.required)]
+        code = f"{FLAG}({', '.join(parts)})"
+        if all(name.isidentifier() or name in early for name in self.required):
+            return Expression(readable(parse(code)), code)
+        return Expression(code, code)
 
     @property
     def label_columns(self) -> set[str]:
@@ -164,11 +174,18 @@ class Expression:
         return scope
 
 
-def with_derived(expressions: Iterable[Expression], columns: Columns) -> tuple[Columns, Columns]:
-    """Return the columns with all derived ones, and those of them that may have no holes."""
+def with_derived(
+    expressions: Iterable[Expression], columns: Columns, filled: Iterable[Expression] = ()
+) -> tuple[Columns, Columns]:
+    """Return the columns with all derived ones, and those of them that may have no holes.
+
+    The holes of the further expressions that are ``filled`` leave no row without a value.
+    """
     every = dict(columns)
     required: set[str] = set()
     for expression in expressions:
         every |= expression.derive(columns)
         required.update(expression.required)
+    for expression in filled:
+        every |= expression.derive(columns)
     return every, {name: column for name, column in every.items() if name in required}

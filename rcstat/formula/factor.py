@@ -1,7 +1,7 @@
 """One factor of a formula, as numbers or as levels."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,16 @@ from rcstat.frames.columns import (
     require_finite,
 )
 from rcstat.frames.labels import encode, find, lookalikes
+from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
+
+
+class Learned(NamedTuple):
+    """A factor, its numbers (n, k) or level codes (n,), and any contrast that was asked for."""
+
+    factor: "Factor"
+    value: Any
+    contrast: Any
 
 
 @dataclass(frozen=True)
@@ -41,27 +50,49 @@ class Factor:
         Its levels, or None if it is numeric.
     rowwise
         False if a row's value depends on the other rows, as in ``I(x - x.mean())``.
+    fill
+        What stands in for a hole: a level's place, or each column's median. It is None if training
+        had no holes.
     """
 
     expression: Expression
     levels: list[Label] | None
     rowwise: bool = True
+    fill: int | list[float] | None = None
 
     @classmethod
-    def learn(cls, expression: Expression, columns: Columns, n: int) -> tuple["Factor", Any, Any]:
-        """Return the factor, its numbers (n, k) or level codes (n,), and any contrast asked for."""
+    def learn(cls, expression: Expression, columns: Columns, n: int) -> Learned:
+        """Learn from the rows that have a value, and fill in any others."""
+        seen, columns = rows_seen(expression, columns, n)
+        if not len(seen.rows):
+            raise InputError(f"{expression.name!r} is missing in every row used. Remove it.")
         expression, raw = expression.learn(columns)
-        value = as_values(raw, expression.name, n)
+        value = as_values(raw, expression.name, len(seen.rows))
         levels = None
         if isinstance(value, pd.Series):
             levels = _levels(value, getattr(raw, "levels", None), expression.name)
         factor = cls(expression, levels)
         coded = factor._code(value)
         rowwise = is_rowwise(expression, factor._evaluate, columns, coded, ALONE_IN_TRAINING)
-        return replace(factor, rowwise=rowwise), coded, getattr(raw, "contrast", None)
+        factor = replace(factor, rowwise=rowwise, fill=_typical(coded) if seen.holes else None)
+        return Learned(factor, factor.filled(coded, seen), getattr(raw, "contrast", None))
 
     def evaluate(self, columns: Columns, n: int) -> Any:
         """Return the numbers (n, k) or the level codes (n,) of other rows."""
+        seen, columns = rows_seen(self.expression, columns, n)
+        coded = self._on_own(columns, len(seen.rows)) if len(seen.rows) else None
+        return self.filled(coded, seen)
+
+    def filled(self, coded: Any, seen: Selection) -> Any:
+        """Put the values of the rows that were ``seen`` among the fills of the others."""
+        if not seen.holes:
+            return coded
+        values = np.repeat(np.array([self.fill]), len(seen.index), axis=0)
+        if len(seen.rows):
+            values[seen.rows] = coded
+        return values
+
+    def _on_own(self, columns: Columns, n: int) -> Any:
         if self.rowwise:
             coded = self._evaluate(columns, n)
             # Some dependence shows only on new rows, such as a cap that no training row reached.
@@ -74,15 +105,21 @@ class Factor:
 
         A level that is new is coded as the first, and gets an indicator (n,) of its own.
         """
-        value = self._value(columns, n)
+        seen, columns = rows_seen(self.expression, columns, n)
+        if not len(seen.rows):
+            return self.filled(None, seen), {}
+        value = self._value(columns, len(seen.rows))
         if self.levels is None:
-            return self._code(value), {}
+            return self.filled(self._code(value), seen), {}
         codes, labels = pd.factorize(value)
         places = np.array([find(label, self.levels) for label in labels])
         name = self.expression.name
         require_width(int((places < 0).sum()), f"The new levels of {name!r}", n)
-        new = {f"{name}[{labels[k]}]": (codes == k) * 1.0 for k in np.flatnonzero(places < 0)}
-        return np.maximum(places, 0)[codes], new
+        new = {
+            f"{name}[{labels[k]}]": np.bincount(seen.rows, codes == k, n) * 1.0
+            for k in np.flatnonzero(places < 0)
+        }
+        return self.filled(np.maximum(places, 0)[codes], seen), new
 
     def _value(self, columns: Columns, n: int) -> Floats | pd.Series:
         raw = self.expression.evaluate(columns)
@@ -101,6 +138,22 @@ class Factor:
             return value.reshape(len(value), -1)
         names = self.expression.columns
         return encode(value, self.levels, names[0] if len(names) == 1 else self.expression.name)
+
+
+def rows_seen(expression: Expression, columns: Columns, n: int) -> tuple[Selection, Columns]:
+    """Return the rows in which an expression has a value, and its columns on them."""
+    required = [(name, columns[name]) for name in expression.required]
+    seen = Selection.complete(pd.RangeIndex(n), required)
+    if not seen.holes:
+        return seen, columns
+    return seen, seen.take({name: columns[name] for name in expression.columns} | dict(required))
+
+
+def _typical(coded: Any) -> int | list[float]:
+    """A median is one of the values, so a whole number stays whole, and a binary one binary."""
+    if coded.ndim == 1:
+        return int(np.bincount(coded).argmax())
+    return np.quantile(coded, 0.5, axis=0, method="lower").tolist()
 
 
 def as_values(raw: Any, name: str, n: int) -> Floats | pd.Series:

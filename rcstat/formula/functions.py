@@ -22,6 +22,11 @@ def _identity(value: Any) -> Any:
     return value
 
 
+def _missing(*columns: Any) -> Any:
+    return np.any([pd.isna(column) for column in columns], axis=0) * 1.0
+
+
+FLAG = "missing"
 _ELEMENTWISE = (
     "abs",
     "cos",
@@ -43,6 +48,7 @@ FUNCTIONS: dict[str, Any] = {
     "I": _identity,
     "offset": _identity,
     "ifelse": np.where,
+    FLAG: _missing,
     "c": lambda *values: list(values),
     **{name: getattr(np, name) for name in _ELEMENTWISE},
     **{name: getattr(patsy, name) for name in ("Diff", "Helmert", "Poly", "Sum", "Treatment")},

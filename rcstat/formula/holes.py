@@ -8,6 +8,7 @@ import ast
 from collections.abc import Collection
 
 from rcstat.formula.code import called, column_code, columns_in, method_of, parse, readable
+from rcstat.formula.functions import FLAG
 
 _SEES_HOLES = {"combine_first", "fillna", "isna", "isnan", "isnull", "nan_to_num"}
 _SEES_HOLES |= {"notna", "notnull"}
@@ -20,7 +21,7 @@ def _is_early(node: ast.AST) -> bool:
     match node:
         case ast.Call(func=ast.Attribute(value=window)) if method_of(window) in _WINDOWS:
             return True
-    return method_of(node) in _SEES_HOLES | SEES_NEIGHBOURS
+    return called(node) == FLAG or method_of(node) in _SEES_HOLES | SEES_NEIGHBOURS
 
 
 def _is_choice(node: ast.AST) -> bool:

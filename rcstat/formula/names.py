@@ -3,9 +3,12 @@
 import re
 from collections.abc import Mapping
 
+from rcstat.frames.labels import MISSING
+
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 _WRAPPER = re.compile(r"(?:C|I|factor|as\.factor|ordered|relevel)\((.*)\)", re.DOTALL)
 _BASIS = re.compile(r"(?:splines::)?(?:bs|ns|cr|cc|te|poly)\((.*)\)", re.DOTALL)
+_FLAG = re.compile(r"(?:missing|is\.na)\((.*)\)", re.DOTALL)
 # A quoted column, other quoted text, or a bare name that is not called.
 _NAME = re.compile(
     r"""Q\((['"])(?P<quoted>.*?)\1\)|`(?P<ticked>[^`]*)`|'[^']*'|"[^"]*"|"""
@@ -41,6 +44,22 @@ def split_product(term: str) -> list[str]:
 def is_basis(factor: str) -> bool:
     """Say whether a factor is a spline or a polynomial, whose columns mean nothing alone."""
     return _inside(_BASIS, factor) is not None
+
+
+def flagged(factor: str) -> list[str]:
+    """Return what a factor flags the holes of, if it is such a flag.
+
+    >>> flagged("missing(height, weight)"), flagged("log(height)")
+    (['height', 'weight'], [])
+    """
+    if _inside(_FLAG, factor) is None:
+        return []
+    return [part.strip() for part in _split(factor.partition("(")[2][:-1], ",")]
+
+
+def marks_holes(column: str) -> bool:
+    """Say whether a column is a flag, or the level that holes make."""
+    return bool(flagged(column)) or MISSING in column
 
 
 def _inside(call: re.Pattern[str], code: str) -> str | None:
@@ -81,6 +100,8 @@ def readable(term: str, labels: Mapping[str, str]) -> str:
         return readable(inner, labels)
     if (inner := _inside(_BASIS, term)) is not None:
         return f"{readable(inner, labels)} (curve)"
+    if parts := flagged(term):
+        return " or ".join(readable(part, labels) for part in parts) + " missing"
 
     def shown(match: re.Match[str]) -> str:
         name = _variable(match)

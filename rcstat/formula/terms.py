@@ -10,7 +10,7 @@ from patsy.builtins import C
 
 from rcstat.exceptions import InputError
 from rcstat.formula.expression import Expression
-from rcstat.formula.factor import Factor
+from rcstat.formula.factor import Factor, Learned
 from rcstat.formula.limits import require_width
 from rcstat.formula.names import split_product
 from rcstat.frames.columns import Columns, require_finite
@@ -46,16 +46,33 @@ class Coding:
         return int(np.argmax(~self.contrast.any(axis=1)))
 
 
+def learn_factors(terms: list[list[Expression]], columns: Columns, n: int) -> dict[str, Learned]:
+    """Learn each of the terms' factors, by name."""
+    distinct = {expression.name: expression for term in terms for expression in term}
+    learned = {}
+    width = 0
+    for name, expression in distinct.items():
+        learned[name] = Factor.learn(expression, columns, n)
+        width += _width(learned[name]) - 1  # Stop before many wide terms fill the memory.
+        require_width(width, "The formula", n)
+    return learned
+
+
+def _width(learned: Learned) -> int:
+    levels = learned.factor.levels
+    return learned.value.shape[1] if levels is None else len(levels) - 1
+
+
 class _Evaluated:
     """A factor as patsy asks for it. patsy then chooses the contrasts and names the columns."""
 
     origin = None
 
-    def __init__(self, factor: Factor, value: Any, contrast: Any) -> None:
-        self._name = factor.expression.name
-        levels = factor.levels
-        self._example = value[:1] if levels is None else C([], contrast, levels)
-        self.width = value.shape[1] if levels is None else len(levels) - 1
+    def __init__(self, learned: Learned) -> None:
+        self._name = learned.factor.expression.name
+        levels = learned.factor.levels
+        self._example = learned.value[:1] if levels is None else C([], learned.contrast, levels)
+        self.width = _width(learned)
 
     def name(self) -> str:
         return self._name
@@ -79,21 +96,19 @@ class Terms:
         cls, terms: list[list[Expression]], columns: Columns, n: int
     ) -> tuple["Terms", Floats]:
         """Return the terms and their matrix (n, p) on the training rows."""
-        distinct = {expression.name: expression for term in terms for expression in term}
-        learned = []
-        evaluated = {}
-        width = 0
-        for name, expression in distinct.items():
-            learned.append(Factor.learn(expression, columns, n))
-            evaluated[name] = _Evaluated(*learned[-1])
-            width += evaluated[name].width - 1  # Stop before many wide terms fill the memory.
-            require_width(width, "The formula", n)
+        return cls.of(terms, learn_factors(terms, columns, n), n)
+
+    @classmethod
+    def of(
+        cls, terms: list[list[Expression]], learned: dict[str, Learned], n: int
+    ) -> tuple["Terms", Floats]:
+        """Code the terms of some factors that are learned already."""
+        evaluated = {name: _Evaluated(each) for name, each in learned.items()}
         products = [[evaluated[expression.name] for expression in term] for term in terms]
         require_width(sum(prod(f.width for f in term) for term in products), "The formula", n)
-        result = cls(
-            [factor for factor, _, _ in learned], _code(products, list(evaluated.values()))
-        )
-        return result, result._build([value for _, value, _ in learned], n)
+        factors = [each.factor for each in learned.values()]
+        result = cls(factors, _code(products, list(evaluated.values())))
+        return result, result._build([each.value for each in learned.values()], n)
 
     @property
     def names(self) -> list[str]:
@@ -139,7 +154,7 @@ class Terms:
         return codings
 
     def matrix(self, columns: Columns, n: int) -> Floats:
-        """Return the matrix (n, p) of other rows, which have no missing values."""
+        """Return the matrix (n, p) of other rows, whose only holes are in factors with a fill."""
         if n == 0:
             return np.empty((0, len(self.names)))
         return self._build([factor.evaluate(columns, n) for factor in self.factors], n)

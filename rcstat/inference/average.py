@@ -40,12 +40,15 @@ class Average:
         The share of the population that has next to no counterparts in one arm.
     means
         Files of format version 1 do not hold them.
+    pooled
+        What a ratio that is pooled over imputations is referred to.
     """
 
     log_ratio: float
     se: float
     unmatched: float
     means: ArmMeans | None
+    pooled: Reference | None = None
 
     @classmethod
     def of(cls, sample: Sample, nuisances: Nuisances, target: str = "all") -> "Average":
@@ -81,8 +84,13 @@ class Average:
 
     def table(self, reference: Reference, alpha: float) -> pd.Series:
         """Return the ratio, with an interval and a test from the log scale."""
-        entries = ratio_columns(self.log_ratio, self.se, reference, alpha)
+        entries = ratio_columns(self.log_ratio, self.se, self.pooled or reference, alpha)
         return pd.Series(entries, name="ratio")
+
+    def mean_intervals(self, reference: Reference, alpha: float) -> Floats:
+        """Return each arm's interval (2, 2)."""
+        assert self.means is not None
+        return self.means.intervals((self.pooled or reference).critical(alpha))
 
 
 def ratio_columns(log_ratio: Any, se: Any, reference: Reference, alpha: float) -> dict[str, Any]:

@@ -70,6 +70,12 @@ class Band:
         covariance = sandwich(loss, design, coefs, penalty, penalty)
         return cls(space.centre, space.whitener @ axes, basis, gradient, coefs, covariance)
 
+    def step(self, direction: Floats) -> Floats:
+        """Return how the columns change, on average, with one standard deviation of an index."""
+        roots = np.linalg.inv(self.rotation)
+        loadings = roots @ direction
+        return loadings @ roots / np.linalg.norm(loadings)
+
     def standard_errors(self, covariates: Floats, log_ratio: Floats) -> Floats:
         """Return the root mean squared error (m,) of the fitted ``log_ratio`` at each row."""
         squares = np.empty(len(covariates))

@@ -5,16 +5,27 @@ length is too large by its own noise, so a hypothesis with q other than zero is 
 is rejected at every length from the corrected one up to the estimate.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rcstat.estimation.index import unit
 from rcstat.estimation.slope import Slopes
 from rcstat.exceptions import InputError
+from rcstat.inference.reference import Reference
 from rcstat.numerics.arrays import Floats, tangent_basis
 
 _ROUNDING = 0.02  # How far from length 1 a beta that the user typed in full may be.
 _LEAST_SHARE = 0.2
 _WEAK = 4.0
+
+
+class JointTest(NamedTuple):
+    """A chi-squared statistic, its degrees of freedom and its p-value."""
+
+    statistic: float
+    df: int
+    pvalue: float
 
 
 def is_weak(statistic: float, df: int) -> bool:
@@ -49,14 +60,27 @@ def z_statistics(slopes: Slopes, matrix: Floats, constants: Floats) -> Floats:
 
 
 def _z(slopes: Slopes, matrix: Floats, constants: Floats) -> Floats:
-    """The gradient in gamma is ``R - q beta'``."""
-    gradient = matrix - np.outer(constants, unit(slopes.values))
+    gradient = gradients(slopes, matrix, constants)
     errors = np.linalg.norm(gradient @ _root(slopes.covariance), axis=1)
     return np.divide(gradient @ slopes.values, errors, out=np.zeros(len(errors)), where=errors > 0)
 
 
+def gradients(slopes: Slopes, matrix: Floats, constants: Floats) -> Floats:
+    """Return the combinations of the slopes that ``R beta = q`` sets to zero: ``R - q beta'``."""
+    return matrix - np.outer(constants, unit(slopes.values))
+
+
+def joint_test(
+    slopes: Slopes, matrix: Floats, constants: Floats, reference: Reference
+) -> JointTest:
+    """Test all rows of ``R beta = q`` together."""
+    slopes, reference = reference.together(slopes, gradients(slopes, matrix, constants))
+    statistic, df = wald_statistic(slopes, matrix, constants)
+    return JointTest(statistic, df, reference.joint(statistic, df))
+
+
 def wald_statistic(slopes: Slopes, matrix: Floats, constants: Floats) -> tuple[float, int]:
-    """Test all rows of ``R beta = q`` together. Return chi-squared and its degrees of freedom."""
+    """Return the chi-squared of ``R beta = q``, and its degrees of freedom."""
     p = len(slopes.values)
     if constants.any():
         nearest, _, rank, _ = np.linalg.lstsq(matrix, constants, rcond=None)
@@ -77,7 +101,7 @@ def wald_statistic(slopes: Slopes, matrix: Floats, constants: Floats) -> tuple[f
 def _quadratic_form(slopes: Slopes, gradient: Floats) -> tuple[float, int]:
     # In standard errors, ranks and tolerances do not depend on the columns' units.
     errors = np.sqrt(np.diag(slopes.covariance))
-    rows = _row_space(gradient * errors) / errors
+    rows = row_space(gradient * errors) / errors
     effect = rows @ slopes.values
     return float(effect @ np.linalg.solve(rows @ slopes.covariance @ rows.T, effect)), len(rows)
 
@@ -93,17 +117,19 @@ def _require_possible(matrix: Floats, constants: Floats, nearest: Floats, pinned
         )
 
 
-def _row_space(matrix: Floats) -> Floats:
+def row_space(matrix: Floats) -> Floats:
+    """Return orthonormal rows that span the same space."""
     lengths = np.linalg.norm(matrix, axis=1)
     _, values, vectors = np.linalg.svd(matrix[lengths > 0] / lengths[lengths > 0, None])
     return vectors[: np.count_nonzero(values > 1e-10)]
 
 
-def intervals(slopes: Slopes, matrix: Floats, z: float) -> Floats:
-    """Return, for each row r, the range (k, 2) of ``r'beta`` that the critical value z allows."""
+def intervals(slopes: Slopes, matrix: Floats, z: Floats | float) -> Floats:
+    """Return, for each row r, the range (k, 2) of ``r'beta`` that its critical value z allows."""
     root, beta = _root(slopes.covariance), unit(slopes.values)
     length = float(np.linalg.norm(slopes.values))
-    plain = np.array([_fieller(row, beta, length, root, z) for row in matrix])
+    rows = zip(matrix, np.broadcast_to(z, len(matrix)), strict=True)
+    plain = np.array([_fieller(row, beta, length, root, own) for row, own in rows])
     ends = np.column_stack([plain, plain / _true_share(slopes)])
     reach = np.linalg.norm(matrix, axis=1, keepdims=True)
     return np.column_stack([ends.min(axis=1), ends.max(axis=1)]).clip(-reach, reach)

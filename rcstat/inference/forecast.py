@@ -18,6 +18,8 @@ from rcstat.numerics.arrays import Floats
 from rcstat.numerics.blocked import quadratic_forms
 from rcstat.numerics.threads import one_thread
 
+N_TYPICAL = 200
+
 
 class Predictor(Protocol):
     """What predictions and rules ask of a fitted model, ours or a baseline."""
@@ -115,23 +117,55 @@ class Forecaster:
             log_ratio = self.estimate.log_ratio(self._sample.covariates)
             return TotalMean.of(self._sample, self.estimate.rows().nuisances, log_ratio)
 
+    def log_ratio(self, covariates: Floats) -> Floats:
+        """Return each row's theta (m,)."""
+        return self.estimate.log_ratio(covariates)
+
+    def log_ratio_errors(self, covariates: Floats, log_ratio: Floats) -> Floats:
+        """Return its standard errors."""
+        return self.band.standard_errors(covariates, log_ratio)
+
+    def total(self, covariates: Floats, log_ratio: Floats) -> Floats:
+        """Return each row's S (m,)."""
+        return self.total_mean(covariates, log_ratio)
+
+    def total_errors(self, covariates: Floats) -> Floats:
+        """Return the standard errors of its logarithm."""
+        return self.total_mean.relative_errors(covariates)
+
+    def index_errors(self, covariates: Floats) -> Floats:
+        """Return the standard errors of the index."""
+        covariance = direction_covariance(self.estimate.slopes)
+        return np.sqrt(quadratic_forms(covariates, covariance).clip(0))
+
     def predict(self, covariates: Floats, which: Any) -> Floats:
         """Return each row's prediction (m,)."""
         if which == "index":
             return self.estimate.index(covariates)
-        log_ratio = self.estimate.log_ratio(covariates)
+        log_ratio = self.log_ratio(covariates)
         if which == "difference":
-            return self.total_mean(covariates, log_ratio) * np.tanh(log_ratio / 2)
+            return self.total(covariates, log_ratio) * np.tanh(log_ratio / 2)
         if which in tuple(ARM_SIGNS):
-            return self.total_mean(covariates, log_ratio) * expit(ARM_SIGNS[which] * log_ratio)
+            return self.total(covariates, log_ratio) * expit(ARM_SIGNS[which] * log_ratio)
         return relative_scale(which)(log_ratio)
+
+    @property
+    def standard_span(self) -> Floats:
+        """The ends of the index in training, in standard deviations from its mean."""
+        direction = self.estimate.direction
+        spread = self.band.step(direction) @ direction
+        return (self.estimate.span - self.band.centre @ direction) / spread
+
+    def typical_rows(self) -> Floats:
+        """Return the covariates of otherwise average people, along the whole of the index."""
+        low, high = self.standard_span
+        distances = np.linspace(low, high, N_TYPICAL)
+        return self.band.centre + np.outer(distances, self.band.step(self.estimate.direction))
 
     def along_index(self, alpha: float) -> tuple[Floats, dict[str, Floats]]:
         """Return a grid of the index, and the ratio's intervals for otherwise average people."""
-        grid, band = np.linspace(self.estimate.span[0], self.estimate.span[1], 200), self.band
-        step = np.linalg.inv(band.rotation)[0]
-        distance = (grid - band.centre @ self.estimate.direction) / (step @ self.estimate.direction)
-        return grid, self.intervals(band.centre + np.outer(distance, step), "ratio", alpha)
+        rows = self.typical_rows()
+        return self.predict(rows, "index"), self.intervals(rows, "ratio", alpha)
 
     def intervals(self, covariates: Floats, which: Any, alpha: float) -> dict[str, Floats]:
         """Return each row's ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
@@ -139,22 +173,21 @@ class Forecaster:
         if which in tuple(ARM_SIGNS):
             return self._arm_intervals(covariates, which, z)
         if which == "index":
-            predicted = self.estimate.index(covariates)
-            covariance = direction_covariance(self.estimate.slopes)
-            se = np.sqrt(quadratic_forms(covariates, covariance).clip(0))
+            predicted = self.predict(covariates, "index")
+            se = self.index_errors(covariates)
             lower, upper = predicted - z * se, predicted + z * se
         else:
-            theta = self.estimate.log_ratio(covariates)
-            error = self.band.standard_errors(covariates, theta)
+            theta = self.log_ratio(covariates)
+            error = self.log_ratio_errors(covariates, theta)
             scale = relative_scale("normalized" if which == "difference" else which)
             predicted = scale(theta)
             lower, upper = scale(theta - z * error), scale(theta + z * error)
             se = error * (scale(theta + 1e-5) - scale(theta - 1e-5)) / 2e-5
         if which == "difference":
             # The two factors' errors are nearly independent, so each side adds them in squares.
-            total = self.total_mean(covariates, theta)
+            total = self.total(covariates, theta)
             predicted = total * predicted
-            other = np.abs(predicted) * self.total_mean.relative_errors(covariates)
+            other = np.abs(predicted) * self.total_errors(covariates)
             se = np.hypot(total * se, other)
             lower = predicted - np.hypot(predicted - total * lower, z * other)
             upper = predicted + np.hypot(total * upper - predicted, z * other)
@@ -163,14 +196,14 @@ class Forecaster:
     def _arm_intervals(self, covariates: Floats, arm: str, z: float) -> dict[str, Floats]:
         """S is fitted given the ratio, so the ratio's error falls on the arm with fewer events."""
         total = self.total_mean
-        theta = self.estimate.log_ratio(covariates)
+        theta = self.log_ratio(covariates)
         others_share = expit(-ARM_SIGNS[arm] * (theta + logit(total.treated_share)))
         if total.n_arms > 2:
             # That share of the ratio's variance is this arm's own. But the shared model weighs all
             # arms alike, so it brings a large arm the errors of the small ones.
             others_share = np.sqrt(np.maximum(others_share, 0.5))
-        from_ratio = others_share * self.band.standard_errors(covariates, theta)
-        error = np.hypot(total.relative_errors(covariates), from_ratio)
+        from_ratio = others_share * self.log_ratio_errors(covariates, theta)
+        error = np.hypot(self.total_errors(covariates), from_ratio)
         predicted = self.predict(covariates, arm)
         factor = np.exp(np.minimum(z * error, 50))
         return {

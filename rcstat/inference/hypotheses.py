@@ -70,7 +70,8 @@ class TTest(ContrastResults):
             sd=np.sqrt(variances.clip(0)),
             distribution="norm",
         )
-        self.distribution = "norm" if reference.df is None else "t"
+        reference = reference.along(direction.gradients(slopes, matrix, constants))
+        self.distribution = "norm" if reference.t_df is None else "t"
         self.pvalue = np.squeeze(reference.two_sided(statistics))
         self._problem = (slopes, matrix, reference)
 
@@ -82,8 +83,7 @@ class TTest(ContrastResults):
 
 def wald_test(slopes: Slopes, matrix: Floats, constants: Floats, reference: Reference) -> WaldTest:
     """Test all rows of ``R beta = q`` together."""
-    statistic, df = direction.wald_statistic(slopes, matrix, constants)
-    return WaldTest(statistic, df, reference.joint(statistic, df))
+    return WaldTest(*direction.joint_test(slopes, matrix, constants, reference))
 
 
 def term_tests(

@@ -2,11 +2,13 @@
 
 from dataclasses import dataclass
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from scipy import special
 
 from rcstat.design.sample import Sample
+from rcstat.estimation.slope import Slopes
 from rcstat.exceptions import InputError
 from rcstat.numerics.arrays import Floats
 
@@ -46,14 +48,27 @@ class Reference:
         typical = len(clusters) / sum(1 / (count - 1) for count in clusters)
         return Reference(min(round(typical * (n_blocks * p + 1) / (p + 1)), self.df))
 
-    def critical(self, alpha: float) -> float:
+    @property
+    def t_df(self) -> Any:
+        """The degrees of freedom of t, or None for the normal."""
+        return self.df
+
+    def along(self, combinations: Floats) -> "Reference":
+        """Return the reference for each of some combinations (k, p) of the slopes, taken alone."""
+        return self
+
+    def together(self, slopes: Slopes, combinations: Floats) -> tuple[Slopes, "Reference"]:
+        """Return the slopes and the reference by which to test some combinations jointly."""
+        return slopes, self
+
+    def critical(self, alpha: float) -> Any:
         """Return the two-sided quantile."""
         tail = require_alpha(alpha) / 2
-        return -float(special.ndtri(tail) if self.df is None else special.stdtrit(self.df, tail))
+        return -(special.ndtri(tail) if self.t_df is None else special.stdtrit(self.t_df, tail))
 
     def upper_tail(self, z: Floats | float) -> Floats:
         """Return the one-sided p-value."""
-        return special.ndtr(-z) if self.df is None else special.stdtr(self.df, -z)
+        return special.ndtr(-z) if self.t_df is None else special.stdtr(self.t_df, -z)
 
     def two_sided(self, z: Floats | float) -> Floats:
         """Return the two-sided p-value."""
@@ -65,3 +80,18 @@ class Reference:
             return float(special.chdtrc(rank, statistic))
         left = max(self.df - rank + 1, 1)
         return float(special.fdtrc(rank, left, statistic * left / (rank * self.df)))
+
+
+@dataclass(frozen=True)
+class Student(Reference):
+    """For pooled estimates: t and F on degrees of freedom of their ``own``, or on one for each."""
+
+    own: Any = np.inf
+
+    @property
+    def t_df(self) -> Any:
+        return self.own
+
+    def joint(self, statistic: float, rank: int) -> float:
+        hotelling = max(self.df - rank + 1, 1) / self.df if self.df else 1.0
+        return float(special.fdtrc(rank, self.own, hotelling * statistic / rank))

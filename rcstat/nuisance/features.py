@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from rcstat.numerics.arrays import (
+    Bools,
     Floats,
     Ints,
     blocks,
@@ -124,6 +125,14 @@ class Features:
         n_waves = sum(curve.mixing.shape[1] - 1 for curve in self.curves.values())
         counts = [1, len(self.centre), len(self.curves), self.pairs.shape[1], n_waves]
         return np.repeat(np.arange(len(counts)), counts)
+
+    def reading(self, places: list[int]) -> Bools:
+        """Mark the terms (d,) that are made from any of some columns."""
+        chosen = np.isin(np.arange(len(self.centre)), places)
+        curved = chosen[list(self.curves)]
+        n_waves = np.array([curve.mixing.shape[1] - 1 for curve in self.curves.values()], int)
+        products = chosen[self.pairs].any(axis=0)
+        return np.concatenate([[False], chosen, curved, products, np.repeat(curved, n_waves)])
 
     def _linear(self, columns: Floats) -> Floats:
         linear = np.array(columns.T, order="C")

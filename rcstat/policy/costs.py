@@ -27,7 +27,7 @@ def read_costs(setup: Setup, given: Any, frame: Frame | None, selection: Selecti
             np.outer(np.arange(len(arms.compared)) > 0, np.ones(n)) if arms.several else np.ones(n)
         )
     if frame is None:
-        training = setup.rows("costs")
+        training = setup.own_rows("costs")
         frame = training.frame
         selection = training.selection
     named = by_name(given, len(frame))

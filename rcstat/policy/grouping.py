@@ -15,7 +15,7 @@ from rcstat.exceptions import InputError, listed, warn
 from rcstat.fitted.fit import Fit
 from rcstat.frames.columns import Label, as_covariate, date_error, is_date, is_number, plain
 from rcstat.frames.frame import one_per_row
-from rcstat.frames.labels import lookalikes
+from rcstat.frames.labels import MISSING, lookalikes
 from rcstat.nuisance.arms import carry
 from rcstat.nuisance.crossfit import NuisanceModels
 from rcstat.nuisance.folds import leave_one_out, split
@@ -23,7 +23,6 @@ from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.threads import one_thread
 
 BASELINE_RISK = "baseline_risk"
-MISSING = "(missing)"
 _QUARTILES = (0.25, 0.5, 0.75)
 _RISK_LEVELS = ["Q1 (lowest)", "Q2", "Q3", "Q4 (highest)"]
 _RISK_FOLDS = 10
@@ -33,11 +32,27 @@ _MOST_LEVELS = 50
 
 @dataclass(frozen=True)
 class Grouping:
-    """A variable's levels, and each training row's place (n,) among them."""
+    """A variable's levels, each training row's place (n,) among them, and a number's cuts."""
 
     name: str
     levels: list[Label]
     codes: Ints
+    points: Floats | None = None
+
+
+def by_imputation(fits: list[Fit], by: list[Any], cuts: Any) -> list[list[Grouping]]:
+    """Return each variable's grouping in each fit, given its ``by``. All share the first's cuts."""
+    first = groupings(fits[0], by[0], cuts)
+    cuts = {each.name: each.points for each in first if each.points is not None}
+    others = [groupings(fit, own, cuts) for fit, own in zip(fits[1:], by[1:], strict=True)]
+    found = [list(variable) for variable in zip(first, *others, strict=True)]
+    for variable in found:
+        if any(each.levels != variable[0].levels for each in variable):
+            raise InputError(
+                f"{variable[0].name!r} has other levels in some imputations. Give it cuts, or "
+                "impute only values that it was seen to take."
+            )
+    return found
 
 
 def groupings(fit: Fit, by: Any, cuts: Any) -> list[Grouping]:
@@ -123,7 +138,7 @@ def _of(name: str, column: pd.Series, points: Floats | None) -> Grouping:
     if (codes < 0).any():
         levels = levels if MISSING in levels else [*levels, MISSING]
         codes = np.where(codes < 0, levels.index(MISSING), codes)
-    return Grouping(name, levels, codes)
+    return Grouping(name, levels, codes, points)
 
 
 def _check_levels(name: str, levels: list[Label]) -> None:

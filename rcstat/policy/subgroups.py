@@ -11,9 +11,10 @@ from rcstat.exceptions import listed, warn
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import require_alpha
+from rcstat.inference.rubin import pool_strata
 from rcstat.inference.strata import Contrast, Stratum, count_units, equality_test, ratio_interval
 from rcstat.numerics.arrays import Bools, Ints
-from rcstat.policy.grouping import Grouping, groupings
+from rcstat.policy.grouping import Grouping, by_imputation
 
 _RATIO = ["ratio", "ci_lower", "ci_upper"]
 _DIFFERENCE = ["difference", "difference_ci_lower", "difference_ci_upper"]
@@ -28,15 +29,20 @@ Row = dict[str, Any]
 
 def subgroups(fit: Fit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
     """Return one row for each level of each variable."""
+    return subgroups_of_members(fit, [by] * len(fit.members), alpha, cuts)
+
+
+def subgroups_of_members(fit: Fit, by: list[Any], alpha: float, cuts: Any) -> pd.DataFrame:
+    """The same, with a ``by`` for each imputation."""
     require_alpha(alpha)
-    return _with_holm(_table(fit, groupings(fit, by, cuts), alpha))
+    return _with_holm(_table(fit.members, by_imputation(fit.members, by, cuts), alpha))
 
 
 def subgroups_by_arm(fit: ArmsFit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
     """Return the same groups' rows for each arm against the control."""
     require_alpha(alpha)
-    groups = groupings(fit.first, by, cuts)
-    return _with_holm(fit.stacked(lambda each: _table(each, groups, alpha)))
+    groups = by_imputation([fit.first], [by], cuts)
+    return _with_holm(fit.stacked(lambda each: _table([each], groups, alpha)))
 
 
 def _with_holm(table: pd.DataFrame) -> pd.DataFrame:
@@ -50,16 +56,18 @@ def _with_holm(table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _table(fit: Fit, groups: list[Grouping], alpha: float) -> pd.DataFrame:
+def _table(fits: list[Fit], variables: list[list[Grouping]], alpha: float) -> pd.DataFrame:
+    """There is one fit, and one grouping of each variable, for each imputation."""
     rows: list[Row] = []
     keys = []
-    for grouping in groups:
+    for groupings in variables:
+        grouping = groupings[0]
         found = [
-            _level(fit, np.flatnonzero(grouping.codes == code), alpha)
+            _level(fits, [np.flatnonzero(each.codes == code) for each in groupings], alpha)
             for code in range(len(grouping.levels))
         ]
         tested = [log_ratio for _, log_ratio in found if log_ratio is not None]
-        pvalue = equality_test(tested, fit.reference) if len(tested) > 1 else np.nan
+        pvalue = equality_test(tested, fits[0].reference) if len(tested) > 1 else np.nan
         for row, log_ratio in found:
             if len(tested) < 2:
                 row["note"].append("no test: it needs two levels with enough events")
@@ -92,36 +100,46 @@ def _index(keys: list[tuple[str, Any]]) -> pd.MultiIndex:
     return pd.MultiIndex([pd.Index(v, dtype=object) for v in values], codes, names=_NAMES)
 
 
-def _level(fit: Fit, rows: Ints, alpha: float) -> tuple[Row, Contrast | None]:
-    """Return a level's row, and its log ratio if it has enough events for the test."""
-    whole = fit.setup.rows("subgroups").sample
-    sample = whole.take(rows)
-    arms = sample.received
-    row: Row = {"n": len(rows), "events": np.count_nonzero(sample.seen[sample.paired]), "note": []}
-    if lacking := _lacking(fit, ~arms.any(axis=1)):
-        return row | {"note": [f"no rows in {lacking}"]}, None
-    stratum = Stratum.of(sample, fit.nuisances.take(rows))
+def _level(fits: list[Fit], members: list[Ints], alpha: float) -> tuple[Row, Contrast | None]:
+    """Return a level's row, and its log ratio if it has enough events for the test.
+
+    Counts are averaged over any imputations, and notes are for the one that has least to go on.
+    """
+    fit = fits[0]
+    pairs = list(zip(fits, members, strict=True))
+    samples = [each.setup.rows("subgroups").sample.take(rows) for each, rows in pairs]
+    seen = [np.count_nonzero(each.seen[each.paired]) for each in samples]
+    n = round(np.mean([len(each) for each in samples]))
+    row: Row = {"n": n, "events": round(np.mean(seen)), "note": []}
+    for sample in samples:
+        if lacking := _lacking(fit, ~sample.received.any(axis=1)):
+            return row | {"note": [f"no rows in {lacking}"]}, None
+    nuisances = [each.nuisances.take(rows) for each, rows in pairs]
+    strata = list(map(Stratum.of, samples, nuisances))
+    stratum = pool_strata(strata)
     row |= dict(zip(_MEANS, stratum.means, strict=True))
     if stratum.log_ratio is None or stratum.difference is None:
         row["difference"] = stratum.means[1] - stratum.means[0]
-        return row | {"note": [_why_no_ratio(fit, sample, stratum)]}, None
+        worst = [each.log_ratio is None for each in strata].index(True)
+        return row | {"note": [_why_no_ratio(fit, samples[worst], strata[worst])]}, None
     row |= dict(zip(_RATIO, ratio_interval(stratum.log_ratio, alpha), strict=True))
     ends = stratum.difference.estimate + np.array([0, -1, 1]) * stratum.difference.margin(alpha)
     row |= dict(zip(_DIFFERENCE, ends, strict=True))
-    events, what = _fewest_events(sample)
+    events, what = min(map(_fewest_events, samples))
     if events < _FEW_EVENTS:
         row["note"].append(f"few {what}")
-    if lacking := _lacking(fit, _never_followed(sample, arms)):
+    if lacking := _lacking(fit, np.any(list(map(_never_followed, samples)), axis=0)):
         row["note"].append(f"not to be trusted: no one followed to the horizon in {lacking}")
     if not stratum.trusted:
         row["note"].append("not to be trusted: poor overlap")
     return row, stratum.log_ratio if events >= _TESTED_FROM else None
 
 
-def _never_followed(sample: Sample, arms: Bools) -> Bools:
+def _never_followed(sample: Sample) -> Bools:
     """Mark the arms in which all who had no event were censored before the horizon."""
     if sample.horizon is None:
         return np.zeros(2, dtype=bool)
+    arms = sample.received
     horizon, times, ends = sample.timed()
     censored = (arms & (horizon.ends(times, ends) == CENSORED)).any(axis=1)
     return censored & ~(arms & (times >= horizon.time)).any(axis=1)

@@ -15,8 +15,9 @@ from rcstat.design.outcome import Outcome
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError
 from rcstat.formula.code import parse
-from rcstat.formula.expression import Expression
+from rcstat.formula.expression import Expression, with_derived
 from rcstat.formula.factor import Factor
+from rcstat.formula.functions import FLAG
 from rcstat.formula.terms import Block, Terms
 from rcstat.frames.columns import Columns, clean, is_number
 from rcstat.frames.selection import without_masks
@@ -66,6 +67,8 @@ def _translate(node: Plain, states: list[Plain]) -> ast.expr:
     if name in _CATEGORICAL:
         return _fill("C(a)", _translate(node["arguments"][0], states))
     arguments = [_translate(each, states) for each in node["arguments"]]
+    if name == "is.na":
+        return ast.Call(ast.Name(FLAG, ast.Load()), arguments, [])
     if name == "c":
         return ast.List(arguments, ast.Load())
     return _fill(_TEMPLATES[len(arguments)][name], *arguments)
@@ -93,7 +96,10 @@ def _terms(
     factors = []
     for variable in sent["variables"]:
         levels = [False, True] if variable["logical"] else variable["levels"]
-        factors.append(Factor(_expression(variable), levels))
+        fill = variable.get("fill")
+        if fill is not None:
+            fill = np.asarray(fill).tolist() if levels is None else int(fill) - 1
+        factors.append(Factor(_expression(variable), levels, fill=fill))
     blocks = []
     for term in sent["terms"]:
         if term["label"] not in fitted.places:
@@ -104,10 +110,10 @@ def _terms(
         )
         alone = replace(block, factors=list(range(len(block.factors))))
         try:
-            ours = Terms([factors[k] for k in block.factors], [alone]).matrix(
-                columns, len(computed)
-            )
-        except (KeyError, ValueError) as error:
+            term_alone = Terms([factors[k] for k in block.factors], [alone])
+            every, _ = with_derived(term_alone.expressions, columns)
+            ours = term_alone.matrix(every, len(computed))
+        except (KeyError, TypeError, ValueError) as error:
             raise _cannot_cross(block.term) from error
         if not np.allclose(ours, computed[names], rtol=1e-9, atol=1e-11):
             raise _cannot_cross(block.term)

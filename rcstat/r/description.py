@@ -23,7 +23,7 @@ def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain
         "vcov": fit.covariance.to_numpy(),
         "glance": broom.glance(fit),
         "distrust": fit.average().caution(OVERALL),
-        "df": fit.reference.df,
+        "df": fit.reference.t_df and int(min(fit.reference.t_df, 1e6)),
         "settings": dict(summary.tables[0].cells),
         "overall": dict(summary.tables[2].cells),
         "notes": summary.extra_txt.splitlines(),

@@ -106,12 +106,13 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "arc": lambda fit, **given: _indexed(fit.arc(**given)),
     "test_ranking": lambda fit, **given: fit.test_ranking(**given).to_frame().T,
     "diagnostics": _diagnostics,
+    "sensitivity": reports.sensitivity,
     "link": _link,
     "survival": _survival,
     "horizons": lambda fit, **given: _indexed(ratio_by_horizon(fit_of(fit), **given)),
     "propensity": _propensity,
 }
-_AS_FOR_TWO = ("recommend", "value", "subgroups", "diagnostics")
+_AS_FOR_TWO = ("recommend", "value", "subgroups", "diagnostics", "sensitivity")
 ARMS_QUESTIONS: dict[str, Callable[..., Any]] = {
     **{name: QUESTIONS[name] for name in _AS_FOR_TWO},
     **{name: _for_each_arm(QUESTIONS[name]) for name in ("tidy", "effects")},

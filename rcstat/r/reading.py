@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcstat.design.imputed import Frames
+from rcstat.design.missing import dropped_many, kept_holes
 from rcstat.design.reading import Meanings, read
 from rcstat.design.request import Request
 from rcstat.design.roles import Roles
 from rcstat.design.setup import Setup
-from rcstat.exceptions import InputError
+from rcstat.exceptions import InputError, warn
 from rcstat.formula.expression import Expression
 from rcstat.formula.terms import Terms
 from rcstat.frames.frame import Frame
@@ -37,6 +39,11 @@ def table(sent: Plain) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(sent["n"]))
 
 
+def new_rows(sent: Plain) -> pd.DataFrame | Frames:
+    """Rebuild new data, which R may have computed once for each imputation."""
+    return Frames(list(map(table, sent["imputations"]))) if "imputations" in sent else table(sent)
+
+
 def setup(sent: Plain) -> Setup:
     """Set up the model of the columns that R computed."""
     frame = Frame(table(sent["table"]))
@@ -59,7 +66,14 @@ def setup(sent: Plain) -> Setup:
         terms=_grouped(study.terms, sent["terms"], frame),
         confounders=_grouped(study.confounders, sent["confounders"], frame),
     )
-    training = replace(training, notes=sent["notes"] + training.notes, n_left_out=sent["dropped"])
+    notes = [*sent["notes"], *training.notes]
+    if holes := sent.get("holes"):
+        counts = {name: int(count) for name, count in dict(holes["kept"]).items()}
+        notes += kept_holes(counts, list(holes["unmarked"]), roles.propensity is not None)
+        for concern in dropped_many(sent["dropped"], len(frame), holes["in_covariates"]):
+            warn(concern)
+            notes.append(concern)
+    training = replace(training, notes=notes, n_left_out=sent["dropped"])
     return Setup(study, training, sent["formula"])
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from rcstat.fitted.effects import Codings, effects
 from rcstat.formula.terms import Coding
+from rcstat.policy.subgroups import subgroups_of_members
 from rcstat.r import reading
 from rcstat.r.reading import Plain
 from rcstat.r.wording import in_r
@@ -18,6 +19,7 @@ from rcstat.reporting.summary import summarise
 from rcstat.reporting.table import Report, Table
 from rcstat.results.arms import RCArmsResults, arms_fit_of
 from rcstat.results.results import RCResults, fit_of
+from rcstat.results.sensitivity import analyses_of
 
 _FORMATS = ("text", "html", "latex", "markdown", "csv")
 
@@ -98,10 +100,28 @@ def _in_every_format(found: Report, table: Table) -> Plain:
     return {"table": cells(table), "notes": notes, "formats": formats}
 
 
-def _subgroups(results: RCResults, by: Any, columns: Plain, alpha: float, cuts: Any) -> Any:
-    """R sends the rows used of each column that it has."""
-    given = reading.table(columns)
-    return results.subgroups([given.get(name, name) for name in by], alpha, cuts=cuts)
+def sensitivity(results: Any, strengths: Any, alpha: float, **style: Any) -> Plain:
+    """Answer ``sensitivity``: its numbers, its report, and what its plot shows."""
+    found = results.sensitivity(strengths, alpha)
+    summary = found.summary(**style)
+    summary.extra_txt = in_r(summary.extra_txt)
+    parts = {name: part for name, part in vars(found).items() if not name.startswith("_")}
+    for name, part in parts.items():
+        if isinstance(part, pd.DataFrame):
+            parts[name] = part.reset_index()
+    analyses = analyses_of(found)
+    parts["curves"] = [each.curve.reset_index() for each in analyses]
+    parts["marks"] = analyses[0].marks.rename_axis("variable").reset_index(name="strength")
+    return _in_every_format(summary, summary.tables[1]) | parts
+
+
+def _subgroups(results: Any, by: Any, columns: Plain, alpha: float, cuts: Any) -> Any:
+    """R sends the rows used of each column that it has, and for each of any imputations."""
+    tables = map(reading.table, columns.get("imputations", [columns]))
+    variables = [[given.get(name, name) for name in by] for given in tables]
+    if len(variables) == 1:
+        return results.subgroups(variables[0], alpha, cuts=cuts)
+    return subgroups_of_members(fit_of(results), variables, alpha, cuts)
 
 
 def subgroups(results: RCResults, **arguments: Any) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from rcstat.exceptions import InputError, RCStatError, RCStatWarning
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.options import FitArguments
+from rcstat.fitted.pooled import PooledFit
 from rcstat.model import fit_setup, results_of
 from rcstat.r import reading, wire
 from rcstat.r.crossing import shared_study
@@ -24,6 +25,7 @@ from rcstat.r.description import describe
 from rcstat.r.questions import ARMS_QUESTIONS, QUESTIONS
 from rcstat.r.reading import Plain
 from rcstat.r.wording import in_r
+from rcstat.results.pooled import pool_fits
 from rcstat.storage import files
 
 PROTOCOL = 3
@@ -75,15 +77,27 @@ def _fitted(training: Plain, **changes: Any) -> Fit | ArmsFit:
     return fit_setup(reading.setup(training), FitArguments(**options | changes))
 
 
-def _found(saved: bytes, training: Plain | None, arm: Any) -> Fit | ArmsFit:
+def _found(saved: bytes, training: Plain | None, arm: Any) -> Any:
     """Find a fit, open it, or fit it again if the request needs its rows. It may be of one arm."""
     fit = _kept.get(sha256(saved).digest()) or files.open_file(io.BytesIO(saved), "The fit", {})
-    if training is not None and fit.setup.training is None:
+    own = fit.members[0] if isinstance(fit, Fit) else fit
+    if training is not None and own.setup.training is None:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            fit = _with_rows(fit, _fitted(training, random_state=fit.options.seed))
+            fit = _fitted_again(fit, training)
     _keep(saved, fit)
+    return _of_arm(fit, arm)
+
+
+def _of_arm(fit: Fit | ArmsFit, arm: Any) -> Any:
     return fit if arm is None or isinstance(fit, Fit) else list(fit.fits.values())[arm - 1]
+
+
+def _fitted_again(fit: Fit | ArmsFit, training: Plain, arm: Any = None) -> Any:
+    if isinstance(fit, PooledFit):
+        members = zip(fit.members, training["imputations"], strict=True)
+        return PooledFit.of([_fitted_again(each, **sent) for each, sent in members])
+    return _with_rows(fit, _of_arm(_fitted(training, random_state=fit.options.seed), arm))
 
 
 def _with_rows(stored: Any, again: Any) -> Any:
@@ -103,9 +117,23 @@ def _describe(fit: Fit | ArmsFit, codings: Plain | None = None) -> Plain:
 
 def _save(saved: bytes, path: str, terms: Plain | None, arm: Any = None) -> None:
     fit = _found(saved, None, arm)
-    if terms is not None:
-        fit = replace(fit, setup=replace(fit.setup, study=shared_study(fit.study, terms)))
+    if isinstance(fit, PooledFit) and terms is not None:
+        fit = PooledFit.of(list(map(_shared, fit.members, terms["imputations"])))
+    else:
+        fit = _shared(fit, terms)
     files.save(fit, path)
+
+
+def _shared(fit: Any, terms: Plain | None) -> Any:
+    if terms is None:
+        return fit
+    return replace(fit, setup=replace(fit.setup, study=shared_study(fit.study, terms)))
+
+
+def _pool(members: list[Plain], codings: Plain | None) -> Plain:
+    opened = (files.open_file(io.BytesIO(each["saved"]), "A fit", {}) for each in members)
+    fits = [_of_arm(fit, each["arm"]) for fit, each in zip(opened, members, strict=True)]
+    return _describe(pool_fits(fits), codings)
 
 
 def _ask(
@@ -122,13 +150,14 @@ def _ask(
         raise InputError(f"This is for one arm against the control: ask it of {example}.")
     arguments = dict(arguments)
     if arguments.get("newdata") is not None:
-        arguments["newdata"] = reading.table(arguments["newdata"])
+        arguments["newdata"] = reading.new_rows(arguments["newdata"])
     return questions[question](results_of(fit), **arguments)
 
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "fit": lambda training: _describe(_fitted(training), training.get("codings")),
     "load": lambda path: _describe(files.open_path(path, {})),
+    "pool": _pool,
     "save": _save,
     "ask": _ask,
     "randhie": load_randhie,

@@ -11,6 +11,8 @@ _IN_R = {
     r"\*\*2\)": "^2)",
     r"\{'age': \[50, 65\]\}": "list(age = c(50, 65))",
     r"such as \[50, 65\]": "such as c(50, 65)",
+    r"missing='indicator'": 'missing = "indicator"',
+    r"\brcstat\.pool\b": "rc_pool",
     r"pd\.cut\b": "cut",
     r"\bplot_link\b": "plot(fit, 'link')",
     r"center\(\) it": "scale() it",

@@ -10,6 +10,8 @@ from matplotlib.gridspec import GridSpec
 from rcstat.reporting.escape import one_line
 
 GUIDE = "0.4"
+BAND = "0.75"
+WIDE_BAND = "0.9"
 
 
 def wrapped(text: Any, width: int) -> str:

@@ -9,6 +9,7 @@ from rcstat.exceptions import InputError, require_choice
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.effects import Codings, effects
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
+from rcstat.fitted.pooled import PooledFit
 
 _NAMES = {"params": "estimate", "bse": "std.error", "tvalues": "statistic", "pvalues": "p.value"}
 
@@ -34,6 +35,9 @@ def tidy(
         table["std.error"] = found["slopes_bse"] * ratios["per"].abs()
         table["statistic"] = found["slopes"] * ratios["per"] / table["std.error"]
         table[[*ends, "per"]] = ratios[["ci_lower", "ci_upper", "per"]]
+    if isinstance(fit, PooledFit):
+        table["df"] = fit.by_column.t_df
+        table["fmi"] = fit.missing_information
     return table.rename_axis("term").reset_index()
 
 

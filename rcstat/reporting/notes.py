@@ -7,7 +7,7 @@ import numpy as np
 from rcstat.design.horizon import CENSORED, COMPETING, EVENT
 from rcstat.exceptions import listed
 from rcstat.fitted.fit import OVERALL, Fit
-from rcstat.formula.names import readable, subjects
+from rcstat.formula.names import flagged, readable, subjects
 from rcstat.inference.reference import Reference
 from rcstat.reporting.style import Style
 
@@ -27,17 +27,18 @@ def _borderline(fit: Fit, alpha: float) -> str | None:
     noise = fit.estimate.noise
     average = fit.average()
     overall = (average.log_ratio / max(average.se, 1e-150)) ** 2
-    tests = {"the overall ratio": (overall, 1, noise.overall)}
+    tests = {"the overall ratio": (overall, 1, noise.overall, average.pooled or fit.reference)}
     terms = fit.study.terms
     sets = {"heterogeneity": list(range(len(terms.names)))}
     sets |= {name: [place] for place, name in enumerate(terms.names)}
     for name, places in (sets | terms.places).items():
         test = fit.joint_test(places)
-        tests[name] = (test.statistic, test.df, noise.slopes)
+        _, reference = fit.reference.together(fit.estimate.slopes, np.eye(len(terms.names))[places])
+        tests[name] = (test.statistic, test.df, noise.slopes, reference)
     close = []
-    for name, (statistic, df, sd) in tests.items():
+    for name, (statistic, df, sd, reference) in tests.items():
         least, most = (max(statistic**0.5 + side * 2 * sd, 0) ** 2 for side in (-1, 1))
-        if fit.reference.joint(most, df) < alpha < fit.reference.joint(least, df):
+        if reference.joint(most, df) < alpha < reference.joint(least, df):
             close.append(name)
     if not close:
         return None
@@ -125,7 +126,8 @@ def multiplier_meaning(fit: Fit, link: str = "The link") -> str:
     )
     if not fit.estimate.link.straight:
         note += f" {link} is curved, so multipliers are averages over these rows."
-    uses = Counter(name for term in fit.study.terms.places for name in subjects(term))
+    terms = [term for term in fit.study.terms.places if not flagged(term)]
+    uses = Counter(name for term in terms for name in subjects(term))
     if shared := [name for name, count in uses.items() if count > 1]:
         note += f" {listed(shared)} cannot move in one term alone: read those terms together."
     return note

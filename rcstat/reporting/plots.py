@@ -13,12 +13,10 @@ from rcstat.design.study import Study
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import percent
 from rcstat.numerics.arrays import Bools
-from rcstat.reporting.axes import GUIDE, log_axis, new_axes, panel_under, wrapped
+from rcstat.reporting.axes import BAND, GUIDE, WIDE_BAND, log_axis, new_axes, panel_under, wrapped
 from rcstat.reporting.broom import tidy
 from rcstat.reporting.style import of_what
 
-_BAND = "0.75"
-_WIDE_BAND = "0.9"
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx")
 SPENDS = {"budget": "Budget: the largest share treated", "total_cost": "Total cost"}
 _RATIO_LIMIT = 0.98  # An ARC of 1 is an infinite ratio.
@@ -57,7 +55,7 @@ def link(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
     study = fit.study
     index, band = fit.forecaster.along_index(alpha)
     ax, label = new_axes(ax), f"{percent(alpha)} pointwise band"
-    ax.fill_between(index, band["ci_lower"], band["ci_upper"], color=_BAND, label=label)
+    ax.fill_between(index, band["ci_lower"], band["ci_upper"], color=BAND, label=label)
     ax.plot(index, band["predicted"], color="black", label="Fitted ratio")
     ax.axhline(1, color=GUIDE, linestyle=":", label="No effect")
     terms = list(study.terms.places)
@@ -73,8 +71,8 @@ def arc(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axe
     clipped = table.sort_index().clip(-_RATIO_LIMIT, _RATIO_LIMIT)
     ratio, tau = (1 + clipped) / (1 - clipped), clipped.index
     wide, narrow = (f"{percent(alpha)} {kind} band" for kind in ("simultaneous", "pointwise"))
-    ax.fill_between(tau, ratio["band_lower"], ratio["band_upper"], color=_WIDE_BAND, label=wide)
-    ax.fill_between(tau, ratio["ci_lower"], ratio["ci_upper"], color=_BAND, label=narrow)
+    ax.fill_between(tau, ratio["band_lower"], ratio["band_upper"], color=WIDE_BAND, label=wide)
+    ax.fill_between(tau, ratio["ci_lower"], ratio["ci_upper"], color=BAND, label=narrow)
     ax.plot(tau, ratio["arc"], "o-", color="black", label="Among those ranked above the quantile")
     if tau[0] == 0:
         ax.axhline(ratio["arc"].iloc[0], color=GUIDE, linestyle="--", label="Ranking by chance")
@@ -96,7 +94,7 @@ def value(study: Study, tables: dict[float, pd.DataFrame], alpha: float, ax: Axe
 
 def _gain(study: Study, gain: pd.DataFrame, alpha: float, ax: Axes) -> Axes:
     label = f"{percent(alpha)} pointwise band"
-    ax.fill_between(gain.index, gain["ci_lower"], gain["ci_upper"], color=_BAND, label=label)
+    ax.fill_between(gain.index, gain["ci_lower"], gain["ci_upper"], color=BAND, label=label)
     ax.plot(gain.index, gain["estimate"], "o-", color="black", label="Treating by the rule")
     ax.plot(gain.index, gain["random"], "--", color="black", label="Treating at random")
     ax.axhline(0, color=GUIDE, linestyle=":")
@@ -136,7 +134,7 @@ def overlap(fit: Fit, ax: Axes | None) -> Axes:
     arms = fit.study.arms
     ax = new_axes(ax)
     styles: list[tuple[Any, Bools, dict[str, Any]]] = [
-        (arms.control, sample.received[0], {"histtype": "stepfilled", "color": _BAND}),
+        (arms.control, sample.received[0], {"histtype": "stepfilled", "color": BAND}),
         (arms.treated, sample.treated, {"histtype": "step", "color": "black", "hatch": "///"}),
     ]
     for label, rows, style in styles:
@@ -184,7 +182,7 @@ def horizons(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -
     """Draw the overall ratio against the horizon."""
     ax = new_axes(ax)
     label = f"{percent(alpha)} pointwise band"
-    ax.fill_between(table.index, table["ci_lower"], table["ci_upper"], color=_BAND, label=label)
+    ax.fill_between(table.index, table["ci_lower"], table["ci_upper"], color=BAND, label=label)
     ax.plot(table.index, table["estimate"], "o-", color="black", label="Overall ratio")
     ax.axhline(1, color=GUIDE, linestyle=":", label="No effect")
     ax.set_xlabel(wrapped(f"Horizon ({study.outcome.expression.name})", 70))

@@ -7,7 +7,7 @@ import numpy as np
 
 from rcstat.fitted.effects import Codings, multipliers, stand_for_levels, steps
 from rcstat.fitted.fit import Fit
-from rcstat.formula.names import is_basis, readable, readable_column, split_product
+from rcstat.formula.names import flagged, is_basis, readable, readable_column, split_product
 from rcstat.formula.terms import Coding
 from rcstat.inference.reference import percent
 from rcstat.numerics.arrays import Floats
@@ -49,7 +49,7 @@ def arm_lines(fit: Fit, style: Style) -> list[Line]:
     if means is None:
         return []
     arms = fit.study.arms
-    ends = means.intervals(fit.reference.critical(style.alpha))
+    ends = fit.average().mean_intervals(fit.reference, style.alpha)
     sizes = {arms.control: fit.facts.n_control, arms.treated: fit.facts.n_treated}
     lines = [Line(mean_name(fit, style))]
     for place, (arm, size) in enumerate(sizes.items()):
@@ -109,7 +109,7 @@ def term_lines(fit: Fit, style: Style, per: Any, codings: Codings) -> dict[str, 
                 step = changes[place, place]
                 if not levels[place] or step != 1:
                     label += f", per {_step_text(step)}"
-                elif len(factors) == 1:
+                elif len(factors) == 1 and not flagged(term):
                     label += ", 1 vs 0"
                 lines[term].append(_multiplier(fit, style, label, int(several), changes[place]))
     return lines

@@ -107,7 +107,7 @@ def _means(fits: list[Fit], style: Style) -> Rows:
             if (means := fit.average().means) is None:
                 lines.append(None)
                 continue
-            ends = means.intervals(fit.reference.critical(style.alpha))[place]
+            ends = fit.average().mean_intervals(fit.reference, style.alpha)[place]
             lines.append(Line(label, 0, means.values[place], tuple(ends)))
         rows += line_rows(label, lines, style)
     return rows

@@ -4,7 +4,9 @@ from typing import Any
 
 from rcstat.exceptions import require_choice
 from rcstat.fitted.effects import Codings
-from rcstat.fitted.fit import Fit, JointTest
+from rcstat.fitted.fit import Fit
+from rcstat.fitted.pooled import PooledFit
+from rcstat.inference.direction import JointTest
 from rcstat.inference.reference import percent
 from rcstat.reporting import notes
 from rcstat.reporting.ratios import distrust, ratio_table
@@ -55,6 +57,7 @@ def settings(fit: Fit, style: Style) -> dict[str, Any]:
         "Treated arm": f"{study.arms.treated} ({facts.n_treated} rows)",
         "Control arm": f"{study.arms.control} ({facts.n_control} rows)",
         "No. Observations": f"{facts.nobs} used, {facts.n_rows - facts.nobs} dropped",
+        "Imputations": isinstance(fit, PooledFit) and len(fit.members),
         "Exposure": study.roles.exposure,
         "Weights": study.roles.weights,
         "Clusters": clusters,
@@ -83,7 +86,7 @@ def labelled(rows: dict[str, Any]) -> Table:
 
 
 def _coefficients(fit: Fit, style: Style) -> Table:
-    letter = "z" if fit.reference.df is None else "t"
+    letter = "z" if fit.reference.t_df is None else "t"
     ends = [f"[{style.alpha / 2:g}", f"{1 - style.alpha / 2:g}]"]
     rows = [["", "coef", "std err", letter, f"P>|{letter}|", *ends, "slope"]]
     intervals = fit.intervals(style.alpha).to_numpy()
@@ -91,6 +94,9 @@ def _coefficients(fit: Fit, style: Style) -> Table:
         cells = [style.number(row.params), style.number(row.bse), f"{row.tvalues:.{style.digits}f}"]
         cells += [style.pvalue(row.pvalues), *map(style.number, [*interval, row.slopes])]
         rows.append([style.label(name), *cells])
+    if isinstance(fit, PooledFit):
+        shares = ["FMI", *(f"{share:.2f}" for share in fit.missing_information)]
+        rows = [[*row, share] for row, share in zip(rows, shares, strict=True)]
     return Table(rows)
 
 

@@ -10,18 +10,21 @@ from rcstat.exceptions import InputError, NoSuchArmError, require_flag
 from rcstat.fitted import predictions
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.effects import effects
-from rcstat.fitted.fit import JointTest
+from rcstat.fitted.sensitivity import STRENGTHS
 from rcstat.frames.columns import Label
+from rcstat.inference.direction import JointTest
 from rcstat.policy.arms_value import value, value_by_spend
 from rcstat.policy.diagnostics import diagnose
 from rcstat.policy.recommend import recommend
 from rcstat.policy.rule import RuleArguments
+from rcstat.policy.sensitivity import analyse
 from rcstat.policy.subgroups import subgroups_by_arm
 from rcstat.policy.value import N_SUBSAMPLES
 from rcstat.reporting import broom
 from rcstat.reporting.diagnostics import Diagnostics
 from rcstat.reporting.style import Style
 from rcstat.results.results import RCResults
+from rcstat.results.sensitivity import Sensitivity
 from rcstat.storage.files import save
 
 if TYPE_CHECKING:
@@ -259,6 +262,11 @@ class RCArmsResults(Mapping[Label, RCResults]):
     def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
         """Check each arm against the control. The tables are by arm, and findings name theirs."""
         return Diagnostics.of_arms(self._fit.each(lambda each: diagnose(each, alpha)))
+
+    def sensitivity(self, strengths: Any = STRENGTHS, alpha: float = 0.05) -> Sensitivity:
+        """Say how strong a hidden confounder would have to be to undo each arm's findings."""
+        parts = self._fit.each(lambda each: (each, analyse(each, strengths, alpha)))
+        return Sensitivity(list(parts.values()), alpha)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all the arms, without their rows, to a file that :func:`rcstat.load` opens."""

@@ -12,16 +12,19 @@ from rcstat.fitted.effects import effects
 from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.predictions import PredictionResults
+from rcstat.fitted.sensitivity import STRENGTHS
 from rcstat.policy.arc import QUANTILES, arc_table, ranking_test
 from rcstat.policy.diagnostics import diagnose
 from rcstat.policy.recommend import recommend
 from rcstat.policy.rule import RuleArguments
+from rcstat.policy.sensitivity import analyse
 from rcstat.policy.subgroups import subgroups
 from rcstat.policy.value import N_SUBSAMPLES, value
 from rcstat.reporting import broom
 from rcstat.reporting.diagnostics import Diagnostics
 from rcstat.reporting.style import Style
 from rcstat.results.plots import PlotMethods
+from rcstat.results.sensitivity import Sensitivity
 from rcstat.results.slopes import SlopeResults, warn_if_errors_mislead
 from rcstat.storage.files import save
 
@@ -381,6 +384,17 @@ class RCResults(PlotMethods):
     def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
         """Check overlap, balance, effective size, agreement, calibration, and influential rows."""
         return Diagnostics(**diagnose(self._fit, alpha))
+
+    def sensitivity(self, strengths: Any = STRENGTHS, alpha: float = 0.05) -> Sensitivity:
+        """Say how strong a hidden confounder would have to be to undo the findings.
+
+        Parameters
+        ----------
+        strengths
+            Each is the most by which the confounder may multiply or divide anyone's odds of
+            treatment. At 1 there is none.
+        """
+        return Sensitivity([(self._fit, analyse(self._fit, strengths, alpha))], alpha)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, without its training rows, to a file that :func:`rcstat.load` opens."""

@@ -27,7 +27,8 @@ class SlopeResults:
     ----------
     params, bse, tvalues, pvalues : Series
     df_resid : float
-        The degrees of freedom of the tests: infinite, or one less than the clusters.
+        The degrees of freedom of the tests: infinite, or one less than the clusters. For pooled
+        imputations it is the fewest that any slope has.
     """
 
     def __init__(self, model: Any, fit: Fit) -> None:
@@ -38,8 +39,8 @@ class SlopeResults:
             for name in ("slopes", "slopes_bse", "tvalues", "pvalues")
         )
         self.nobs = fit.facts.nobs
-        self.df_resid = fit.reference.df or np.inf
-        self.use_t = fit.reference.df is not None
+        self.df_resid = fit.reference.t_df or np.inf
+        self.use_t = fit.reference.t_df is not None
 
     def cov_params(self) -> pd.DataFrame:
         """Return the slopes' covariance."""

@@ -11,6 +11,7 @@ import msgspec
 from rcstat.exceptions import InputError
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
+from rcstat.fitted.pooled import PooledFit
 from rcstat.storage import archive, schema
 from rcstat.storage.arms import describe_arms, restore_arms
 from rcstat.storage.document import describe, restore
@@ -18,7 +19,11 @@ from rcstat.storage.document import describe, restore
 
 def to_bytes(fit: Fit | ArmsFit) -> bytes:
     """Return the content of a fit's file."""
-    document = describe(fit) if isinstance(fit, Fit) else describe_arms(fit)
+    document: schema.Part
+    if isinstance(fit, PooledFit):
+        document = schema.PooledDocument([describe(each) for each in fit.members])
+    else:
+        document = describe(fit) if isinstance(fit, Fit) else describe_arms(fit)
     return archive.pack(msgspec.structs.asdict(document))
 
 
@@ -53,6 +58,9 @@ def open_file(file: BinaryIO, name: str, functions: Mapping[str, Any]) -> Fit | 
     try:
         if "contrasts" in document:
             fit = restore_arms(msgspec.convert(document, schema.ArmsDocument), functions)
+        elif "imputations" in document:
+            members = msgspec.convert(document, schema.PooledDocument).imputations
+            fit = PooledFit.of([restore(each, functions) for each in members])
         else:
             fit = restore(msgspec.convert(document, schema.Document), functions)
         # Arrays of the right shape can still be singular. That should fail here, and not later.

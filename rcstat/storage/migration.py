@@ -34,7 +34,10 @@ def _from_version_1(document: Document) -> None:
 
 
 def _from_version_2(document: Document) -> None:
-    """It had two arms."""
+    """It had two arms, and kept no holes."""
+    for part in ("terms", "confounders"):
+        for factor in document["study"][part]["factors"]:
+            factor["fill"] = None
     arms = document["study"]["arms"]
     arms["every"] = arms["compared"] = [arms.pop("control"), arms.pop("treated")]
     document["facts"]["n_others"] = 0

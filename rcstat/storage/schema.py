@@ -138,8 +138,13 @@ class Outcome(Expression, frozen=True):
 class Factor(Expression, frozen=True):
     levels: Annotated[list[Label], Meta(min_length=1)] | None
     rowwise: bool
+    fill: Count | Annotated[list[Number], Meta(min_length=1)] | None
 
     def __post_init__(self) -> None:
+        if isinstance(self.fill, int):
+            require(self.fill < len(self.levels or []), "a hole is filled with an unknown level")
+        elif self.fill is not None:
+            require(self.levels is None, "a hole among levels is filled with numbers")
         require(_distinct(self.levels or []), "a level stands twice")
 
 
@@ -171,6 +176,9 @@ class Terms(Part, frozen=True):
                 n_levels = len(self.factors[place].levels or [])
                 n_coded = 0 if contrast is None else len(contrast)
                 require(n_levels == n_coded, f"the coding of {block.term!r} misses its levels")
+            fills = [self.factors[place].fill for place in block.factors]
+            width = prod(len(fill) for fill in fills if isinstance(fill, list))
+            require(len(block.names) % width == 0, f"the fills of {block.term!r} do not fit it")
         require(len(self.names) <= 2 * MAX_COLUMNS, "there are too many columns")
         require(_distinct(self.names), "a column stands twice")
 
@@ -454,3 +462,9 @@ class ArmsDocument(Part, frozen=True):
         clustered = self.study.roles["groups"] is not None
         require(clustered == (self.df is not None), "df does not match the clusters")
         require(len(self.clusters or []) == clustered * (count + 1), "an arm has no clusters")
+
+
+class PooledDocument(Part, frozen=True):
+    """The document of a pooled fit: that of each imputation. They are pooled again on opening."""
+
+    imputations: Annotated[list[Document], Meta(min_length=2)]

@@ -74,7 +74,9 @@ def _describe_expression(expression: Expression) -> dict[str, Any]:
 
 def _describe_terms(terms: Terms) -> schema.Terms:
     factors = [
-        schema.Factor(**_describe_expression(f.expression), levels=f.levels, rowwise=f.rowwise)
+        schema.Factor(
+            **_describe_expression(f.expression), levels=f.levels, rowwise=f.rowwise, fill=f.fill
+        )
         for f in terms.factors
     ]
     blocks = [schema.Block(b.term, b.names, b.factors, b.contrasts) for b in terms.blocks]
@@ -139,7 +141,7 @@ def _calls(node: ast.AST) -> Iterator[str]:
 
 def _restore_terms(saved: schema.Terms, functions: Mapping[str, Any]) -> Terms:
     factors = [
-        Factor(_restore_expression(each, functions), each.levels, each.rowwise)
+        Factor(_restore_expression(each, functions), each.levels, each.rowwise, each.fill)
         for each in saved.factors
     ]
     return Terms(factors, [Block(b.term, b.names, b.factors, b.contrasts) for b in saved.blocks])

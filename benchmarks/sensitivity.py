@@ -1,0 +1,58 @@
+"""A hidden confounder at its worst: whether the interval at its strength holds the truth."""
+
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.common import Settings, covers, show
+from rcstat import RCModel
+from rcstat.simulation.hidden import HiddenWorld
+from rcstat.simulation.journal import Rows
+
+ROWS = 2000
+CASES = {
+    "events, 1.5": HiddenWorld("events", 1.5),
+    "counts, 2": HiddenWorld("counts", 2),
+    "costs, 3": HiddenWorld("costs", 3),
+    "counts, 1.5, opposed": HiddenWorld("counts", 1.5, opposed=True),
+    "counts, 1.5, clusters": HiddenWorld("counts", 1.5, "clusters"),
+    "costs, 1.5, weights": HiddenWorld("costs", 1.5, "weights"),
+    "counts, 1.5, exposure": HiddenWorld("counts", 1.5, "exposure"),
+    "risk, 1.5": HiddenWorld("risk", 1.5),
+    "time lost, 1.5": HiddenWorld("time_lost", 1.5),
+}
+
+
+@cache
+def _people(case: str) -> pd.DataFrame:
+    return CASES[case].people(400_000, 10**6)
+
+
+def _replicate(case: str, replication: int) -> Rows:
+    world = CASES[case]
+    data = world.sample(ROWS, replication)
+    results = RCModel.from_formula(data=data, **world.model).fit(progress=False)
+    found = results.sensitivity([1, world.strength])
+    people = _people(case)
+    control, treated = world.losses(people).to_numpy().T / people["exposure"].mean()
+    benefit = results.predict(people).to_numpy()
+    high = benefit >= np.median(benefit)
+    ratio = treated.mean() / control.mean()
+    truths = {
+        "high_over_low": (treated @ high / (control @ high))
+        / (treated @ ~high / (control @ ~high)),
+        "gain_over_treat_all": np.mean((control - treated) * (benefit <= 0)),
+        "gain_over_treat_none": np.mean((treated - control) * (benefit > 0)),
+    }
+    row = {"case": case, "bound over truth": found.table["upper"].iloc[1] / ratio}
+    held = {"ratio": covers(found.table, ratio)}
+    held |= {name: covers(found.finding_bounds.loc[name], truth) for name, truth in truths.items()}
+    for name, (plain, bounded) in held.items():
+        row |= {f"{name}, at K": float(bounded), f"{name}, plain": float(plain)}
+    return [row]
+
+
+def main(settings: Settings) -> None:
+    rows = settings.replicate("sensitivity", _replicate, [(case,) for case in CASES], 400)
+    show("Coverage", rows.groupby("case", sort=False).mean())

@@ -1,0 +1,58 @@
+"""What the user is told of holes: those that cost rows, and those that were kept."""
+
+from collections.abc import Mapping
+
+from rcstat.exceptions import listed
+from rcstat.frames.selection import Selection
+
+CHOICES = ("drop", "raise", "indicator")
+_MOST_DROPPED = 0.1
+
+
+def dropped_many(n_dropped: int, n_kept: int, in_covariates: bool) -> list[str]:
+    """Return the concern, if so many rows were dropped that the rest may not represent them."""
+    share = n_dropped / (n_dropped + n_kept)
+    if share <= _MOST_DROPPED:
+        return []
+    amount = "Most rows" if share > 0.5 else f"{share:.0%} of the rows"
+    remedy = "Impute the holes, and combine the fits with rcstat.pool."
+    if in_covariates:
+        remedy = (
+            "To keep those with holes in covariates, pass missing='indicator', or impute them and "
+            "combine the fits with rcstat.pool."
+        )
+    return [
+        f"{amount} were dropped for missing values, so the rest may not represent them. {remedy}"
+    ]
+
+
+def kept_holes(holes: Mapping[str, int], unmarked: list[str], randomised: bool) -> list[str]:
+    """Count the holes that were kept, by column, and say what that assumes."""
+    if not holes:
+        return []
+    counts = ", ".join(f"{name!r}: {count:,}" for name, count in holes.items())
+    notes = [
+        f"Rows with holes in covariates were kept ({counts}). A hole in a factor is a level. One "
+        "in a number is filled with the median and flagged, so the number's own slope is that "
+        "among the rows that have it."
+    ]
+    if unmarked:
+        notes.append(
+            f"The holes in {listed(unmarked)} have no level or flag of their own, because other "
+            "columns pick out the same rows, or an arm and the control have none."
+        )
+    if not randomised:
+        notes.append(
+            "The propensity is estimated, so keeping holes assumes that the treatment depended "
+            "only on what was recorded, and on no missing value. If it did, confounding remains: "
+            "impute, and combine the fits with rcstat.pool."
+        )
+    return notes
+
+
+def never_seen(selection: Selection) -> str:
+    """Explain why a fit that keeps some holes cannot keep those of new data."""
+    return (
+        f"Training had no holes in {listed(list(selection.holes))}, so the fit knows nothing of "
+        "such rows: fill them in."
+    )

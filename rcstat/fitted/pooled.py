@@ -1,0 +1,152 @@
+"""One fit out of the fits to each imputation of a study."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.imputed import ImputedSetup
+from rcstat.design.spreads import Spreads
+from rcstat.exceptions import InputError, listed, require_choice
+from rcstat.fitted.fit import Facts, Fit
+from rcstat.fitted.misfit import MisfitTest
+from rcstat.inference.average import Average
+from rcstat.inference.pooled_forecast import PooledForecaster
+from rcstat.inference.populations import TARGETS
+from rcstat.inference.rubin import Imputed, pool_averages
+
+_MUST_AGREE: dict[str, Callable[[Fit], Any]] = {
+    "formulas": lambda fit: "".join((fit.setup.formula or "").split()),
+    "columns": lambda fit: fit.study.terms.names,
+    "reference levels": lambda fit: [each.levels for each in fit.study.terms.factors],
+    "confounders": lambda fit: list(fit.study.confounders.places),
+    "arms": lambda fit: [fit.study.arms.column, *fit.study.arms.compared],
+    "outcomes": lambda fit: [fit.study.outcome.name, fit.study.outcome.event],
+    "events": lambda fit: getattr(fit.study.outcome.status, "events", None),
+    "higher_is_better": lambda fit: fit.study.higher_is_better,
+    "designs": lambda fit: {k: v for k, v in vars(fit.study.roles).items() if v is not None},
+    "rows in each arm": lambda fit: [fit.facts.n_control, fit.facts.n_treated, fit.facts.n_others],
+    "clusters": lambda fit: fit.reference.df,
+    "methods": lambda fit: fit.options.method,
+}
+
+
+@dataclass(frozen=True)
+class PooledFit(Fit):
+    """Its slopes, ratios and predictions combine those of the ``imputations`` by Rubin's rules."""
+
+    imputations: list[Fit] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, fits: list[Fit]) -> "PooledFit":
+        """Pool fits that differ in nothing but their imputed values."""
+        _require_alike(fits)
+        first = fits[0]
+        setup = ImputedSetup(first.study, None, first.setup.formula, [each.setup for each in fits])
+        forecaster = PooledForecaster([each.forecaster for each in fits])
+        pooled = cls(setup, first.options, forecaster, _facts(fits), None, fits)
+        notes = [*doubts(pooled), _assumptions(pooled), *pooled.facts.notes]
+        return replace(pooled, facts=replace(pooled.facts, notes=notes))
+
+    @property
+    def members(self) -> list[Fit]:
+        return self.imputations
+
+    @property
+    def missing_information(self) -> pd.Series:
+        """The share of the information on each slope that the holes cost."""
+        assert isinstance(self.reference, Imputed)
+        shares = self.reference.combined().missing_information(self.reference.df)
+        return pd.Series(shares, self.study.terms.names)
+
+    def average(self, target: str = "all") -> Average:
+        require_choice("target", target, TARGETS)
+        averages = [each.average(target) for each in self.members]
+        return pool_averages(averages, self.members[0].reference)
+
+    @cached_property
+    def misfit(self) -> MisfitTest:
+        return _median([each.misfit for each in self.members])
+
+    @cached_property
+    def spreads(self) -> Spreads:
+        found = [each.spreads for each in self.members]
+        ranges = [each.iqr for each in found if each.iqr is not None]
+        iqr = np.mean(ranges, axis=0) if ranges else None
+        return replace(found[0], sd=np.mean([each.sd for each in found], axis=0), iqr=iqr)
+
+
+def _require_alike(fits: list[Fit]) -> None:
+    if len(fits) < 2:
+        raise InputError("pool needs two or more fits, one for each imputation. Twenty is usual.")
+    if any(isinstance(each, PooledFit) for each in fits):
+        raise InputError("A fit is pooled already. Pass the fits to each imputation, all at once.")
+    if not all(each.options.link.monotone for each in fits):
+        raise InputError(
+            "A free link leaves the slopes' signs open, so they cannot be pooled: fit without "
+            "monotone=False, and with a square or a spline."
+        )
+    for what, read in _MUST_AGREE.items():
+        for number, each in enumerate(fits[1:], 2):
+            if read(each) != read(fits[0]):
+                raise InputError(
+                    f"The fits' {what} differ: {read(fits[0])!r} in fit 1, and {read(each)!r} "
+                    f"in fit {number}. Fit the same model to the same rows of every imputation."
+                )
+    arms = [each.setup.training.sample.treated for each in fits if each.setup.training]
+    if not all(np.array_equal(each, arms[0]) for each in arms):
+        raise InputError(
+            "The fits' arms differ from row to row. Keep the rows in one order in every "
+            "imputation, and do not impute the treatment."
+        )
+
+
+def _median(tests: list[MisfitTest]) -> MisfitTest:
+    return sorted(tests, key=lambda test: test.pvalue)[len(tests) // 2]
+
+
+def _facts(fits: list[Fit]) -> Facts:
+    found = [each.facts for each in fits]
+    tests = [each.misfit for each in found if each.misfit is not None]
+    # A note that differs only in its counts is given once.
+    notes = {re.sub(r"[\d.,]+", "", note): note for each in found[::-1] for note in each.notes}
+    return replace(
+        found[0],
+        n_bounded=max(each.n_bounded for each in found),
+        averages={},
+        notes=list(notes.values()),
+        misfit=_median(tests) if tests else None,
+        spreads=None,
+    )
+
+
+def doubts(pooled: PooledFit) -> list[str]:
+    """Return what to warn of in the imputations."""
+    assert isinstance(pooled.setup, ImputedSetup)
+    found = []
+    slopes = [each.estimate.slopes.values for each in pooled.members]
+    if np.allclose(slopes, slopes[0], rtol=1e-9, atol=0):
+        found.append(
+            "The fits are all the same, so the errors allow for no missing values. Draw each "
+            "imputation at random, with a seed of its own."
+        )
+    if rescaled := [name for name in pooled.setup.shifting if not name.startswith("center(")]:
+        found.append(
+            f"The columns of {listed(rescaled)} were learned from each imputation, so their slopes "
+            "differ a little in meaning. To read the slopes, write fixed knots or scales."
+        )
+    return found
+
+
+def _assumptions(pooled: PooledFit) -> str:
+    shares = pooled.missing_information
+    return (
+        f"{len(pooled.members)} imputations are pooled by Rubin's rules. The fraction of missing "
+        f"information (FMI) is at most {shares.max():.2f}, for {shares.idxmax()}. This assumes "
+        "that values are missing at random, and were imputed within each arm, with the outcome as "
+        "a predictor: otherwise the multipliers fade toward 1."
+    )

@@ -1,0 +1,166 @@
+"""How strong a hidden confounder would have to be to undo what a fit finds."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.study import Study
+from rcstat.exceptions import InputError
+from rcstat.fitted.fit import Fit
+from rcstat.fitted.trial import instability
+from rcstat.formula.names import split_product, subjects
+from rcstat.inference.bounds import Confounded, Form, first_zero
+from rcstat.inference.means import Scores
+from rcstat.inference.rubin import Combined
+from rcstat.nuisance.quantiles import quantiles_of
+from rcstat.nuisance.spec import ready_predictions
+from rcstat.nuisance.strength import odds_factors
+from rcstat.numerics.arrays import Floats
+
+STRENGTHS = (1.0, 1.25, 1.5, 2.0, 3.0)
+HIGH_OVER_LOW = "high_over_low"
+_MOST_MARKS = 5
+
+
+def require_strengths(strengths: Any) -> Floats:
+    """Refuse strengths that are not factors of 1 or more."""
+    try:
+        values = np.atleast_1d(np.asarray(strengths, dtype=float))
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 1 or not len(values) or not ((values >= 1) & (values <= 1e6)).all():
+        raise InputError(
+            f"strengths={strengths!r} cannot be used. Pass numbers from 1 up, such as 1.5: each is "
+            "the most by which a hidden confounder may multiply or divide the odds of treatment."
+        )
+    return values
+
+
+def confounded(fit: Fit) -> Confounded:
+    """Learn what the bounds of one fit need."""
+    sample = fit.setup.rows("sensitivity").sample
+    nuisances = fit.nuisances
+    ready = ready_predictions(fit.options.nuisance)
+    arms = zip(sample.received, nuisances.means, ("mu0", "mu1"), strict=True)
+    quantiles = [
+        quantiles_of(sample, rows, means, ready.get(name), fit.options.seed)
+        for rows, means, name in arms
+    ]
+    return Confounded(sample, nuisances, Scores.of(sample, nuisances), quantiles)
+
+
+class Bounded(NamedTuple):
+    """A finding's bounds by strength, and the strengths that undo its estimate and its interval."""
+
+    table: pd.DataFrame
+    plain: pd.Series
+    breakdown: float
+    breakdown_ci: float
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A form on one sample, or on each of its imputations.
+
+    Attributes
+    ----------
+    members : (groups, n)
+    by_fit
+        Where held-out fits chose the members, those that each would choose among all rows.
+    """
+
+    samples: list[Confounded]
+    form: Form
+    members: Floats
+    by_fit: list[Floats] = field(default_factory=list)
+
+    def _end(self, sample: Confounded, strength: float, side: float) -> tuple[float, float]:
+        found = sample.extreme(self.form, self.members, strength, side)
+        values = (found.terms * self.members).sum(axis=0, keepdims=True)
+        variance = (sample.scores.influence(values, found.loadings[:, None]) ** 2).sum()
+        if self.by_fit:
+            by_fit = [(found.terms * each).sum(axis=0, keepdims=True) for each in self.by_fit]
+            variance += instability(sample.scores, by_fit)[0, 0]
+        return found.estimate, float(np.sqrt(variance))
+
+    def end(self, strength: float, side: float, alpha: float) -> tuple[float, float]:
+        """Return one bound, and the end of its interval on the same side."""
+        found = Combined.of(*np.array([self._end(s, strength, side) for s in self.samples]).T)
+        reference = found.reference(self.samples[0].scores.reference)
+        margin = reference.critical(alpha) * found.se
+        if self.form.logarithmic:
+            margin = min(margin, 50)
+        return float(found.estimate), float(found.estimate + side * margin)
+
+    def table(self, strengths: Floats, alpha: float) -> pd.DataFrame:
+        """Return the bounds and their interval at each strength."""
+        ends = np.array([[self.end(k, side, alpha) for side in (-1, 1)] for k in strengths])
+        values = ends.transpose(0, 2, 1).reshape(len(strengths), 4)
+        return pd.DataFrame(
+            np.exp(values) if self.form.logarithmic else values,
+            pd.Index(strengths, name="strength"),
+            ["lower", "upper", "ci_lower", "ci_upper"],
+        )
+
+    def bounded(self, strengths: Floats, alpha: float, direction: float | None = None) -> Bounded:
+        """Say what undoes the claim that the form has one sign, by default the estimate's."""
+        sign = direction or np.sign(self.end(1.0, 1, alpha)[0]) or 1.0
+        return Bounded(
+            self.table(strengths, alpha),
+            self.table(np.ones(1), alpha).iloc[0].drop("upper").rename({"lower": "estimate"}),
+            first_zero(lambda strength: sign * self.end(strength, -sign, alpha)[0]),
+            first_zero(lambda strength: sign * self.end(strength, -sign, alpha)[1]),
+        )
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """All that ``sensitivity`` finds for one arm against the control.
+
+    Attributes
+    ----------
+    curve
+        The overall ratio's bounds on a fine grid, for the plot.
+    """
+
+    overall: Bounded
+    curve: pd.DataFrame
+    findings: dict[str, Bounded]
+    benchmarks: pd.DataFrame
+
+    @property
+    def marks(self) -> pd.Series:
+        """The strongest covariates that are within the curve, and far enough apart to be named."""
+        end = self.curve.index[-1]
+        marks: dict[str, float] = {}
+        free_below = end
+        for name, strength in self.benchmarks["strength"].items():
+            if strength <= free_below:
+                marks[name] = strength
+                free_below = strength / end**0.04
+        return pd.Series(marks, dtype=float).head(_MOST_MARKS)
+
+
+def benchmarks(fit: Fit) -> pd.DataFrame:
+    """Return each measured variable's strength, from the strongest. A design leaves none."""
+    variables = {} if fit.study.roles.propensity is not None else _variables(fit.study)
+    factors = np.empty((0, 2))
+    if variables:
+        samples = [each.setup.rows("sensitivity").sample for each in fit.members]
+        factors = np.mean([odds_factors(s, variables, fit.options.seed) for s in samples], axis=0)
+    table = pd.DataFrame(factors, pd.Index(variables, name="variable"), ["typical", "strength"])
+    return table[["strength", "typical"]].sort_values("strength", ascending=False, kind="stable")
+
+
+def _variables(study: Study) -> dict[str, list[int]]:
+    """Return the places among the adjusters of all the columns that are made from each variable."""
+    variables: dict[str, list[int]] = {}
+    for terms, start in ((study.terms, 0), (study.confounders, len(study.terms.names))):
+        for term, places in terms.places.items():
+            for factor in split_product(term):
+                bare = factor in terms.columns and "(" not in factor
+                for name in [factor] if bare else subjects(factor):
+                    variables.setdefault(name, []).extend(start + place for place in places)
+    return variables

@@ -1,0 +1,103 @@
+"""Bounds under a hidden confounder: Dorn, Guo and Kallus's, and VanderWeele and Ding's E-value."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.inference.means import Scores
+from rcstat.nuisance.arms import Nuisances
+from rcstat.nuisance.quantiles import Quantiles
+from rcstat.numerics.arrays import Floats
+
+STRONGEST = 100.0
+
+
+def e_value(ratio: float) -> float:
+    """Return ``R + sqrt(R (R - 1))``, with R the ratio or its inverse, whichever is above 1."""
+    ratio = max(ratio, 1 / ratio)
+    return float(ratio + np.sqrt(ratio * (ratio - 1)))
+
+
+def first_zero(margin: Callable[[float], float]) -> float:
+    """Return the strength that uses up a margin, or infinity if ``STRONGEST`` does not."""
+    from scipy.optimize import brentq
+
+    if margin(1.0) <= 0:
+        return 1.0
+    weaker = 1.0
+    for stronger in np.geomspace(1, STRONGEST, 9)[1:]:
+        if margin(stronger) <= 0:
+            return float(brentq(margin, weaker, stronger, xtol=1e-5))
+        weaker = stronger
+    return np.inf
+
+
+class Form(NamedTuple):
+    """A sum of arms' means within groups, or of their logarithms, with ``signs`` (groups, 2)."""
+
+    signs: Floats
+    logarithmic: bool
+
+
+class Extreme(NamedTuple):
+    """The least or the most that a form can be, and what its error is made of.
+
+    Attributes
+    ----------
+    terms : (groups, n)
+        What a row would add to the linearised form in each group.
+    loadings : (2, n)
+        As in ``Scores.influence``.
+    """
+
+    estimate: float
+    terms: Floats
+    loadings: Floats
+
+
+@dataclass(frozen=True)
+class Confounded:
+    """One sample's scores, if a hidden confounder may change the odds of each arm by a factor K."""
+
+    sample: Sample
+    nuisances: Nuisances
+    scores: Scores
+    quantiles: list[Quantiles]
+
+    def arm(self, place: int, strength: float, side: float) -> Floats:
+        """Return the scores (n,) of an arm's least mean, or with a ``side`` of 1 its greatest.
+
+        The mean among the rows of other arms moves by ``K - 1/K`` times the mean check loss,
+        ``t (Y - q) + (q - Y)+``, where q is the t-quantile. The level t is ``K / (K + 1)`` for the
+        greatest, and ``1 / (K + 1)`` for the least.
+        """
+        plain = self.scores.arms[place]
+        level = 1 / (1 + strength**-side)
+        received = self.sample.received[place]
+        odds = 1 / self.nuisances.arm_probabilities[place] - 1
+        check = self.quantiles[place].check(level)
+        rest = np.where(received, odds * (check.seen - check.expected), check.expected)
+        loss = level * (plain - received * self.sample.outcome) + rest
+        return plain + side * (strength - 1 / strength) * loss
+
+    def extreme(self, form: Form, members: Floats, strength: float, side: float) -> Extreme:
+        """Push each mean of a form its own way. ``members`` (groups, n) marks the groups' rows."""
+        estimate = 0.0
+        terms = []
+        loadings = np.zeros_like(self.scores.arms)
+        for signs, among in zip(form.signs, members, strict=True):
+            arms = np.array([self.arm(k, strength, side * sign) for k, sign in enumerate(signs)])
+            totals = replace(self.scores, arms=arms).totals(among)
+            if form.logarithmic:
+                gradient = signs / totals
+                estimate += signs @ np.log(totals)
+            else:
+                gradient = signs
+                estimate += signs @ (arms * among) @ self.scores.shares
+            terms.append(gradient @ arms)
+            # Poor overlap is taken to leave a bound as uncertain, in proportion, as its mean.
+            loadings += np.outer(gradient * totals / self.scores.totals(among), among)
+        return Extreme(float(estimate), np.array(terms), loadings)

@@ -1,0 +1,154 @@
+"""An analysis of sensitivity in words and tables."""
+
+import numpy as np
+
+from rcstat.fitted.fit import OVERALL, Fit
+from rcstat.fitted.sensitivity import HIGH_OVER_LOW, Analysis, Bounded
+from rcstat.formula.names import readable
+from rcstat.inference.bounds import STRONGEST, e_value
+from rcstat.inference.reference import percent
+from rcstat.reporting.style import Style, of_what
+from rcstat.reporting.summary import labelled
+from rcstat.reporting.table import Report, Table
+
+_MOST_BENCHMARKS = 8
+_FINDINGS = {
+    HIGH_OVER_LOW: "Ratio, high over low ranks",
+    "gain_over_treat_all": "Gain over treating all",
+    "gain_over_treat_none": "Gain over treating none",
+}
+
+
+def e_values(overall: Bounded) -> tuple[float, float]:
+    """Return the E-value of the estimate, and of the end of its interval that is nearer to 1."""
+    estimate, lower, upper = overall.plain
+    return e_value(estimate), e_value(float(np.clip(1.0, lower, upper)))
+
+
+def _strength(value: float) -> str:
+    return f"{value:.2f}" if value <= STRONGEST else f"over {STRONGEST:g}"
+
+
+def sentence(fit: Fit, analysis: Analysis, style: Style) -> str:
+    """Return what a paper could say."""
+    overall = analysis.overall
+    estimate, lower, upper = map(style.number, overall.plain)
+    ratio = f"ratio {of_what(fit.study, style.labels)}"
+    value = f"{estimate} ({percent(style.alpha)} CI {lower} to {upper})"
+    if fit.study.roles.propensity is not None:
+        return (
+            f"The {ratio} was {value}, and since the chance of each arm was known, the design "
+            "rules out confounding."
+        )
+    doubt = "" if fit.average().trusted else ", though poor overlap leaves that interval in doubt"
+    of_estimate, of_interval = e_values(overall)
+    odds = "an unmeasured confounder would have to change the odds of treatment by a factor of"
+    if overall.breakdown_ci == 1:
+        return (
+            f"The {ratio} was {value}{doubt}, which is compatible with no effect even without "
+            f"confounding; {odds} {_strength(overall.breakdown)} to explain away the estimate "
+            f"itself (E-value {of_estimate:.2f})."
+        )
+    name = analysis.benchmarks.index[0]
+    return (
+        f"The {ratio} was {value}{doubt}; {odds} {_strength(overall.breakdown)} to explain it away "
+        f"(E-value {of_estimate:.2f}), and of {_strength(overall.breakdown_ci)} for the interval "
+        f"to include 1 (E-value {of_interval:.2f}), against "
+        f"{_strength(analysis.benchmarks['strength'].iloc[0])} for the strongest measured "
+        f"covariate, {style.label(name)}."
+    )
+
+
+def report(parts: list[tuple[Fit, Analysis]], style: Style, title: str | None) -> Report:
+    """Lay out the analysis of one arm against the control, or of each of several."""
+    tables = []
+    notes = []
+    for fit, analysis in parts:
+        tables += [labelled({"In short": sentence(fit, analysis, style)}), _bounds(analysis, style)]
+        tables.append(_findings(analysis, style))
+        if len(analysis.benchmarks):
+            tables.append(_benchmarks(analysis, style))
+        if caution := fit.average().caution(OVERALL):
+            notes.append(f"{fit.study.arms.treated}: {caution}" if len(parts) > 1 else caution)
+    notes += dict.fromkeys(note for part in parts for note in _limits(*part))
+    notes += _meanings(parts[0][1])
+    return Report(title or "Sensitivity to a Hidden Confounder", tables, notes)
+
+
+def _bounds(analysis: Analysis, style: Style) -> Table:
+    rows = [["Strength", "Bounds on the ratio", f"{percent(style.alpha)} CI"]]
+    for strength, row in analysis.overall.table.iterrows():
+        bounds = style.interval(row.lower, row.upper)
+        rows.append([f"{strength:g}", bounds, style.interval(row.ci_lower, row.ci_upper)])
+    return Table(rows)
+
+
+def _findings(analysis: Analysis, style: Style) -> Table:
+    rows = [["Finding", "Estimate", f"{percent(style.alpha)} CI", "Undone at", "CI at"]]
+    named = {_FINDINGS[name]: each for name, each in analysis.findings.items()}
+    for label, each in ({"Overall ratio": analysis.overall} | named).items():
+        estimate, lower, upper = each.plain
+        undone = map(_strength, (each.breakdown, each.breakdown_ci))
+        rows.append([label, style.number(estimate), style.interval(lower, upper), *undone])
+    return Table(rows)
+
+
+def _benchmarks(analysis: Analysis, style: Style) -> Table:
+    rows = [["Measured covariate", "Strength", "Typically"]]
+    for name, row in analysis.benchmarks.head(_MOST_BENCHMARKS).iterrows():
+        rows.append([readable(name, style.labels), *map(_strength, row)])
+    if (rest := len(analysis.benchmarks) - _MOST_BENCHMARKS) > 0:
+        rows.append([f"and {rest} weaker", "", ""])
+    return Table(rows)
+
+
+def _limits(fit: Fit, analysis: Analysis) -> list[str]:
+    """Say what these bounds assume, or leave out."""
+    study = fit.study
+    notes = []
+    if study.roles.propensity is not None:
+        notes.append(
+            "The propensity was given as known. The bounds matter only if the design was not "
+            "followed, or if those chances were in fact estimated."
+        )
+    follow_up = fit.facts.follow_up
+    if study.outcome.horizon and follow_up and follow_up.censoring_model:
+        notes.append("The confounder is taken to have no bearing on who is censored.")
+        if study.outcome.horizon.estimand != "risk":
+            notes.append(
+                "These bounds use only that the time lost lies between 0 and the horizon. They "
+                "hold, but may be wider than they need be: those of estimand='risk' are sharp."
+            )
+    if study.roles.exposure is not None:
+        notes.append("The confounder is taken to leave the mean follow-up as it is.")
+    if fit.facts.n_others:
+        notes.append(
+            "A strength bounds the odds of each arm against all the others. Comparisons between "
+            "treated arms, and the rule that chooses among them, are left out."
+        )
+    if len(fit.members) > 1:
+        notes.append("The ranking and the rule are left out, as they are not pooled.")
+    elif HIGH_OVER_LOW not in analysis.findings:
+        notes.append("The ranking is left out, as one of its halves has no events in an arm.")
+    return notes
+
+
+def _meanings(analysis: Analysis) -> list[str]:
+    notes = [
+        "A confounder of strength K may multiply or divide anyone's odds of treatment by up to K, "
+        "and bear on the outcome in the worst way. A finding is undone at the strength at which "
+        "its bounds, or their CI, first allow no effect: at 1 it has no support even without one. "
+        "The E-value is on another scale: the risk ratio needed with both treatment and outcome."
+    ]
+    if analysis.findings:
+        notes.append(
+            "The ranking sets the ratio in the half predicted to benefit most over that in the "
+            "rest. The rule treats all who are predicted to benefit. Each row is judged by a fit "
+            "that never saw it."
+        )
+    if len(analysis.benchmarks):
+        notes.append(
+            "A covariate's strength is the factor by which it changes the odds, given the others, "
+            "for all but 5% of the rows. It may bear on the outcome far less than in the worst way."
+        )
+    return notes

@@ -1,0 +1,54 @@
+"""The results of fits to several imputations of one study."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from rcstat.exceptions import InputError, WeakSignalWarning, warn
+from rcstat.fitted.fit import OVERALL, Fit
+from rcstat.fitted.pooled import PooledFit, doubts
+from rcstat.results.arms import RCArmsResults
+from rcstat.results.results import RCResults, fit_of
+
+
+class RCPooledResults(RCResults):
+    """The results of :func:`rcstat.pool`. They are used as those of one fit are.
+
+    ``value``, ``arc`` and ``test_ranking`` need ``newdata``, and ``diagnostics`` is for one fit.
+    """
+
+    _fit: PooledFit
+
+    @property
+    def missing_information(self) -> pd.Series:
+        """The share of the information on each slope that the holes cost: Rubin's fraction."""
+        return self._fit.missing_information
+
+
+def pool(fits: Iterable[RCResults]) -> RCPooledResults:
+    """Combine the fits to each imputation of a study, by Rubin's rules on the slopes.
+
+    Impute within each arm, and with the outcome as a predictor, or the modifiers fade. The fits
+    must have the same formula, columns, arms and rows.
+    """
+    members: list[Any] = list(fits) if isinstance(fits, Iterable) else [fits]
+    if isinstance(fits, RCArmsResults) or any(isinstance(m, RCArmsResults) for m in members):
+        raise InputError(
+            "pool takes one arm against the control: pass [fit[arm] for fit in fits], for each arm."
+        )
+    if not all(isinstance(each, RCResults) for each in members):
+        raise InputError("fits must be a list of the results of RCModel.fit, one an imputation.")
+    pooled = pool_fits([fit_of(each) for each in members])
+    return RCPooledResults(members[0].model, pooled)
+
+
+def pool_fits(fits: list[Fit]) -> PooledFit:
+    """Pool, and warn of whatever makes the result doubtful."""
+    pooled = PooledFit.of(fits)
+    for doubt in doubts(pooled):
+        warn(doubt)
+    pooled.warn_of_overlap(OVERALL)
+    if pooled.weak_signal:
+        warn(pooled.weak_signal, WeakSignalWarning)
+    return pooled
