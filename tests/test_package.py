@@ -95,7 +95,7 @@ def test_rs_defaults_and_roles_are_pythons():
 def test_the_reference_names_everything_that_is_public():
     reference = (ROOT / "docs" / "api.md").read_text()
     names = [*rcstat.__all__, *rcstat.baselines.__all__, *rcstat.simulation.__all__]
-    methods = [*dir(rcstat.RCResults), *vars(rcstat.RCArmsResults)]
+    methods = [*dir(rcstat.RCResults), *vars(rcstat.RCArmsResults), *vars(rcstat.RCPooledResults)]
     names += [name for name in methods if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"`[^`]*\b{name}\b", reference)] == []
 
@@ -109,7 +109,9 @@ def test_the_readmes_example_prints_what_the_readme_shows(capsys):
     assert blocks("README.md", "text")[0] in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", ["arms", "censored", "decisions", "inputs", "summary"])
+@pytest.mark.parametrize(
+    "page", ["arms", "censored", "decisions", "inputs", "missing", "sensitivity", "summary"]
+)
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(f"docs/{page}.md", "python")), scope := {})
@@ -123,6 +125,7 @@ def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
         ("rand_trial", "Overall ratio"),
         ("budget", "simulated"),
         ("arms", "visits added"),
+        ("observational", "unmeasured confounder"),
     ],
 )
 def test_the_vignettes_run(name, shown, tmp_path, monkeypatch, capsys):

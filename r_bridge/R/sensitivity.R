@@ -24,7 +24,7 @@ plot.rcstat_sensitivity <- function(x, ...) {
   curve <- x$curves[[1]]
   ends <- do.call(cbind, lapply(x$curves, `[`, c("ci_lower", "ci_upper")))
   label <- "Strength: the factor by which a hidden confounder may change the odds"
-  ours <- list(xlab = label, ylab = paste("Bounds on the", x$label), log = "xy", xaxs = "i")
+  ours <- list(xlab = label, ylab = paste("Possible", x$label), log = "xy", xaxs = "i")
   canvas(curve$strength, c(1, unlist(ends)), ours, ...)
   interval <- paste(percent(x$level), "interval")
   if (length(x$curves) > 1) {

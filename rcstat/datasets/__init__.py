@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import pandas as pd
 
-__all__ = ["load_randhie", "load_retinopathy"]
+__all__ = ["load_randhie", "load_retinopathy", "load_rotterdam"]
 
 
 def load_randhie() -> pd.DataFrame:
@@ -70,3 +70,33 @@ def load_retinopathy() -> pd.DataFrame:
     """
     with files(__name__).joinpath("retinopathy.csv").open("rb") as file:
         return pd.read_csv(file)
+
+
+def load_rotterdam() -> pd.DataFrame:
+    """Load the Rotterdam tumour bank's 2,982 breast cancer patients. Nothing was randomised.
+
+    ============ ===============================================================================
+    hormones     1 for those who had hormonal therapy
+    days         The time from surgery to death, or to the last contact
+    died         1 if the patient died then, and 0 if she was censored
+    year, age    At surgery
+    menopause    1 if it was past
+    size         The tumour's, in mm: ``"<=20"``, ``"20-50"`` or ``">50"``
+    grade        2 or 3
+    nodes        The number of positive lymph nodes
+    pgr, er      Progesterone and oestrogen receptors, in fmol/l
+    chemotherapy 0 or 1
+    ============ ===============================================================================
+
+    The data are ``rotterdam`` from Terry Therneau's R package survival, under its licence, the GNU
+    LGPL, version 2 or later. Royston and Altman used them in *External validation of a Cox
+    prognostic model: principles and methods*, BMC Medical Research Methodology 13 (2013).
+
+    Examples
+    --------
+    >>> load_rotterdam()["hormones"].value_counts().tolist()
+    [2643, 339]
+    """
+    with files(__name__).joinpath("rotterdam.csv").open("rb") as file:
+        data = pd.read_csv(file)
+    return data.assign(size=pd.Categorical(data["size"], ["<=20", "20-50", ">50"]))

@@ -11,7 +11,7 @@ from rcstat.exceptions import InputError
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.trial import instability
 from rcstat.formula.names import split_product, subjects
-from rcstat.inference.bounds import Confounded, Form, first_zero
+from rcstat.inference.bounds import LADDER, Confounded, Form, first_zero
 from rcstat.inference.means import Scores
 from rcstat.inference.rubin import Combined
 from rcstat.nuisance.quantiles import quantiles_of
@@ -52,8 +52,12 @@ def confounded(fit: Fit) -> Confounded:
 
 
 class Bounded(NamedTuple):
-    """A finding's bounds by strength, and the strengths that undo its estimate and its interval."""
+    """A finding's bounds, and the strengths that undo its estimate and its interval.
 
+    The ``table`` has the strengths that were asked for, the ``curve`` more, and ``plain`` just 1.
+    """
+
+    curve: pd.DataFrame
     table: pd.DataFrame
     plain: pd.Series
     breakdown: float
@@ -74,7 +78,9 @@ class Claim:
     samples: list[Confounded]
     form: Form
     members: Floats
+    alpha: float
     by_fit: list[Floats] = field(default_factory=list)
+    _found: dict[tuple[float, float], tuple[float, float]] = field(default_factory=dict)
 
     def _end(self, sample: Confounded, strength: float, side: float) -> tuple[float, float]:
         found = sample.extreme(self.form, self.members, strength, side)
@@ -85,55 +91,58 @@ class Claim:
             variance += instability(sample.scores, by_fit)[0, 0]
         return found.estimate, float(np.sqrt(variance))
 
-    def end(self, strength: float, side: float, alpha: float) -> tuple[float, float]:
+    def end(self, strength: float, side: float) -> tuple[float, float]:
         """Return one bound, and the end of its interval on the same side."""
-        found = Combined.of(*np.array([self._end(s, strength, side) for s in self.samples]).T)
-        reference = found.reference(self.samples[0].scores.reference)
-        margin = reference.critical(alpha) * found.se
-        if self.form.logarithmic:
-            margin = min(margin, 50)
-        return float(found.estimate), float(found.estimate + side * margin)
+        if (strength, side) not in self._found:
+            found = Combined.of(*np.array([self._end(s, strength, side) for s in self.samples]).T)
+            margin = (
+                found.reference(self.samples[0].scores.reference).critical(self.alpha) * found.se
+            )
+            if self.form.logarithmic:
+                margin = min(margin, 50)
+            self._found[strength, side] = (found.estimate, found.estimate + side * margin)
+        return self._found[strength, side]
 
-    def table(self, strengths: Floats, alpha: float) -> pd.DataFrame:
-        """Return the bounds and their interval at each strength."""
-        ends = np.array([[self.end(k, side, alpha) for side in (-1, 1)] for k in strengths])
-        values = ends.transpose(0, 2, 1).reshape(len(strengths), 4)
+    def curve(self, strengths: Floats) -> pd.DataFrame:
+        """Return the bounds and their interval at some strengths, and on the ladder under them.
+
+        A confounder of one strength includes the weaker ones, so noise may not narrow the bounds.
+        """
+        grid = np.union1d(strengths, LADDER[strengths.max() > LADDER])
+        lower = np.minimum.accumulate([self.end(strength, -1) for strength in grid])
+        upper = np.maximum.accumulate([self.end(strength, 1) for strength in grid])
+        values = np.stack([lower, upper], axis=2).reshape(len(grid), 4)
         return pd.DataFrame(
             np.exp(values) if self.form.logarithmic else values,
-            pd.Index(strengths, name="strength"),
+            pd.Index(grid, name="strength"),
             ["lower", "upper", "ci_lower", "ci_upper"],
         )
 
-    def bounded(self, strengths: Floats, alpha: float, direction: float | None = None) -> Bounded:
+    def bounded(self, strengths: Floats, direction: float | None = None) -> Bounded:
         """Say what undoes the claim that the form has one sign, by default the estimate's."""
-        sign = direction or np.sign(self.end(1.0, 1, alpha)[0]) or 1.0
+        sign = direction or np.sign(self.end(1.0, 1)[0]) or 1.0
+        curve = self.curve(np.append(strengths, [1.0, LADDER[1]]))
         return Bounded(
-            self.table(strengths, alpha),
-            self.table(np.ones(1), alpha).iloc[0].drop("upper").rename({"lower": "estimate"}),
-            first_zero(lambda strength: sign * self.end(strength, -sign, alpha)[0]),
-            first_zero(lambda strength: sign * self.end(strength, -sign, alpha)[1]),
+            curve,
+            curve.loc[strengths],
+            curve.iloc[0].drop("upper").rename({"lower": "estimate"}),
+            first_zero(lambda strength: sign * self.end(strength, -sign)[0]),
+            first_zero(lambda strength: sign * self.end(strength, -sign)[1]),
         )
 
 
 @dataclass(frozen=True)
 class Analysis:
-    """All that ``sensitivity`` finds for one arm against the control.
-
-    Attributes
-    ----------
-    curve
-        The overall ratio's bounds on a fine grid, for the plot.
-    """
+    """All that ``sensitivity`` finds for one arm against the control."""
 
     overall: Bounded
-    curve: pd.DataFrame
     findings: dict[str, Bounded]
     benchmarks: pd.DataFrame
 
     @property
     def marks(self) -> pd.Series:
         """The strongest covariates that are within the curve, and far enough apart to be named."""
-        end = self.curve.index[-1]
+        end = self.overall.curve.index[-1]
         marks: dict[str, float] = {}
         free_below = end
         for name, strength in self.benchmarks["strength"].items():

@@ -13,6 +13,7 @@ from rcstat.nuisance.quantiles import Quantiles
 from rcstat.numerics.arrays import Floats
 
 STRONGEST = 100.0
+LADDER = np.geomspace(1, STRONGEST, 54)  # Each strength is 9% above the last.
 
 
 def e_value(ratio: float) -> float:
@@ -28,7 +29,7 @@ def first_zero(margin: Callable[[float], float]) -> float:
     if margin(1.0) <= 0:
         return 1.0
     weaker = 1.0
-    for stronger in np.geomspace(1, STRONGEST, 9)[1:]:
+    for stronger in LADDER[1:]:
         if margin(stronger) <= 0:
             return float(brentq(margin, weaker, stronger, xtol=1e-5))
         weaker = stronger

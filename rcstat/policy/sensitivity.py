@@ -20,7 +20,6 @@ from rcstat.numerics.arrays import Floats
 from rcstat.numerics.threads import one_thread
 from rcstat.policy.arc import Ranking
 
-_N_DRAWN = 15
 _EFFECT = np.array([-1.0, 1.0])
 
 
@@ -32,10 +31,10 @@ def analyse(fit: Fit, strengths: Any, alpha: float) -> Analysis:
         samples = [confounded(each) for each in fit.members]
         measured = benchmarks(fit)
     fit.warn_of_overlap(OVERALL)
-    ratio = Claim(samples, Form(_EFFECT[None], True), np.ones((1, len(samples[0].sample))))
-    curve = ratio.table(np.geomspace(1, max(strengths.max(), 1.1), _N_DRAWN), alpha)
+    everyone = np.ones((1, len(samples[0].sample)))
+    ratio = Claim(samples, Form(_EFFECT[None], True), everyone, alpha)
     findings = _findings(fit, samples[0], strengths, alpha) if len(samples) == 1 else {}
-    return Analysis(ratio.bounded(strengths, alpha), curve, findings, measured)
+    return Analysis(ratio.bounded(strengths), findings, measured)
 
 
 def _findings(fit: Fit, rows: Confounded, strengths: Floats, alpha: float) -> dict[str, Bounded]:
@@ -46,7 +45,7 @@ def _findings(fit: Fit, rows: Confounded, strengths: Floats, alpha: float) -> di
 
     def bounded(form: Form, by_fit: list[Any], direction: float) -> Bounded:
         marks = [np.atleast_2d(each) * 1.0 for each in by_fit]
-        return Claim([rows], form, trial.honest(marks), marks).bounded(strengths, alpha, direction)
+        return Claim([rows], form, trial.honest(marks), alpha, marks).bounded(strengths, direction)
 
     found = {}
     halves = [_halves(each, sample.weights) for each in benefits]

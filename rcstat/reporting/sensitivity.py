@@ -40,18 +40,18 @@ def sentence(fit: Fit, analysis: Analysis, style: Style) -> str:
             f"The {ratio} was {value}, and since the chance of each arm was known, the design "
             "rules out confounding."
         )
-    doubt = "" if fit.average().trusted else ", though poor overlap leaves that interval in doubt"
+    lead = "The" if fit.average().trusted else "Poor overlap leaves this in doubt, but the"
     of_estimate, of_interval = e_values(overall)
     odds = "an unmeasured confounder would have to change the odds of treatment by a factor of"
     if overall.breakdown_ci == 1:
         return (
-            f"The {ratio} was {value}{doubt}, which is compatible with no effect even without "
+            f"{lead} {ratio} was {value}, which is compatible with no effect even without "
             f"confounding; {odds} {_strength(overall.breakdown)} to explain away the estimate "
             f"itself (E-value {of_estimate:.2f})."
         )
     name = analysis.benchmarks.index[0]
     return (
-        f"The {ratio} was {value}{doubt}; {odds} {_strength(overall.breakdown)} to explain it away "
+        f"{lead} {ratio} was {value}; {odds} {_strength(overall.breakdown)} to explain it away "
         f"(E-value {of_estimate:.2f}), and of {_strength(overall.breakdown_ci)} for the interval "
         f"to include 1 (E-value {of_interval:.2f}), against "
         f"{_strength(analysis.benchmarks['strength'].iloc[0])} for the strongest measured "

@@ -18,7 +18,7 @@ def draw(parts: list[tuple[Fit, Analysis]], alpha: float, ax: Axes | None) -> Ax
     ax = new_axes(ax)
     fit, analysis = parts[0]
     study = fit.study
-    curve = analysis.curve
+    curve = analysis.overall.curve
     interval = f"{percent(alpha)} interval"
     if len(parts) == 1:
         ax.fill_between(
@@ -28,7 +28,7 @@ def draw(parts: list[tuple[Fit, Analysis]], alpha: float, ax: Axes | None) -> Ax
         label = f"Ratio {of_what(study)}"
     else:
         for (each, own), marker in zip(parts, cycle(_MARKERS)):
-            ends = own.curve[["ci_lower", "ci_upper"]]
+            ends = own.overall.curve[["ci_lower", "ci_upper"]]
             lines = ax.plot(ends, f"k-{marker}", linewidth=0.8, markevery=2, markerfacecolor="w")
             lines[0].set_label(wrapped(each.study.arms.treated, 30))
         label = f"{interval} of the ratio of {study.outcome.name} to {study.arms.control}"
@@ -52,7 +52,7 @@ def _mark(ax: Axes, analysis: Analysis) -> None:
         (overall.breakdown_ci, "white", "Interval reaches"),
         (overall.breakdown, "black", "Bounds reach"),
     ):
-        if 1 < strength <= analysis.curve.index[-1]:
+        if 1 < strength <= analysis.overall.curve.index[-1]:
             label = f"{what} 1 at {strength:.2f}"
             ax.plot(strength, 1, "o", color="black", markerfacecolor=face, label=label, zorder=3)
     marks = analysis.marks
