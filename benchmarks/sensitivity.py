@@ -13,6 +13,7 @@ from rcstat.simulation.journal import Rows
 ROWS = 2000
 CASES = {
     "events, 1.5": HiddenWorld("events", 1.5),
+    "rare events, 2": HiddenWorld("rare events", 2),
     "counts, 2": HiddenWorld("counts", 2),
     "costs, 3": HiddenWorld("costs", 3),
     "counts, 1.5, opposed": HiddenWorld("counts", 1.5, opposed=True),
@@ -47,7 +48,8 @@ def _replicate(case: str, replication: int) -> Rows:
     }
     row = {"case": case, "bound over truth": found.table["upper"].iloc[1] / ratio}
     held = {"ratio": covers(found.table, ratio)}
-    held |= {name: covers(found.finding_bounds.loc[name], truth) for name, truth in truths.items()}
+    for name in found.findings.index:
+        held[name] = covers(found.finding_bounds.loc[name], truths[name])
     for name, (plain, bounded) in held.items():
         row |= {f"{name}, at K": float(bounded), f"{name}, plain": float(plain)}
     return [row]

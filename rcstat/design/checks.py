@@ -10,6 +10,7 @@ from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
 from rcstat.formula.expression import Expression
 from rcstat.formula.names import marks_holes
+from rcstat.frames.columns import Label
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats, blocks, sum_by_cluster, two_valued, weighted_mean
 
@@ -56,7 +57,7 @@ def check_training(study: Study, sample: Sample, selection: Selection) -> list[s
     if sample.arms is not None:
         _check_pairs(study, sample)
         concerns += _small_arms(study, sample)
-    return concerns + _sparse_levels(study, sample)
+    return concerns + _sparse_levels(study, sample) + _holes_by_arm(study, sample)
 
 
 def _check_pairs(study: Study, sample: Sample) -> None:
@@ -176,11 +177,9 @@ def check_propensity(study: Study, sample: Sample, given: Floats | None, kind: s
     if given is None:
         return []
     arms = study.rows_by_arm(sample)
-    chances = [(study.arms.treated, given)] if given.ndim == 1 else zip(arms, given.T, strict=True)
     concerns = []
-    for label, chance in chances:
-        gap = sum_by_cluster((sample.weights * (arms[label] - chance))[:, None], sample.groups)
-        if abs(gap.sum()) > 4 * np.linalg.norm(gap):
+    for label, chance in _by_arm(study, sample, given):
+        if _off_chance(sample, arms[label] - chance):
             share = weighted_mean(arms[label] * 1.0, sample.weights)
             concerns.append(
                 f"The {kind} propensity averages {weighted_mean(chance, sample.weights):.3g}, but "
@@ -188,6 +187,39 @@ def check_propensity(study: Study, sample: Sample, given: Floats | None, kind: s
                 "probability of that arm among these rows: if not, no interval here can be trusted."
             )
     return concerns
+
+
+def _by_arm(study: Study, sample: Sample, given: Floats) -> list[tuple[Label, Floats]]:
+    if given.ndim == 1:
+        return [(study.arms.treated, given)]
+    return list(zip(study.rows_by_arm(sample), given.T, strict=True))
+
+
+def _off_chance(sample: Sample, gaps: Floats) -> bool:
+    """Say whether the rows' gaps between an arm and its chance surely do not average to zero."""
+    sums = sum_by_cluster((sample.weights * gaps)[:, None], sample.groups)
+    return bool(abs(sums.sum()) > 4 * np.linalg.norm(sums))
+
+
+def _holes_by_arm(study: Study, sample: Sample) -> list[str]:
+    """In a trial, holes that came before the treatment fall on the arms by chance."""
+    marks = [place for place, name in enumerate(sample.names) if marks_holes(name)]
+    if sample.propensity is None or not marks:
+        return []
+    arms = study.rows_by_arm(sample)
+    gaps = [arms[label] - chance for label, chance in _by_arm(study, sample, sample.propensity)]
+    uneven = [
+        sample.names[place]
+        for place, column in zip(marks, sample.adjusters.T[marks], strict=True)
+        if any(_off_chance(sample, (column - column.mean()) * gap) for gap in gaps)
+    ]
+    if not uneven:
+        return []
+    return [
+        f"{listed(uneven)}: the holes differ between the arms by more than chance allows, so the "
+        "treatment may have caused them. That would bias every result. Leave that covariate out, "
+        "or impute it."
+    ]
 
 
 def _lost_holes(expression: Expression, selection: Selection) -> list[str]:

@@ -86,6 +86,7 @@ class Claim:
         found = sample.extreme(self.form, self.members, strength, side)
         values = (found.terms * self.members).sum(axis=0, keepdims=True)
         variance = (sample.scores.influence(values, found.loadings[:, None]) ** 2).sum()
+        variance += found.unseen
         if self.by_fit:
             by_fit = [(found.terms * each).sum(axis=0, keepdims=True) for each in self.by_fit]
             variance += instability(sample.scores, by_fit)[0, 0]

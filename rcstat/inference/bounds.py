@@ -13,6 +13,7 @@ from rcstat.nuisance.quantiles import Quantiles
 from rcstat.numerics.arrays import Floats
 
 STRONGEST = 100.0
+_UNSEEN_EVENTS = 3.0  # A sample with none could easily have had so many.
 LADDER = np.geomspace(1, STRONGEST, 54)  # Each strength is 9% above the last.
 
 
@@ -52,11 +53,14 @@ class Extreme(NamedTuple):
         What a row would add to the linearised form in each group.
     loadings : (2, n)
         As in ``Scores.influence``.
+    unseen
+        The variance of events that the sample happened to lack. A confounder multiplies them.
     """
 
     estimate: float
     terms: Floats
     loadings: Floats
+    unseen: float
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,7 @@ class Confounded:
     def extreme(self, form: Form, members: Floats, strength: float, side: float) -> Extreme:
         """Push each mean of a form its own way. ``members`` (groups, n) marks the groups' rows."""
         estimate = 0.0
+        unseen = 0.0
         terms = []
         loadings = np.zeros_like(self.scores.arms)
         for signs, among in zip(form.signs, members, strict=True):
@@ -99,6 +104,20 @@ class Confounded:
                 gradient = signs
                 estimate += signs @ (arms * among) @ self.scores.shares
             terms.append(gradient @ arms)
+            raised = int(np.argmax(side * signs))
+            unseen += gradient[raised] ** 2 * self._unseen(raised, among, strength)
             # Poor overlap is taken to leave a bound as uncertain, in proportion, as its mean.
             loadings += np.outer(gradient * totals / self.scores.totals(among), among)
-        return Extreme(float(estimate), np.array(terms), loadings)
+        return Extreme(float(estimate), np.array(terms), loadings, unseen)
+
+    def _unseen(self, place: int, among: Floats, strength: float) -> float:
+        """Return how much more variance a few events give an arm's raised mean than its plain one.
+
+        An event stands for itself, and for K times its share of the other arms' rows.
+        """
+        sample = self.sample
+        chances = self.nuisances.arm_probabilities[place]
+        size = sample.seen[sample.received[place] & sample.events].mean()
+        each = size * self.scores.shares * among / max(float(chances @ among), 1e-300)
+        raised = each @ (chances + strength * (1 - chances))
+        return float(_UNSEEN_EVENTS * max(raised**2 - each.sum() ** 2, 0.0))

@@ -11,6 +11,7 @@ from rcstat.numerics.arrays import Floats
 
 _HORIZON = 1.0
 _PER_CLUSTER = 20
+_LOG_ODDS = {"events": -0.8, "rare events": -4.0}
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class HiddenWorld:
     Attributes
     ----------
     outcome
-        ``"events"``, ``"counts"``, ``"costs"``, or the censored ``"risk"`` and ``"time_lost"``.
+        ``"events"``, ``"rare events"``, ``"counts"``, ``"costs"``, or the censored ``"risk"`` and
+        ``"time_lost"``.
     design
         ``"plain"``, ``"clusters"``, ``"weights"`` or ``"exposure"``.
     opposed
@@ -84,8 +86,8 @@ class HiddenWorld:
     def _quantiles(self, ranks: Floats, shift: Floats, exposure: Floats) -> Floats:
         from scipy import stats
 
-        if self.outcome == "events":
-            return (ranks > special.expit(0.8 - shift)) * 1.0
+        if self.outcome in _LOG_ODDS:
+            return (1 - ranks < special.expit(_LOG_ODDS[self.outcome] + shift)) * 1.0
         if self.outcome == "counts":
             return stats.poisson.ppf(ranks, 2 * np.exp(shift) * exposure)
         if self.outcome == "costs":

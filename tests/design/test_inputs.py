@@ -215,7 +215,7 @@ def test_bad_data_names_the_column_and_the_cause(data, pattern):
         ({"weights": CLEAN["z"].set_axis(CLEAN.index + 1)}, "index.*does not match"),
         ({"groups": "g"}, "'g' has 3 clusters"),
         ({"higher_is_better": "False"}, "True or False"),
-        ({"missing": "none"}, "'drop' or 'raise'"),
+        ({"missing": "none"}, "'drop', 'raise' or 'indicator'"),
         ({"method": "three-split"}, "'three_split'"),
         ({"n_repeats": 0}, "n_repeats"),
         ({"random_state": 1.5}, "random_state"),

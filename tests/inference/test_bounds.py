@@ -208,3 +208,13 @@ def test_a_saved_model_says_what_it_lacks(results, tmp_path):
     results.save(tmp_path / "model")
     with refused("sensitivity needs the training rows"):
         rcstat.load(tmp_path / "model").sensitivity()
+
+
+def test_an_arm_with_no_events_in_a_group_is_not_taken_to_have_none_for_sure():
+    data = trial(3000).assign(y=lambda rows: (rows["y"] > 7) * 1)
+    results = fit(data)
+    chosen = data[results.predict() > 0].groupby("T")["y"].sum()
+    assert chosen[0] == 0 and chosen[1] > 10
+    found = results.sensitivity().findings.loc["gain_over_treat_none"]
+    # At K, the treated keep (1 + 1/K) / 2 of their events, and 3.7 unseen ones grow by (1 + K) / 2.
+    assert 1 < found["breakdown_ci"] < chosen[1] / 3.7
