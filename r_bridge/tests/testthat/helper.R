@@ -28,3 +28,11 @@ in_new_process <- function(code, env = character()) {
   output <- suppressWarnings(system2(program, script, stdout = TRUE, stderr = TRUE, env = env))
   paste(output, collapse = "\n")
 }
+
+holed <- function(n = 900) {
+  data <- trial(n)
+  data$x1[seq(1, n, 3)] <- NA
+  data$g[seq(2, n, 5)] <- NA
+  data$z[is.na(data$x1)] <- NA
+  data
+}

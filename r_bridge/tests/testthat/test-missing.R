@@ -1,11 +1,3 @@
-holed <- function(n = 900) {
-  data <- trial(n)
-  data$x1[seq(1, n, 3)] <- NA
-  data$g[seq(2, n, 5)] <- NA
-  data$z[is.na(data$x1)] <- NA
-  data
-}
-
 test_that("an indicator is the model that one would code by hand", {
   data <- holed()
   fit <- rc_fit(y ~ x1 + x2 + g, "arm", data, missing = "indicator")
@@ -45,8 +37,9 @@ test_that("dropping over a tenth of the rows points to the remedies", {
   expect_no_warning(rc_fit(y ~ x1 + x2, "arm", transform(trial(), x1 = replace(x1, 1:50, NA))))
 })
 
-imputations <- function() {
-  data <- transform(holed()[c("y", "x1", "x2", "g", "arm")], g = factor(g))
+imputations <- function(data = holed()) {
+  data <- data[c("y", "x1", "x2", "g", "arm")]
+  data$g <- factor(data$g)
   impute <- function(rows) mice::mice(rows, m = 5, maxit = 2, seed = 1, printFlag = FALSE)
   arms <- suppressWarnings(lapply(split(data, data$arm), impute))
   suppressWarnings(mice::rbind(arms[[1]], arms[[2]]))
