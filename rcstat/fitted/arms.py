@@ -1,13 +1,14 @@
 """A fit of three or more arms: each against the control, and what ties them together."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import block_diag
 
 from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
@@ -40,6 +41,8 @@ class ArmsFit:
     slopes_covariance : ((K - 1) p, (K - 1) p)
     ratios_correlation : (K - 1, K - 1)
         That of the overall log ratios.
+    levelling : (K - 1,)
+        What makes each arm's slopes averages over the same people. It is 1 for a straight link.
     reference, clusters
         With clusters, the reference for all of them, and how many each arm is seen in.
     nuisances
@@ -50,6 +53,7 @@ class ArmsFit:
     fits: dict[Label, Fit]
     slopes_covariance: Floats
     ratios_correlation: Floats
+    levelling: Floats
     reference: Reference
     clusters: list[int] | None
     nuisances: ArmValues | None = None
@@ -96,11 +100,22 @@ class ArmsFit:
         """Put each arm's table under the last one's, with the arm as the first level of index."""
         return pd.concat(self.each(ask), names=["arm"])
 
-    def _test(self, combinations_of_arms: Floats, places: list[int]) -> JointTest:
-        """Test combinations of the arms' slopes, which rest on the arms at ``places``."""
+    @property
+    def _slopes(self) -> Slopes:
         values = np.concatenate([fit.estimate.slopes.values for fit in self.fits.values()])
+        return Slopes(values, self.slopes_covariance, converged=True)
+
+    @property
+    def _levelled_slopes(self) -> Slopes:
+        """The factors come from fitted links, so each may err by half of what it changes."""
+        by_arm = self._slopes.values.reshape(len(self.fits), -1)
+        errors = block_diag(*(by_arm * (self.levelling[:, None] - 1) / 2))
+        levelled = self._slopes.mapped(np.diag(self.levelling.repeat(by_arm.shape[1])))
+        return replace(levelled, covariance=levelled.covariance + errors.T @ errors)
+
+    def _test(self, slopes: Slopes, combinations_of_arms: Floats, places: list[int]) -> JointTest:
+        """Test combinations of the arms' slopes, which rest on the arms at ``places``."""
         rows = np.kron(combinations_of_arms, np.eye(len(self.study.terms.names)))
-        slopes = Slopes(values, self.slopes_covariance, converged=True)
         statistic, df = wald_statistic(slopes, rows, np.zeros(len(rows)))
         reference = self.reference
         if self.clusters is not None:
@@ -112,7 +127,7 @@ class ArmsFit:
     @cached_property
     def heterogeneity(self) -> JointTest:
         """The test that no arm's ratio differs between people."""
-        return self._test(np.eye(len(self.fits)), list(range(len(self.fits) + 1)))
+        return self._test(self._slopes, np.eye(len(self.fits)), list(range(len(self.fits) + 1)))
 
     def same_modifiers(self, labels: tuple[Any, ...]) -> JointTest:
         """Test that some arms, or else all, have the same slopes."""
@@ -123,7 +138,8 @@ class ArmsFit:
         for fit in fits:
             with about_arm(fit.study.arms.treated):
                 require_multipliers(fit)
-        return self._test(np.diff(np.eye(len(self.fits) + 1)[places, 1:], axis=0), places)
+        gaps = np.diff(np.eye(len(self.fits) + 1)[places, 1:], axis=0)
+        return self._test(self._levelled_slopes, gaps, places)
 
     def comparisons(self, alpha: float, versus: Any = None) -> pd.DataFrame:
         """Return the overall ratio of every two arms, or of each to one."""

@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
 from rcstat.estimation.fit import Estimate, FitOptions, fit_with, nuisance_models
@@ -54,8 +56,9 @@ def make_arms_fit(setup: Setup, arguments: FitArguments) -> ArmsFit:
     clusters = (
         None if sample.groups is None else [count_units(sample, rows) for rows in sample.received]
     )
+    levelling = np.array(list(map(joint.levelling, sample.contrasts(), estimates)))
     result = ArmsFit(
-        setup, fits, covariance, correlation, Reference.of(sample), clusters, nuisances
+        setup, fits, covariance, correlation, levelling, Reference.of(sample), clusters, nuisances
     )
     if result.weak_signal:
         warn(result.weak_signal, WeakSignalWarning)

@@ -10,7 +10,7 @@ from rcstat.estimation.fit import Estimate
 from rcstat.estimation.index import IndexFit
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import layers
-from rcstat.estimation.slope import update
+from rcstat.estimation.slope import mean_slope, update
 from rcstat.estimation.space import IndexSpace
 from rcstat.inference.means import Scores
 from rcstat.numerics.arrays import Floats, sum_by_cluster
@@ -73,6 +73,22 @@ def slopes_covariance(estimates: list[Estimate], influences: list[Influence]) ->
     own = [estimate.slopes.covariance for estimate in estimates]
     same_arm = block_diag(*map(np.ones_like, own)) > 0
     return np.where(same_arm, block_diag(*own), shared.T @ shared)
+
+
+def levelling(contrast: Sample, estimate: Estimate) -> float:
+    """Return the factor that turns an arm's slopes into averages over all of the study's people.
+
+    Along a curved link they average over the pair's rows, with weights that differ between arms.
+    """
+    if estimate.link.straight or estimate.turns:
+        return 1.0
+    fit = IndexFit(estimate.direction, estimate.link, converged=True)
+    index = estimate.index(contrast.covariates)
+    pair, held_out = contrast.pair(), estimate.rows()
+    information = Loss.build(pair, held_out.nuisances, held_out.weights).information
+    own = mean_slope(fit, index[contrast.paired], information, monotone=True)
+    common = mean_slope(fit, index, contrast.weights, monotone=True)
+    return float(np.clip(common / own, 0.25, 4)) if own > 0 else 1.0
 
 
 def ratios_correlation(scores: Scores) -> Floats:

@@ -25,6 +25,7 @@ def describe_arms(fit: ArmsFit) -> schema.ArmsDocument:
         contrasts=[schema.Contrast(each.facts, each.estimate, each.band) for each in documents],
         slopes_covariance=fit.slopes_covariance,
         ratios_correlation=fit.ratios_correlation,
+        levelling=fit.levelling,
         df=fit.reference.df,
         clusters=fit.clusters,
     )
@@ -47,7 +48,5 @@ def restore_arms(saved: schema.ArmsDocument, functions: Mapping[str, Any]) -> Ar
         fits[label] = restore(document, functions)
     setup = fits[others[0]].setup
     study = replace(setup.study, arms=setup.study.arms.all_compared())
-    covariances = (saved.slopes_covariance, saved.ratios_correlation)
-    return ArmsFit(
-        replace(setup, study=study), fits, *covariances, Reference(saved.df), saved.clusters
-    )
+    between = (saved.slopes_covariance, saved.ratios_correlation, saved.levelling)
+    return ArmsFit(replace(setup, study=study), fits, *between, Reference(saved.df), saved.clusters)

@@ -449,6 +449,7 @@ class ArmsDocument(Part, frozen=True):
     contrasts: Annotated[list[Contrast], Meta(min_length=2)]
     slopes_covariance: Array
     ratios_correlation: Array
+    levelling: Array
     df: PositiveCount | None
     clusters: list[Annotated[int, Meta(ge=2)]] | None
 
@@ -459,6 +460,8 @@ class ArmsDocument(Part, frozen=True):
         require(self.slopes_covariance.diagonal().all(), "a slope has no variance")
         _require_covariance(self.ratios_correlation, count)
         require(np.abs(self.ratios_correlation).max() < 1 + 1e-9, "a correlation is over 1")
+        require_shape(self.levelling, (count,), "levelling")
+        require((self.levelling > 0).all(), "a levelling factor is not positive")
         clustered = self.study.roles["groups"] is not None
         require(clustered == (self.df is not None), "df does not match the clusters")
         require(len(self.clusters or []) == clustered * (count + 1), "an arm has no clusters")

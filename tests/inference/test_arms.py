@@ -89,3 +89,14 @@ def test_different_modifiers_are_found_and_equal_ones_are_not():
         own.test_same_modifiers("a", "b").pvalue < 1e-6 < 0.05 < same.test_same_modifiers().pvalue
     )
     assert same.test_heterogeneity().pvalue < 1e-6
+
+
+def test_one_curved_link_is_the_same_in_arms_that_treat_different_people():
+    world = ArmsWorld(3, confounded=True, modifiers="same", curved=True)
+    levelled, plain = [], []
+    for seed in range(20, 25):
+        fit = fit_arms(world, world.sample(60_000, seed), n_repeats=1, nuisance="glm")._fit
+        levelled.append(fit.same_modifiers(()).statistic)
+        plain.append(replace(fit, levelling=np.ones(2)).same_modifiers(()).statistic)
+    assert np.mean(levelled) < 5.5  # Chi-squared on 3 degrees of freedom.
+    assert np.mean(plain) > 9
