@@ -7,8 +7,8 @@ from pathlib import Path
 from benchmarks.common import Settings
 
 REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit")
-REST += ("censored", "arms", "missing", "sensitivity", "large")
-OTHERS = ("redrawn", "seeds", "peers", "arms_peers", "speed")
+REST += ("censored", "arms", "missing", "sensitivity", "sparse", "large")
+OTHERS = ("redrawn", "seeds", "peers", "arms_peers", "sparse_peers", "speed")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST, *OTHERS))

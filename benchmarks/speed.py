@@ -23,6 +23,7 @@ from benchmarks.common import Settings, show
 from rcstat import RCModel
 from rcstat.simulation import censored
 from rcstat.simulation.arms import ArmsWorld
+from rcstat.simulation.sparse import SparseWorld
 
 SIZES = ((1000, 4), *((10**k, 10) for k in range(3, 8)), (20_000, 200))
 _LARGEST_GLM = 10**6
@@ -118,6 +119,24 @@ def arms_over_two(n: int, n_arms: int) -> dict[str, float]:
     }
 
 
+def lasso_over_plain() -> dict[str, float]:
+    """Time a regularised fit, from formula to q-values, in turns with LassoCV on its columns."""
+    from sklearn.linear_model import LassoCV
+
+    world = SparseWorld(1000, confounded=True, signal=2**0.5)
+
+    def turn(data: pd.DataFrame) -> tuple[float, float]:
+        def ours() -> pd.Series:
+            model = RCModel.from_formula(data=data, **world.model)
+            return model.fit_regularized(progress=False).qvalues
+
+        return seconds(ours), seconds(lambda: LassoCV().fit(data[world.names], data["y"]))
+
+    turns = [turn(world.sample(500, seed)) for seed in range(6)][1:]
+    row = dict(zip(("ours", "LassoCV"), map(median, zip(*turns, strict=True)), strict=True))
+    return row | {"ratio": median(a / b for a, b in turns)}
+
+
 def _in_new_process(*arguments: str) -> str:
     command = [sys.executable, *arguments]
     return subprocess.check_output(command, env=os.environ | _ONE_THREAD, text=True)
@@ -133,6 +152,8 @@ def main(settings: Settings) -> None:
         size: json.loads(_in_new_process("-m", __name__, "arms", *map(str, size))) for size in sizes
     }
     show("Several arms", pd.DataFrame(arms).T.rename_axis(["n", "arms"]))
+    lasso = json.loads(_in_new_process("-m", __name__, "lasso"))
+    show("Seconds for a lasso of 500 rows and 1,000 columns", pd.DataFrame([lasso]))
     code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
     names = ("rcstat", "statsmodels.api")
     turns = [
@@ -143,6 +164,7 @@ def main(settings: Settings) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    size = [int(word) for word in sys.argv[1:] if word != "arms"]
-    work = measure if len(size) == 2 else censored_over_plain
-    print(json.dumps((arms_over_two if "arms" in sys.argv else work)(*size)))
+    size = [int(word) for word in sys.argv[1:] if word.isdigit()]
+    named = {"arms": arms_over_two, "lasso": lasso_over_plain}
+    work = named.get(sys.argv[1], measure if len(size) == 2 else censored_over_plain)
+    print(json.dumps(work(*size)))

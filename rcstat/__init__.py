@@ -17,6 +17,7 @@ from rcstat.model import RCModel, load
 from rcstat.nuisance.spec import Nuisance
 from rcstat.results.arms import RCArmsResults
 from rcstat.results.pooled import RCPooledResults, pool
+from rcstat.results.regularized import RCRegularizedResults
 from rcstat.results.results import RCResults
 from rcstat.results.table import summary_table
 from rcstat.version import __version__ as __version__
@@ -29,6 +30,7 @@ __all__ = [
     "RCArmsResults",
     "RCModel",
     "RCPooledResults",
+    "RCRegularizedResults",
     "RCResults",
     "RCStatError",
     "RCStatWarning",

@@ -97,6 +97,7 @@ def compare(
     model = RCModel.from_formula(formula, treatment, data, eval_env=scope, **model_arguments)
     setup = setup_of(model)
     setup.require_two_arms("compare")
+    setup.require_unpenalised()
     training = setup.rows("compare")
     names, levels = check_methods(methods), require_quantiles(quantiles)
     n_splits, alpha = require_count("n_splits", n_splits, 2), require_alpha(alpha)

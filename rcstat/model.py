@@ -1,7 +1,7 @@
 """The relative contrast model, and the way to open a saved one."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from rcstat.design.setup import Setup
@@ -9,11 +9,14 @@ from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.fitting import make_fit
 from rcstat.fitted.fitting_arms import make_arms_fit
+from rcstat.fitted.fitting_sparse import make_sparse_fit
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.fitted.pooled import PooledFit
+from rcstat.fitted.sparse import SparseFit
 from rcstat.nuisance.spec import Nuisance
 from rcstat.results.arms import RCArmsResults
 from rcstat.results.pooled import RCPooledResults
+from rcstat.results.regularized import RCRegularizedResults
 from rcstat.results.results import RCResults
 from rcstat.specification import Specification, with_setup
 from rcstat.storage.files import open_path
@@ -76,6 +79,41 @@ class RCModel(Specification):
         )
         return results_of(fit_setup(self._setup, arguments), self)
 
+    def fit_regularized(
+        self,
+        alpha: float | None = None,
+        keep: str | Sequence[str] | None = None,
+        *,
+        nuisance: str | Nuisance = DEFAULTS.nuisance,
+        random_state: Any = DEFAULTS.random_state,
+        n_jobs: int | None = DEFAULTS.n_jobs,
+        progress: bool = DEFAULTS.progress,
+    ) -> RCRegularizedResults:
+        """Select the index by a lasso, and test every column. There may be more of them than rows.
+
+        A factor or a spline is selected whole. The other arguments are those of :meth:`fit`.
+
+        Parameters
+        ----------
+        alpha
+            The penalty, on standardised columns. None tunes it on held-out rows. It changes the
+            index and the predictions, and never the slopes or their tests.
+        keep
+            The terms that are not penalised, and so are always in the index.
+
+        Examples
+        --------
+        >>> from rcstat.simulation.sparse import SparseWorld
+        >>> data = SparseWorld(n_columns=100, signal=1.5).sample(1000, seed=0)
+        >>> results = RCModel.from_formula("y ~ .", "T", data).fit_regularized()
+        >>> list(results.qvalues.index[results.qvalues < 0.05])
+        ['x0', 'x3']
+        """
+        arguments = FitArguments(
+            nuisance=nuisance, random_state=random_state, n_jobs=n_jobs, progress=progress
+        )
+        return RCRegularizedResults(self, make_sparse_fit(self._setup, arguments, alpha, keep))
+
 
 def load(
     path: str | os.PathLike[str], functions: Mapping[str, Callable[..., Any]] | None = None
@@ -98,6 +136,8 @@ def fit_setup(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
 def results_of(fit: Fit | ArmsFit, model: RCModel | None = None) -> Results:
     """Return the results of a fit, which may have no model yet."""
     model = model or with_setup(RCModel, fit.setup)
+    if isinstance(fit, SparseFit):
+        return RCRegularizedResults(model, fit)
     if isinstance(fit, PooledFit):
         return RCPooledResults(model, fit)
     return RCResults(model, fit) if isinstance(fit, Fit) else RCArmsResults(model, fit)

@@ -96,6 +96,7 @@ def test_the_reference_names_everything_that_is_public():
     reference = (ROOT / "docs" / "api.md").read_text()
     names = [*rcstat.__all__, *rcstat.baselines.__all__, *rcstat.simulation.__all__]
     methods = [*dir(rcstat.RCResults), *vars(rcstat.RCArmsResults), *vars(rcstat.RCPooledResults)]
+    methods += vars(rcstat.RCRegularizedResults)
     names += [name for name in methods if not name.startswith("_")]
     assert [name for name in names if not re.search(rf"`[^`]*\b{name}\b", reference)] == []
 
@@ -110,7 +111,8 @@ def test_the_readmes_example_prints_what_the_readme_shows(capsys):
 
 
 @pytest.mark.parametrize(
-    "page", ["arms", "censored", "decisions", "inputs", "missing", "sensitivity", "summary"]
+    "page",
+    ["arms", "censored", "decisions", "inputs", "lasso", "missing", "sensitivity", "summary"],
 )
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -72,9 +72,9 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
     timing = plain_timing(roles$status, horizon, estimand, cause),
     dropped = used$dropped, notes = I(c(used$notes, doubts)),
     holes = plain_holes(used$frames[names(terms)], used$holed, main$unmarked),
-    codings = factor_codings(main$side),
+    codings = factor_codings(main$side), lasso = attr(method, "lasso"),
     options = list(
-      method = method, nuisance = nuisance, monotone = monotone, n_repeats = n_repeats,
+      method = c(method), nuisance = nuisance, monotone = monotone, n_repeats = n_repeats,
       random_state = random_state, n_jobs = n_jobs, solver = solver, progress = progress
     )
   )
@@ -157,10 +157,10 @@ new_fit <- function(reply) {
   fit$coefficients <- setNames(reply$table$estimate, terms)
   fit$slopes <- setNames(reply$table$slope, terms)
   fit$slopes_se <- setNames(reply$slopes_se, terms)
-  fit$vcov <- structure(reply$vcov, dimnames = list(terms, terms))
+  if (!is.null(reply$vcov)) fit$vcov <- structure(reply$vcov, dimnames = list(terms, terms))
   fit$converged <- reply$glance$converged
   fit$arms <- unlist(reply$arms)
-  structure(fit, class = "rcstat_fit")
+  if (is.null(reply[["alpha"]])) structure(fit, class = "rcstat_fit") else new_regularized_fit(fit)
 }
 
 rc_nuisance <- function(propensity = "auto", outcome = "auto", mu1 = NULL, mu0 = NULL,

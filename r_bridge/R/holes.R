@@ -59,6 +59,8 @@ learn_marked_side <- function(frame, fitted, taken = NULL, constant_allowed = FA
   plain <- frame
   plain[names(fills)] <- Map(filled, frame[names(fills)], fills)
   span <- do.call(cbind, c(1, learn_side(plain, constant_allowed = TRUE)$columns))
+  # So many columns would give any mark. Only a lasso can fit them, and it needs no such care.
+  if (2 * (ncol(span) - 1) >= nrow(span)) span <- span[, 1, drop = FALSE]
   leveled <- vapply(frame[names(holes)], takes_a_level, TRUE)
   flags <- unmarked <- character()
   for (name in names(holes)[order(!leveled)]) {

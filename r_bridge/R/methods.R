@@ -10,11 +10,11 @@ print.rcstat_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   invisible(x)
 }
 
-print_head <- function(fit, digits) {
+print_head <- function(fit, digits, heading = "Coefficients, at length 1:", values = coef(fit)) {
   cat("Relative contrast model\n")
   if (!is.null(fit$call)) cat("\nCall:", deparse(fit$call), sep = "\n")
-  cat("\nCoefficients, at length 1:\n")
-  print(coef(fit), digits = digits)
+  cat("\n", heading, "\n", sep = "")
+  if (length(values)) print(values, digits = digits)
   cat("\n")
 }
 

@@ -42,6 +42,7 @@ key <- function(labels, ...) {
 }
 
 plot_coefficients <- function(fit, level, ...) {
+  if (inherits(fit, "rcstat_regularized")) refuse_errors()
   table <- table_at(fit, level)
   rows <- rev(seq_len(nrow(table)))
   margins <- graphics::par("mai")
@@ -62,11 +63,13 @@ plot_coefficients <- function(fit, level, ...) {
 plot_link <- function(fit, level, ...) {
   table <- ask(fit, "link", alpha = alpha_of(level))
   ours <- list(xlab = "Index", ylab = paste("Fitted", ratio_label(fit)), log = "y")
-  canvas(table$index, c(1, table$ci_lower, table$ci_upper), ours, ...)
-  shade(table$index, table$ci_lower, table$ci_upper)
+  banded <- !is.null(table$ci_lower)
+  canvas(table$index, c(1, table$predicted, table$ci_lower, table$ci_upper), ours, ...)
+  if (banded) shade(table$index, table$ci_lower, table$ci_upper)
   graphics::lines(table$index, table$predicted)
   graphics::abline(h = 1, lty = 3)
-  key(c(paste("Fit, with", percent(level), "band"), "No effect"), lty = c(1, 3))
+  label <- if (banded) paste("Fit, with", percent(level), "band") else "Fit"
+  key(c(label, "No effect"), lty = c(1, 3))
   table
 }
 

@@ -65,6 +65,7 @@ class _Baseline(Specification):
     ) -> BaselineResults:
         """Fit the baseline. Any nuisances that it needs are those of ``RCModel.fit``."""
         self._setup.require_two_arms(type(self).__name__)
+        self._setup.require_unpenalised()
         training = self._setup.rows("fit")
         options = FitArguments(nuisance=nuisance, random_state=random_state).checked(training)
         sample, _ = completed(training.sample, options.nuisance, options.seed)

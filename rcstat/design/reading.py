@@ -17,6 +17,7 @@ from rcstat.design.request import Request, columns_of
 from rcstat.design.setup import Setup, Training
 from rcstat.design.status import Status
 from rcstat.design.study import Study
+from rcstat.design.width import require_rows
 from rcstat.exceptions import InputError, noting, require_choice, require_flag, warn
 from rcstat.formula.expression import Expression, with_derived
 from rcstat.formula.factor import Factor
@@ -77,7 +78,7 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
     if selection.n_weightless:
         notes.append(f"{selection.n_weightless:,} rows have a weight of zero, and were dropped.")
     columns, n = selection.take(every), len(selection.rows)
-    checks.require_rows(selection, 1)
+    require_rows(selection)
 
     treatment = columns[request.treatment]
     arms = Arms.learn(treatment, request.treatment, meanings.treated, meanings.control)

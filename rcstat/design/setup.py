@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rcstat.design.checks import check_arms
+from rcstat.design.checks import check_arms, require_unpenalised
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, warn
@@ -68,6 +68,11 @@ class Setup:
         """Refuse a study of three or more arms."""
         if self.study.arms.several:
             raise InputError(f"{need} takes two arms: keep the rows of the control and one other.")
+
+    def require_unpenalised(self) -> None:
+        """Refuse columns that are too many for the rows, or collinear."""
+        training = self.rows("fit")
+        require_unpenalised(self.study, training.sample, training.selection)
 
     def covariates(self, newdata: Any, need: str) -> tuple[Floats, Selection]:
         """Return the covariates of new data, or else of the training rows."""

@@ -16,14 +16,24 @@ from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import enough_rows
 from rcstat.nuisance.spec import Nuisance
-from rcstat.numerics.arrays import Floats, combine, weighted_mean
+from rcstat.numerics.arrays import Floats, Ints, combine, weighted_mean
 from rcstat.numerics.parallel import HERE, Workers
 from rcstat.numerics.threads import one_thread
 
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
-_TILT = 1e-7
+TILT = 1e-7
 _LEAST_RISE = 0.1
 _PUBLISHED = ("paper", "doubly_robust")  # They split once, as published.
+LASSO = "lasso"
+
+
+@dataclass(frozen=True)
+class LassoOptions:
+    """Each term's columns, the terms that are ``kept`` unpenalised, and any given penalty."""
+
+    terms: list[Ints]
+    kept: list[int]
+    alpha: float | None
 
 
 @dataclass(frozen=True)
@@ -36,6 +46,7 @@ class FitOptions:
     n_repeats: int | None
     seed: int
     workers: Workers
+    lasso: LassoOptions | None = None
 
 
 @dataclass(frozen=True)
@@ -135,7 +146,8 @@ def fit_with(models: NuisanceModels, options: FitOptions) -> Estimate:
         # The link of a U has no slope by which to tell that its index is more than noise.
         p = len(along)
         noise_share = 1.0 if options.link.monotone else p / max(slopes.statistic, p)
-        final = fit_link(loss.steadied(p + 1), space, along, options.link, noise_share)
+        n_searched = 1 + round((p - 1) * noise_share)
+        final = fit_link(loss.steadied(p + 1), space, along, options.link, n_searched)
 
     # The whitened index is (X - centre) @ raw, which is length * (X @ direction) - shift.
     raw = space.whitener @ final.direction
@@ -145,7 +157,7 @@ def fit_with(models: NuisanceModels, options: FitOptions) -> Estimate:
     if options.method not in _PUBLISHED and (options.link.monotone or basis.size == 2):
         level = weighted_mean(final.link(space.points @ final.direction), loss.information)
         coefs = level + _shrinkage(slopes) * (coefs - level)
-    coefs = coefs + _TILT * options.link.monotone * basis.sites
+    coefs = coefs + TILT * options.link.monotone * basis.sites
     index = combine(sample.covariates, raw / length)
     noise = Noise.of(
         by_split if _is_random(models, options) else [],

@@ -117,14 +117,13 @@ def fit_straight(loss: Loss, space: IndexSpace, tolerance: float = 1e-10) -> Ind
 
 
 def fit_link(
-    loss: Loss, space: IndexSpace, direction: Floats, options: LinkOptions, noise_share: float = 1.0
+    loss: Loss, space: IndexSpace, direction: Floats, options: LinkOptions, n_searched: int
 ) -> IndexFit:
-    """Fit the link alone, along a direction of which at most ``noise_share`` is noise."""
+    """Fit the link alone, along a direction that may have learned the noise of some columns."""
     index = space.points @ direction
     fit = IndexFit(direction, Link.line(0.0, 0.0), True)
     line = Smoothing(Basis.line(), 0.0, 0.0)
     fit = _refit_link(loss, space, fit, line, options)
-    n_searched = 1 + round((len(direction) - 1) * noise_share)
     smoothing = choose_smoothing(loss, index, fit.link, n_searched, len(index), options.monotone)
     return fit if smoothing.basis.size == 2 else _refit_link(loss, space, fit, smoothing, options)
 

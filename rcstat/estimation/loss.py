@@ -85,6 +85,17 @@ class Loss:
         parts = [part[rows] if isinstance(part, np.ndarray) else part for part in parts]
         return Loss(*parts)
 
+    def weighted(self, factors: Floats) -> "Loss":
+        """Return the loss with each row's part multiplied by a factor, which may be zero."""
+        return replace(
+            self,
+            exponential=factors * self.exponential,
+            linear=factors * self.linear,
+            information=factors * self.information,
+            modelled=factors * self.modelled,
+            noise=None if self.noise is None else factors**2 * self.noise,
+        )
+
     @cached_property
     def quadratic(self) -> Floats:
         """The coefficient of ``f^2 / 2``."""
@@ -106,6 +117,11 @@ class Loss:
         rho = 1 / (1 + events / (_EVENTS_PER_PARAMETER * n_parameters))
         linear = self.linear - rho * (self.sign * term + self.modelled * self.anchor)
         return replace(self, exponential=(1 - rho) * self.exponential, linear=linear, trust=1 - rho)
+
+    def anchored(self, log_ratio: Floats) -> "Loss":
+        """Return the loss, not yet steadied, with another guess of the log ratio as its anchor."""
+        change = expit(-self.sign * log_ratio) / expit(-self.sign * self.anchor)
+        return replace(self, anchor=log_ratio, modelled=change * self.modelled)
 
     def exact(self, log_ratio: Floats) -> Evaluation:
         """Return l, the residual ``r = -dl/df`` and the curvature ``w Y exp(-T f) / pi_T``."""

@@ -16,7 +16,7 @@ from rcstat.numerics.arrays import (
 
 # Prior standard deviations of the log ratio: along any whitened direction, and between the two
 # values of a binary column. They are far wider than real effects.
-_PRIOR_SD = 2.0
+PRIOR_SD = 2.0
 _BINARY_PRIOR_SD = 2.5
 
 
@@ -55,7 +55,7 @@ class IndexSpace:
         whitener = root / scale[:, None]
         contrast = two_valued(covariates) * np.ptp(covariates, axis=0) / _BINARY_PRIOR_SD
         contrasts = contrast[:, None] * whitener
-        prior = np.eye(p) / _PRIOR_SD**2 + contrasts.T @ contrasts
+        prior = np.eye(p) / PRIOR_SD**2 + contrasts.T @ contrasts
         # Irrational multipliers give distinct rows distinct sums.
         spare = count_distinct(np.sort(standard @ np.exp(np.sin(np.arange(1, p + 1))))) - p - 1
         for rows in blocks(n, p):

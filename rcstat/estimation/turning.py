@@ -37,7 +37,7 @@ def find_turn(
     def value(fit: IndexFit) -> float:
         return loss.exact(fit.link(space.points @ fit.direction)).value
 
-    plain = min((fit_link(loss, space, axis, options, noise_share=0) for axis in axes), key=value)
+    plain = min((fit_link(loss, space, axis, options, n_searched=1) for axis in axes), key=value)
     free = fit_index(loss, space, options, axes)
     searched = 2 * (value(plain) - value(free)) > chdtri(len(space.prior), _OFF_THE_AXIS)
     fit = free if searched else plain

@@ -11,6 +11,7 @@ from rcstat.exceptions import InputError, RCStatWarning, listed, require_choice,
 from rcstat.fitted.fit import Fit
 from rcstat.formula.names import split_product, variables
 from rcstat.formula.terms import Coding
+from rcstat.inference.reference import Reference
 from rcstat.numerics.arrays import Bools, Floats
 
 Codings = Mapping[str, Coding]
@@ -21,7 +22,9 @@ def effects(fit: Fit, alpha: float, per: Any, codings: Codings) -> pd.DataFrame:
     """Return each column's step, and the multiplier of the ratio for that step."""
     require_multipliers(fit)
     sizes = steps(fit, per, codings)
-    table = multipliers(fit, np.diag(sizes), alpha).set_axis(fit.study.terms.names)
+    slopes = fit.coefficients
+    errors = np.abs(sizes) * slopes["slopes_bse"]
+    table = _exponentiated(sizes * slopes["slopes"], errors, fit.by_column, alpha)
     table.insert(0, "per", sizes)
     return table
 
@@ -38,9 +41,13 @@ def require_multipliers(fit: Fit) -> None:
 def multipliers(fit: Fit, changes: Floats, alpha: float) -> pd.DataFrame:
     """Return the multiplier for each of some changes (k, p) in the columns, with its test."""
     slopes = fit.estimate.slopes
-    logs = changes @ slopes.values
-    errors = np.sqrt(((changes @ slopes.covariance) * changes).sum(axis=1))
-    reference = fit.reference.along(changes)
+    moved = np.flatnonzero(changes.any(axis=0))
+    own = changes[:, moved]
+    errors = np.sqrt(((own @ slopes.covariance[np.ix_(moved, moved)]) * own).sum(axis=1))
+    return _exponentiated(changes @ slopes.values, errors, fit.reference.along(changes), alpha)
+
+
+def _exponentiated(logs: Any, errors: Any, reference: Reference, alpha: float) -> pd.DataFrame:
     margins = reference.critical(alpha) * errors
     columns = {"multiplier": logs, "ci_lower": logs - margins, "ci_upper": logs + margins}
     table = np.exp(pd.DataFrame(columns).clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
@@ -78,11 +85,12 @@ def _usual_steps(fit: Fit, levels: Bools, codings: Codings) -> Floats:
     """A number has the same step alone as in its products with levels."""
     terms = fit.study.terms
     sizes = np.where(levels, 1.0, fit.spreads.step)
-    coded = {*codings, *(name for name, level in zip(terms.names, levels, strict=True) if level)}
+    place_of = {name: place for place, name in enumerate(terms.names)}
+    coded = {*codings, *(name for name, place in place_of.items() if levels[place])}
     for term, places in terms.places.items():
         numbers = [factor for factor in split_product(term) if factor not in coded]
-        if len(numbers) == 1 and numbers[0] in terms.names:
-            sizes[places] = sizes[terms.names.index(numbers[0])]
+        if len(numbers) == 1 and numbers[0] in place_of:
+            sizes[places] = sizes[place_of[numbers[0]]]
     return sizes
 
 
@@ -99,7 +107,7 @@ def stand_for_levels(fit: Fit, codings: Codings) -> Bools:
 def _places(fit: Fit, name: Any, codings: Codings) -> list[int]:
     """Find a column by its name, or by that of the data's column if it is only quoted."""
     terms = fit.study.terms
-    owners = {terms.names[place]: term for term, places in terms.places.items() for place in places}
+    owners = {column: block.term for block in terms.blocks for column in block.names}
     if owners.get(name, name) in codings:
         raise InputError(f"per names {name!r}, which is categorical and has no steps. Remove it.")
     if name in owners:

@@ -12,6 +12,7 @@ from rcstat.design.setup import Setup
 from rcstat.design.spreads import Spreads
 from rcstat.design.study import Study
 from rcstat.estimation.fit import Estimate, FitOptions
+from rcstat.estimation.slope import Slopes
 from rcstat.exceptions import require_choice, warn
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.trial import Trial
@@ -22,10 +23,13 @@ from rcstat.inference.forecast import Forecaster
 from rcstat.inference.populations import TARGETS
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.arms import ArmValues, Nuisances
+from rcstat.numerics.arrays import Floats
 
 SIGNIFICANCE = 0.05
 _DECISIVE = 0.001  # Below this, p-values all lead to one conclusion.
 _OLD_FILE = "Fit and save the model again: its file is from a release that did not store this."
+_MANY = 15
+_TRY_LASSO = " If only a few of so many columns matter, fit_regularized may find them."
 OVERALL = "The overall ratio's interval"
 
 
@@ -131,6 +135,19 @@ class Fit:
         rows = np.eye(len(self.estimate.direction))[places]
         return direction.joint_test(self.estimate.slopes, rows, np.zeros(len(rows)), self.reference)
 
+    def testable(self, matrix: Floats, constants: Floats) -> Slopes:
+        """Return the slopes by which to test ``R beta = q``."""
+        return self.estimate.slopes
+
+    def notable(self, alpha: float) -> dict[str, list[int]]:
+        """Return the terms that a table shows, each with its columns."""
+        return self.study.terms.as_written
+
+    @cached_property
+    def index_columns(self) -> list[int]:
+        """The places of the columns that the index uses."""
+        return list(range(len(self.estimate.direction)))
+
     @cached_property
     def covariance(self) -> pd.DataFrame:
         """Beta's covariance."""
@@ -140,16 +157,8 @@ class Fit:
     @cached_property
     def coefficients(self) -> pd.DataFrame:
         """Each column's estimates and test."""
-        slopes = self.estimate.slopes
-        errors = np.sqrt(np.diag(slopes.covariance))
-        columns = {
-            "params": self.estimate.direction,
-            "bse": np.sqrt(np.diag(self.covariance)),
-            "slopes": slopes.values,
-            "slopes_bse": errors,
-            "tvalues": slopes.values / errors,
-            "pvalues": self.by_column.two_sided(slopes.values / errors),
-        }
+        columns = {"params": self.estimate.direction, "bse": np.sqrt(np.diag(self.covariance))}
+        columns |= slope_columns(self.estimate.slopes, self.by_column)
         return pd.DataFrame(columns, index=self.study.terms.names)
 
     def intervals(self, alpha: float) -> pd.DataFrame:
@@ -215,6 +224,7 @@ class Fit:
     def weak_signal(self) -> str | None:
         """What to tell the user if the data say too little about the direction."""
         statistic, df, pvalue = self.heterogeneity
+        lasso = _TRY_LASSO if df >= _MANY and not self.facts.n_others else ""
         if pvalue >= SIGNIFICANCE and self.missed:
             return (
                 f"The test of heterogeneity does not reject (p = {pvalue:.2f}), so this ranking is "
@@ -225,13 +235,14 @@ class Fit:
                 f"The test of heterogeneity does not reject (p = {pvalue:.2f}), so the direction "
                 "and the ranking are not supported by these data. The signal is too weak to read "
                 "the coefficients or to target by the predictions: report the overall ratio."
+                + lasso
             )
         if direction.is_weak(statistic, df):
             return (
                 f"The signal is weak for {df} columns (chi-squared {statistic:.1f}). The p-values "
                 "and the multipliers hold. But the ranking is rough, and the index's coefficients "
                 "are pulled toward zero, with only approximate intervals. Use more rows or fewer "
-                "terms."
+                "terms." + lasso
             )
         return None
 
@@ -260,3 +271,11 @@ class Fit:
     def trial_on(self, new: Sample) -> Trial:
         """Return the trial of this fit on other rows."""
         return Trial.of_new_data(new, self.forecaster, self.options)
+
+
+def slope_columns(slopes: Slopes, reference: Reference) -> dict[str, Floats]:
+    """Return the slopes, with their errors and tests."""
+    errors = np.sqrt(np.diag(slopes.covariance))
+    z = slopes.values / errors
+    pvalues = reference.two_sided(z)
+    return {"slopes": slopes.values, "slopes_bse": errors, "tvalues": z, "pvalues": pvalues}

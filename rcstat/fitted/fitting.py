@@ -34,6 +34,7 @@ _PAPER = (
 
 def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
     """Fit the model of two arms, and warn of whatever makes the result doubtful."""
+    setup.require_unpenalised()
     setup, options, (hazards,) = prepare(setup, arguments)
     training = setup.rows("fit")
     sample = training.sample
@@ -66,27 +67,40 @@ def assemble(
     hazards: Hazards | None,
     among_arms: ArmValues | None = None,
 ) -> Fit:
-    """Gather the facts of one arm against the control, and warn of those that call for it."""
+    """Make the fit of one arm against the control, and warn of what calls for it."""
+    estimate = forecaster.estimate
+    facts = gather_facts(setup, options, estimate, hazards, among_arms)
+    pair = setup.rows("fit").sample.pair()
+    misfit = MisfitTest.of(pair, estimate, setup.study.terms, options.seed)
+    result = Fit(setup, options, forecaster, replace(facts, misfit=misfit), among_arms)
+    result.warn_of_overlap(OVERALL)
+    return result
+
+
+def gather_facts(
+    setup: Setup,
+    options: FitOptions,
+    estimate: Estimate,
+    hazards: Hazards | None,
+    among_arms: ArmValues | None = None,
+) -> Facts:
+    """Gather all the facts but the test of misfit."""
     training = setup.rows("fit")
     sample = training.sample
-    estimate = forecaster.estimate
     nuisances = among_arms or estimate.rows().nuisances
     bounded = np.atleast_2d(nuisances.bounded).max(axis=0)
     n_control, n_treated = sample.received.sum(axis=1).tolist()
-    facts = Facts(
+    return Facts(
         n_rows=len(training.selection.index) + training.n_left_out,
         n_control=n_control,
         n_treated=n_treated,
         n_bounded=int(bounded.sum()),
         averages={"all": Average.of(sample, nuisances)},
         notes=_notes(training.notes, estimate, bounded, options),
-        misfit=MisfitTest.of(sample.pair(), estimate, setup.study.terms, options.seed),
+        misfit=None,
         follow_up=None if sample.horizon is None else _follow_up(sample, hazards),
         n_others=len(sample) - n_control - n_treated,
     )
-    result = Fit(setup, options, forecaster, facts, among_arms)
-    result.warn_of_overlap(OVERALL)
-    return result
 
 
 def _follow_up(sample: Sample, hazards: Hazards | None) -> FollowUp:

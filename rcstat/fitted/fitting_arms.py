@@ -30,6 +30,7 @@ class _Contrast(NamedTuple):
 
 def make_arms_fit(setup: Setup, arguments: FitArguments) -> ArmsFit:
     """Fit each arm against the control, and warn of whatever makes the result doubtful."""
+    setup.require_unpenalised()
     setup, options, hazards = prepare(setup, arguments)
     training = setup.rows("fit")
     sample = training.sample

@@ -85,6 +85,11 @@ def _require_alike(fits: list[Fit]) -> None:
         raise InputError("pool needs two or more fits, one for each imputation. Twenty is usual.")
     if any(isinstance(each, PooledFit) for each in fits):
         raise InputError("A fit is pooled already. Pass the fits to each imputation, all at once.")
+    if any(each.options.lasso for each in fits):
+        raise InputError(
+            "Each imputation's lasso selects other columns, so they cannot be pooled: use "
+            "fit_regularized with missing='indicator'."
+        )
     if not all(each.options.link.monotone for each in fits):
         raise InputError(
             "A free link leaves the slopes' signs open, so they cannot be pooled: fit without "

@@ -10,12 +10,14 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions, fit
+from rcstat.estimation.lasso_fit import fit_lasso
 from rcstat.exceptions import about_arm, warn
 from rcstat.frames.columns import Label
 from rcstat.inference.average import Average
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference
+from rcstat.inference.sparse_forecast import SparseForecaster
 from rcstat.nuisance.arms import ArmValues, Nuisances
 from rcstat.nuisance.censoring import completed
 from rcstat.nuisance.crossfit import NuisanceModels
@@ -116,6 +118,8 @@ def refit(sample: Sample, rows: Ints, options: FitOptions) -> Forecaster:
     part = sample.take(rows).pair()
     nuisance = for_rows(options.nuisance, rows)
     options = replace(options, nuisance=nuisance, n_repeats=1, workers=HERE)
+    if options.lasso is not None:
+        return SparseForecaster.of(fit_lasso(part, options)[0], part)
     return Forecaster(fit(part, options), Reference.of(part), part)
 
 

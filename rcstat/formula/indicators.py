@@ -38,7 +38,9 @@ def learn_marked(
     holed = [each for each in learned.values() if each.factor.fill is not None]
     if not holed:
         return Marked(terms, matrix, [])
-    spans = [_Span(matrix[rows]) for rows in fitted]
+    # So many columns would give any mark. Only a lasso can fit them, and it needs no such care.
+    spanning = matrix if 2 * matrix.shape[1] < n else matrix[:, :0]
+    spans = [_Span(spanning[rows]) for rows in fitted]
     products = list(products)
     marked = {*taken, *terms.places}
     unmarked = []

@@ -3,15 +3,16 @@
 from rcstat.exceptions import InputError
 
 MAX_LEVELS = 500
-MAX_COLUMNS = 1000
+MAX_COLUMNS = 5000
+MAX_TERM_COLUMNS = 1000
 MAX_CELLS = 2 * 10**9
 
 
-def require_width(n_columns: int, what: str, n_rows: int = 0) -> None:
+def require_width(n_columns: int, what: str, n_rows: int = 0, most: int = MAX_COLUMNS) -> None:
     """Refuse a design with too many columns or cells."""
-    if n_columns > MAX_COLUMNS:
+    if n_columns > most:
         raise InputError(
-            f"{what} would make {n_columns:,} or more columns, and the limit is {MAX_COLUMNS:,}. "
+            f"{what} would make {n_columns:,} or more columns, and the limit is {most:,}. "
             "Use fewer terms or interactions, or merge levels."
         )
     if n_rows * n_columns > MAX_CELLS:

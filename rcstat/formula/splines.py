@@ -11,7 +11,7 @@ import patsy
 from scipy.interpolate import BSpline
 
 from rcstat.exceptions import warn
-from rcstat.formula.limits import require_width
+from rcstat.formula.limits import MAX_TERM_COLUMNS, require_width
 from rcstat.numerics.arrays import Floats
 
 
@@ -31,7 +31,7 @@ def learn_bs(
     upper_bound: float | None = None,
 ) -> dict[str, Any]:
     """Place a B-spline's knots: by default at quantiles of x, and at its ends."""
-    require_width(max(df or 0, np.size(knots) + degree), "bs()", len(x))
+    require_width(max(df or 0, np.size(knots) + degree), "bs()", len(x), MAX_TERM_COLUMNS)
     low, high = _ends(x, lower_bound, upper_bound)
     if knots is None and df is not None:
         n_inner = max(df - degree - int(include_intercept), 0)
@@ -63,7 +63,9 @@ def learn_cubic(
     constraints: Any = None,
 ) -> dict[str, Any]:
     """Place the knots of ``cr`` or ``cc``: by default at quantiles of the distinct values of x."""
-    require_width(max(df or 0, np.size(knots)), "cc()" if cyclic else "cr()", len(x))
+    require_width(
+        max(df or 0, np.size(knots)), "cc()" if cyclic else "cr()", len(x), MAX_TERM_COLUMNS
+    )
     spline = patsy.cc if cyclic else patsy.cr
     width = spline(np.unique(x), df, knots, lower_bound, upper_bound, constraints).shape[1]
     low, high = _ends(x, lower_bound, upper_bound)

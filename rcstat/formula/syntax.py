@@ -10,6 +10,7 @@ from math import comb
 from typing import Any
 
 from patsy import ModelDesc, PatsyError
+from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula
 
 from rcstat.exceptions import InputError
@@ -78,7 +79,7 @@ def parse_terms(text: str, frame: Frame, rest: list[str]) -> list[Term]:
     require_width(translated.count("+") // 2, "The formula")
     try:
         with _deep_recursion():
-            tree = parse_formula("~" + translated)
+            tree = _balanced(parse_formula("~" + translated))
             require_width(_count_terms(tree), "The formula")
             terms = ModelDesc.from_formula(tree).rhs_termlist
     except (PatsyError, SyntaxError, AssertionError) as error:
@@ -99,6 +100,23 @@ def syntax_error(text: str, cause: str, frame: Frame) -> InputError:
 def _is_plain(name: str) -> bool:
     # Python rewrites some non-ASCII letters in identifiers, so those names are quoted too.
     return name.isidentifier() and name.isascii() and not keyword.iskeyword(name)
+
+
+def _balanced(node: Any) -> Any:
+    """Add long sums in pairs. patsy would go over all the earlier terms for each further one."""
+    parts = []
+    while node.type == "+" and len(node.args) == 2:
+        parts.append(_balanced(node.args[1]))
+        plus, node = node, node.args[0]
+    node.args = [_balanced(child) for child in node.args]
+    parts = [node, *reversed(parts)]
+    while len(parts) > 1:
+        pairs = [parts[first : first + 2] for first in range(0, len(parts), 2)]
+        parts = [
+            ParseNode("+", plus.token, pair, plus.origin) if len(pair) == 2 else pair[0]
+            for pair in pairs
+        ]
+    return parts[0]
 
 
 def _count_terms(node: Any) -> int:

@@ -86,15 +86,11 @@ def wald_test(slopes: Slopes, matrix: Floats, constants: Floats, reference: Refe
     return WaldTest(*direction.joint_test(slopes, matrix, constants, reference))
 
 
-def term_tests(
-    slopes: Slopes, terms: Mapping[str, list[int]], reference: Reference
-) -> WaldTestResults:
-    """Make a table with one joint test for each term, given the places of its columns."""
-    rows = np.eye(len(slopes.values))
-    tests = [wald_test(slopes, rows[at], np.zeros(len(at)), reference) for at in terms.values()]
+def term_tests(tests: Mapping[str, direction.JointTest]) -> WaldTestResults:
+    """Make a table of each term's joint test."""
     table = pd.DataFrame(
-        [(test.statistic, test.pvalue, test.df) for test in tests],
-        index=list(terms),
+        [(test.statistic, test.pvalue, test.df) for test in tests.values()],
+        index=list(tests),
         columns=["statistic", "pvalue", "df_constraint"],
     )
     return WaldTestResults(None, "chi2", None, table=table)

@@ -18,12 +18,12 @@ from rcstat.design.horizon import CENSORED, COMPETING, EVENT, Horizon
 from rcstat.design.sample import Sample
 from rcstat.exceptions import warn
 from rcstat.nuisance.curves import Curves, learn_curves
-from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import thin
 from rcstat.nuisance.hazards import Hazard, Proportional, RiskSets
+from rcstat.nuisance.sparse import AnyFeatures
 from rcstat.nuisance.spec import Nuisance, hazard_choices
 from rcstat.nuisance.task import Task
-from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
+from rcstat.numerics.arrays import Floats, Ints, blocks
 from rcstat.numerics.threads import one_thread
 
 _N_TIMES = 16  # For the censorings, and again for the events.
@@ -47,9 +47,9 @@ class Hazards:
         rows = thin(np.arange(len(sample)), task.enough_rows, seed)
 
         @cache
-        def features() -> Features:
+        def features() -> AnyFeatures:
             targets = np.column_stack([ends[rows] == CENSORED, ends[rows] == EVENT]) * 1.0
-            return Features.learn(take_rows(task.columns, rows), targets)
+            return task.features(rows, targets)
 
         def build(kind: int, choice: object) -> Hazard:
             if isinstance(choice, Curves):

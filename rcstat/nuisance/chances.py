@@ -11,11 +11,12 @@ from rcstat.nuisance.boosting import BoostingLearner
 from rcstat.nuisance.choice import MAX_TRIAL_ROWS, MIN_TRIAL_ROWS, Given, wins_trial
 from rcstat.nuisance.crossfit import log_odds
 from rcstat.nuisance.estimator import EstimatorLearner
-from rcstat.nuisance.features import Features, describe_terms
+from rcstat.nuisance.features import describe_terms
 from rcstat.nuisance.folds import enough_rows, leave_one_out, split, thin
 from rcstat.nuisance.jackknife import bound_predictor
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.multinomial import Likelihood, Multinomial, from_contrasts
+from rcstat.nuisance.sparse import learn_features
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Learner, Task, predict_fold
 from rcstat.nuisance.unexplained import unexplained
@@ -81,7 +82,7 @@ def _multinomial(sample: Sample, columns: Floats, seed: int) -> Chances:
     arm = sample.arm[train]
     # A confounder matters to both models, so terms are ranked by outcome and by arm.
     targets = np.column_stack([seen.outcome, arm[:, None] == np.arange(sample.n_arms)])
-    features = Features.learn(take_rows(columns, train), targets)
+    features = learn_features(take_rows(columns, train), targets, seen.weights, seen.groups)
     rows = Likelihood(features(take_rows(columns, train)), arm, seen.weights)
     model = Multinomial.tune(rows, sample.n_arms, features.kinds, seen.groups)
     rows = replace(rows, design=rows.design.T[model.columns].T)

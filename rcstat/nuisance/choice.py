@@ -9,14 +9,14 @@ import numpy as np
 from rcstat.design.sample import Sample
 from rcstat.nuisance.boosting import BoostingLearner
 from rcstat.nuisance.estimator import EstimatorLearner
-from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import leave_one_out, split, thin
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.kernel import KernelLearner
+from rcstat.nuisance.sparse import AnyFeatures
 from rcstat.nuisance.spec import Nuisance, is_learner
 from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
 from rcstat.nuisance.unexplained import unexplained
-from rcstat.numerics.arrays import Floats, Ints, take_rows
+from rcstat.numerics.arrays import Floats, Ints
 
 # With fewer rows the trial seldom has the power to pick boosting, and it would dominate the time.
 MIN_TRIAL_ROWS = 2000
@@ -52,10 +52,10 @@ def choose_learners(sample: Sample, spec: Nuisance, outcome: Task, seed: int) ->
     rows = thin(np.arange(len(sample)), outcome.enough_rows, seed)
 
     @cache
-    def features() -> Features:
+    def features() -> AnyFeatures:
         # A confounder matters to both models, so terms are ranked by outcome and by arm.
         targets = np.column_stack([sample.outcome[rows], sample.treated[rows]])
-        return Features.learn(take_rows(outcome.columns, rows), targets)
+        return outcome.features(rows, targets)
 
     def build(choice: Any, task: Task) -> Learner:
         if not isinstance(choice, str):

@@ -16,7 +16,7 @@ from rcstat.numerics.arrays import (
     two_valued,
 )
 
-BLOCK_NAMES = ("level", "linear", "square", "product", "curve")
+BLOCK_NAMES = ("level", "linear", "square", "product", "curve", "faint")
 _MAX_MULTIPLIED = 12
 _MAX_CURVED = 20
 _GRID = 2048

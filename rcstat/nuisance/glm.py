@@ -5,9 +5,10 @@ from copy import copy
 import numpy as np
 
 from rcstat.nuisance import ridge
-from rcstat.nuisance.features import BLOCK_NAMES, Features, describe_terms
+from rcstat.nuisance.features import BLOCK_NAMES, describe_terms
 from rcstat.nuisance.folds import thin
 from rcstat.nuisance.jackknife import bound_predictor
+from rcstat.nuisance.sparse import AnyFeatures, SparseFeatures
 from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
 
@@ -22,7 +23,7 @@ class GLMLearner:
     tuned once, on ``rows``; coefficients come from the training rows alone.
     """
 
-    def __init__(self, task: Task, features: Features, rows: Ints) -> None:
+    def __init__(self, task: Task, features: AnyFeatures, rows: Ints) -> None:
         self.task, self._features, self._rows = task, features, rows
         kinds = features.kinds
         self._arm_codes, penalised = np.zeros(1), kinds
@@ -44,7 +45,10 @@ class GLMLearner:
 
     @property
     def name(self) -> str:
-        return f"penalised GLM ({describe_terms(self._ridge.sizes)})"
+        terms = describe_terms(self._ridge.sizes)
+        if isinstance(self._features, SparseFeatures):
+            terms += f"; a lasso chose {len(self._features.strong)} of the columns"
+        return f"penalised GLM ({terms})"
 
     def _design(self, rows: Ints, columns: Ints) -> Floats:
         """Return some columns of the terms followed by their products with each row's arm."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from rcstat.design.horizon import CENSORED
 from rcstat.design.sample import Sample
-from rcstat.nuisance.features import Features
 from rcstat.nuisance.glm import GLMLearner
+from rcstat.nuisance.sparse import AnyFeatures
 from rcstat.nuisance.task import Task
 from rcstat.numerics.arrays import Bools, Floats, Ints
 
@@ -124,7 +124,7 @@ class Proportional:
         return cls(sets, sets.baseline(ones), ones, "Kaplan-Meier, by arm")
 
     @classmethod
-    def cox(cls, sets: RiskSets, task: Task, features: Features, rows: Ints) -> "Proportional":
+    def cox(cls, sets: RiskSets, task: Task, features: AnyFeatures, rows: Ints) -> "Proportional":
         """Alternate the baselines and the ridge GLM on ``rows``, then leave each row out of it."""
         if np.count_nonzero(sets.ended) < _FEWEST_ENDS:
             return cls.by_arm(sets)

@@ -6,7 +6,6 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import leave_one_out, split, thin
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.task import Task
@@ -79,7 +78,7 @@ class Leaves:
         """Learn from the rows of one ``arm``. ``ready`` are the user's own means."""
         task = replace(Task.outcome(sample), treated=None)
         rows = thin(np.flatnonzero(arm), task.enough_rows, seed)
-        features = Features.learn(task.columns[rows], task.target[rows, None])
+        features = task.features(rows, task.target[rows, None])
         learner = GLMLearner(task, features, rows)
         everyone = np.arange(len(sample))
         scales = np.empty(len(sample))

@@ -6,8 +6,8 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.nuisance import ridge
-from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import enough_rows, thin
+from rcstat.nuisance.sparse import learn_features
 from rcstat.numerics.arrays import Floats
 
 _LEVELS = (0.5, 0.95)
@@ -21,7 +21,7 @@ def odds_factors(sample: Sample, variables: Mapping[str, list[int]], seed: int) 
     """
     sample = sample.take(thin(np.arange(len(sample)), enough_rows(sample), seed))
     treated = sample.treated * 1.0
-    features = Features.learn(sample.adjusters, treated[:, None])
+    features = learn_features(sample.adjusters, treated[:, None], sample.weights, sample.groups)
     design = features(sample.adjusters)
     tuned = ridge.tune(
         ridge.BINOMIAL, design, features.kinds, treated, sample.weights, sample.groups

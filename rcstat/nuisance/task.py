@@ -7,7 +7,8 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.nuisance.folds import enough_rows
-from rcstat.numerics.arrays import Bools, Floats, Ints
+from rcstat.nuisance.sparse import AnyFeatures, learn_features
+from rcstat.numerics.arrays import Bools, Floats, Ints, take_rows
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,13 @@ class Task:
         target = sample.outcome / outcome_unit(sample)
         weights = sample.weights * sample.exposure
         return cls._of(sample, target, weights, binary=sample.event_value is not None, by_arm=True)
+
+    def features(self, rows: Ints, targets: Floats) -> AnyFeatures:
+        """Lay out the GLMs' terms on some rows, for ``targets`` (m, k) of those rows."""
+        groups = None if self.groups is None else self.groups[rows]
+        treated = None if self.treated is None else self.treated[rows]
+        columns = take_rows(self.columns, rows)
+        return learn_features(columns, targets, self.weights[rows], groups, treated)
 
     def by_arm(self, rows: Ints) -> list[Ints]:
         """Divide rows into control and treated, or leave them whole if arms play no part."""

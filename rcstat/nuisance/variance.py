@@ -10,6 +10,7 @@ from rcstat.nuisance.dispersion import overdispersion
 from rcstat.nuisance.folds import thin
 from rcstat.nuisance.jackknife import bound_predictor
 from rcstat.nuisance.kernel import KernelLearner
+from rcstat.nuisance.sparse import is_wide, strong_columns
 from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import (
     Floats,
@@ -68,17 +69,22 @@ class _PowerLaw:
     """
 
     def __init__(self, task: Task, means: Floats, rows: Ints, seed: int) -> None:
-        self._task = task
         self._rows = rows = thin(rows, task.enough_rows // 2, seed)
         self._log_means = np.log(means / means.mean())
         everyone = np.arange(len(task.target))
         self._arms = task.observed(np.array([[0], [1]]), everyone).astype(int)
         self._target = task.target / np.exp(task.observed(self._log_means, everyone))
+        groups = None if task.groups is None else task.groups[rows]
         columns = take_rows(task.columns, rows)
+        if is_wide(*columns.shape):
+            sizes = np.sqrt(self._target[rows, None])
+            strong = strong_columns(columns, sizes, task.weights[rows], groups)
+            task = replace(task, columns=task.columns[:, strong])
+            columns = columns[:, strong]
+        self._task = task
         self._centre = columns.mean(axis=0)
         self._scale = column_scales(columns)
         kinds = np.minimum(np.arange(3 + len(self._centre)), 3)
-        groups = None if task.groups is None else task.groups[rows]
         design = self._terms(rows, self._arms[rows])
         self._ridge = ridge.tune(
             ridge.GAMMA, design, kinds, self._target[rows], task.weights[rows], groups

@@ -24,7 +24,8 @@ def combine(columns: Floats, coefs: Floats) -> Floats:
     total = np.zeros(len(columns))
     for rows in blocks(len(columns), 4):
         for column, coef in zip(columns[rows].T, coefs, strict=True):
-            total[rows] += coef * column
+            if coef:
+                total[rows] += coef * column
     return total
 
 

@@ -13,6 +13,7 @@ from rcstat.fitted.trial import Trial
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats, correlation, ranks, standardise, sum_by_cluster
+from rcstat.numerics.screening import threshold
 from rcstat.policy.arc import Ranking
 from rcstat.policy.influence import influence
 
@@ -73,7 +74,8 @@ def _balance(
         index=[*study.terms.names, *study.confounders.names],
     )
     noise = np.linalg.norm(sum_by_cluster(after[:, None] * standard, trial.sample.groups), axis=0)
-    uneven = table.index[table["after"].abs() > np.maximum(_IMBALANCE, 2.5 * noise)]
+    by_chance = max(2.5, threshold(4 * len(table))) * noise  # Among many, some differ by more.
+    uneven = table.index[table["after"].abs() > np.maximum(_IMBALANCE, by_chance)]
     if len(uneven):
         findings.append(
             f"After weighting, the arms still differ by over {_IMBALANCE} standard deviations in "

@@ -34,7 +34,8 @@ def influence(fit: Fit, alpha: float, findings: list[str]) -> pd.DataFrame:
     pair = sample.pair()
     held_out = fit.estimate.rows()
     loss = Loss.build(pair, held_out.nuisances, held_out.weights)
-    space = IndexSpace.of(pair.covariates)
+    used = fit.index_columns or [int(fit.coefficients["pvalues"].argmin())]
+    space = IndexSpace.of(pair.covariates[:, used])
     with one_thread():
         deletion = Deletion.of(loss.steadied(len(space.prior) + 1), space)
     scores = Scores.of(sample, fit.nuisances)
@@ -101,7 +102,7 @@ def _carrying_heterogeneity(
 ) -> list[str]:
     """Screen the suspects on the straight model, and fit the likeliest again without them."""
     whole = fit.heterogeneity
-    if whole.pvalue >= alpha or fit.estimate.turns:
+    if whole.pvalue >= alpha or fit.estimate.turns or fit.options.lasso:
         return []
     suspects = list(_suspects(fit, sample, table))
     screened = np.array([deletion.statistic_without(dropped) for _, dropped in suspects])

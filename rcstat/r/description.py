@@ -7,6 +7,7 @@ from rcstat.r.reading import Plain
 from rcstat.r.wording import in_r
 from rcstat.reporting import broom
 from rcstat.results.arms import RCArmsResults, arms_fit_of
+from rcstat.results.regularized import RCRegularizedResults
 from rcstat.results.results import RCResults, fit_of
 
 
@@ -16,11 +17,18 @@ def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain
         return _of_arms(results, codings)
     fit = fit_of(results)
     summary = reports.summary(results, codings=codings)
+    table = results.tidy().assign(slope=fit.estimate.slopes.values)
+    own: Plain
+    if isinstance(results, RCRegularizedResults):
+        table["coef"] = fit.estimate.direction
+        own = {"alpha": results.alpha, "weak": fit.weak_signal}
+    else:
+        own = {"vcov": fit.covariance.to_numpy()}
     return {
         "formula": fit.setup.formula,
-        "table": results.tidy().assign(slope=fit.estimate.slopes.values),
+        "table": table,
         "slopes_se": results.slopes_bse,
-        "vcov": fit.covariance.to_numpy(),
+        **own,
         "glance": broom.glance(fit),
         "distrust": fit.average().caution(OVERALL),
         "df": fit.reference.t_df and int(min(fit.reference.t_df, 1e6)),

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from rcstat.fitted.fit import Fit
+from rcstat.fitted.sparse import SparseFit
 from rcstat.policy.arms_value import value_by_spend
 from rcstat.policy.over_time import ratio_by_horizon, survival_by_rank
 from rcstat.r import reports
@@ -56,6 +57,19 @@ def _misfit(results: RCResults) -> pd.DataFrame:
 def _link(results: RCResults, alpha: float) -> pd.DataFrame:
     index, band = fit_of(results).forecaster.along_index(alpha)
     return pd.DataFrame({"index": index, **band})
+
+
+def _path(results: RCResults) -> Plain:
+    fit = fit_of(results)
+    assert isinstance(fit, SparseFit)
+    table, named = broom.standard_path(fit)
+    lists = {"columns": list(table.columns), "named": named}
+    return {
+        "alphas": fit.path.alphas,
+        "losses": fit.path.losses,
+        "slopes": table.to_numpy(),
+        **lists,
+    }
 
 
 def _survival(results: RCResults) -> pd.DataFrame:
@@ -108,6 +122,7 @@ QUESTIONS: dict[str, Callable[..., Any]] = {
     "diagnostics": _diagnostics,
     "sensitivity": reports.sensitivity,
     "link": _link,
+    "path": _path,
     "survival": _survival,
     "horizons": lambda fit, **given: _indexed(ratio_by_horizon(fit_of(fit), **given)),
     "propensity": _propensity,

@@ -16,6 +16,7 @@ from rcstat.datasets import load_randhie, load_retinopathy
 from rcstat.exceptions import InputError, RCStatError, RCStatWarning
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
+from rcstat.fitted.fitting_sparse import make_sparse_fit
 from rcstat.fitted.options import FitArguments
 from rcstat.fitted.pooled import PooledFit
 from rcstat.model import fit_setup, results_of
@@ -74,7 +75,10 @@ def _keep(saved: bytes, fit: Fit | ArmsFit) -> None:
 
 def _fitted(training: Plain, **changes: Any) -> Fit | ArmsFit:
     options = training["options"] | {"nuisance": reading.nuisance(training["options"]["nuisance"])}
-    return fit_setup(reading.setup(training), FitArguments(**options | changes))
+    setup, arguments = reading.setup(training), FitArguments(**options | changes)
+    if lasso := training.get("lasso"):
+        return make_sparse_fit(setup, arguments, lasso["alpha"], lasso["keep"])
+    return fit_setup(setup, arguments)
 
 
 def _found(saved: bytes, training: Plain | None, arm: Any) -> Any:
@@ -106,7 +110,8 @@ def _with_rows(stored: Any, again: Any) -> Any:
         fits = {label: _with_rows(each, again.fits[label]) for label, each in stored.fits.items()}
         return replace(stored, setup=again.setup, fits=fits, nuisances=again.nuisances)
     forecaster = stored.forecaster.with_held_out(again.estimate.rows())
-    return replace(again, forecaster=forecaster, facts=stored.facts)
+    rows = {name: getattr(again, name) for name in ("setup", "options", "among_arms")}
+    return replace(stored, forecaster=forecaster, **rows)
 
 
 def _describe(fit: Fit | ArmsFit, codings: Plain | None = None) -> Plain:

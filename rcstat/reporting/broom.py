@@ -10,7 +10,9 @@ from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.effects import Codings, effects
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
 from rcstat.fitted.pooled import PooledFit
+from rcstat.fitted.sparse import SparseFit
 
+_MOST_NAMED = 10
 _NAMES = {"params": "estimate", "bse": "std.error", "tvalues": "statistic", "pvalues": "p.value"}
 
 
@@ -22,7 +24,7 @@ def tidy(
     if per is not None and scale != "ratio":
         raise InputError("per sets the steps of multipliers. Pass scale='ratio' with it.")
     found = fit.coefficients
-    table = found[list(_NAMES)].rename(columns=_NAMES)
+    table = found.reindex(columns=list(_NAMES)).rename(columns=_NAMES)
     ends = ["conf.low", "conf.high"]
     if scale == "index":
         table[ends] = fit.intervals(alpha)
@@ -38,6 +40,8 @@ def tidy(
     if isinstance(fit, PooledFit):
         table["df"] = fit.by_column.t_df
         table["fmi"] = fit.missing_information
+    if isinstance(fit, SparseFit):
+        table[["q.value", "selected"]] = found[["qvalues", "selected"]]
     return table.rename_axis("term").reset_index()
 
 
@@ -65,3 +69,16 @@ def glance(fit: Fit) -> pd.DataFrame:
 def by_arm(fit: ArmsFit, table: Callable[[Fit], pd.DataFrame]) -> pd.DataFrame:
     """Stack each arm's table, with the arm in a first column."""
     return fit.stacked(table).reset_index("arm").reset_index(drop=True)
+
+
+def path(fit: SparseFit) -> pd.DataFrame:
+    """Return the penalised slopes, by penalty."""
+    names = pd.Index(fit.study.terms.names)[fit.path.columns]
+    return pd.DataFrame(fit.path.slopes, pd.Index(fit.path.alphas, name="alpha"), names, copy=True)
+
+
+def standard_path(fit: SparseFit) -> tuple[pd.DataFrame, list[str]]:
+    """Return them per standard deviation, and the largest of the selected, which a plot names."""
+    table = path(fit) * fit.spreads.sd[fit.path.columns]
+    sizes = table.iloc[fit.path.chosen].abs()
+    return table, list(sizes[sizes > 0].nlargest(_MOST_NAMED).index)

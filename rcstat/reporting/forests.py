@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rcstat.exceptions import InputError
 from rcstat.fitted.effects import Codings, require_multipliers
 from rcstat.fitted.fit import Fit
+from rcstat.fitted.sparse import SparseFit
 from rcstat.inference.reference import percent
 from rcstat.numerics.arrays import Floats
 from rcstat.reporting.line import Line
 from rcstat.reporting.ratios import overall_line, term_lines
+from rcstat.reporting.sparse import q_text
 from rcstat.reporting.style import Style, of_what
 
 _TYPICAL_WIDTHS = 2.0
@@ -60,6 +63,10 @@ def effects_forest(fit: Fit, style: Style, per: Any, codings: Codings) -> Forest
         f"Multiplier [{percent(style.alpha)} CI]": [_estimate(line, style) for line in lines],
         "p": [_pvalue(line, style) for line in lines],
     }
+    if isinstance(fit, SparseFit):
+        if not lines:
+            raise InputError("No column was selected or significant, so there is nothing to plot.")
+        columns["q"] = [q_text(fit, line, _finer(style)) for line in lines]
     tests = [f"Heterogeneity: {_finer(style).p_is(fit.heterogeneity.pvalue)}.", fit.missed]
     label = f"Multiplier of the ratio {of_what(fit.study, style.labels)}"
     return Forest(lines, columns, label, " ".join(filter(None, tests)))

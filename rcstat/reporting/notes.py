@@ -1,6 +1,7 @@
 """What is written under a table: what to be careful of, and what the numbers mean."""
 
 from collections import Counter
+from itertools import chain
 
 import numpy as np
 
@@ -25,15 +26,20 @@ def cautions(fit: Fit, alpha: float) -> list[str]:
 def _borderline(fit: Fit, alpha: float) -> str | None:
     """Name the tests that are within twice the seed's noise of their critical value."""
     noise = fit.estimate.noise
+    if not (noise.slopes or noise.overall):
+        return None
     average = fit.average()
     overall = (average.log_ratio / max(average.se, 1e-150)) ** 2
     tests = {"the overall ratio": (overall, 1, noise.overall, average.pooled or fit.reference)}
     terms = fit.study.terms
-    sets = {"heterogeneity": list(range(len(terms.names)))}
-    sets |= {name: [place] for place, name in enumerate(terms.names)}
-    for name, places in (sets | terms.places).items():
-        test = fit.joint_test(places)
-        _, reference = fit.reference.together(fit.estimate.slopes, np.eye(len(terms.names))[places])
+    names = terms.names
+    shown = fit.notable(alpha)
+    sets = {"heterogeneity": list(range(len(names)))}
+    sets |= {names[place]: [place] for place in sorted(chain(*shown.values()))}
+    sets |= {term: places for term, places in terms.places.items() if term in shown}
+    for name, places in sets.items():
+        test = fit.heterogeneity if len(places) == len(names) else fit.joint_test(places)
+        _, reference = fit.reference.together(fit.estimate.slopes, np.eye(len(names))[places])
         tests[name] = (test.statistic, test.df, noise.slopes, reference)
     close = []
     for name, (statistic, df, sd, reference) in tests.items():
@@ -100,6 +106,11 @@ def ends_by_arm(fit: Fit) -> list[str]:
 
 def index_meaning(fit: Fit, style: Style) -> str:
     """Say how to read the coefficients."""
+    if fit.options.lasso:
+        return (
+            "The coefs, scaled to length 1, are the index that predictions use. The slope is the "
+            "change in the log ratio per unit. The errors, tests and intervals are the slope's."
+        )
     if not fit.options.link.monotone and not fit.estimate.link.straight:
         return (
             "The coefficients, scaled to length 1, weigh the columns in a score on which the ratio "

@@ -55,10 +55,12 @@ def link(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
     study = fit.study
     index, band = fit.forecaster.along_index(alpha)
     ax, label = new_axes(ax), f"{percent(alpha)} pointwise band"
-    ax.fill_between(index, band["ci_lower"], band["ci_upper"], color=BAND, label=label)
+    if "ci_lower" in band:
+        ax.fill_between(index, band["ci_lower"], band["ci_upper"], color=BAND, label=label)
     ax.plot(index, band["predicted"], color="black", label="Fitted ratio")
     ax.axhline(1, color=GUIDE, linestyle=":", label="No effect")
-    terms = list(study.terms.places)
+    used = set(fit.index_columns)
+    terms = [term for term, places in study.terms.places.items() if places[0] in used]
     shown = ", ".join(terms[:3]) + (f" and {len(terms) - 3} more" if len(terms) > 3 else "")
     ax.set_xlabel(wrapped(f"Index: a weighted sum of {shown}", 70))
     log_axis(ax, "y", f"Ratio {of_what(study)}")

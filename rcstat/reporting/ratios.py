@@ -93,7 +93,7 @@ def term_lines(fit: Fit, style: Style, per: Any, codings: Codings) -> dict[str, 
     changes = np.diag(steps(fit, per, codings))
     levels = stand_for_levels(fit, codings)
     lines = {}
-    for term, places in terms.as_written.items():
+    for term, places in fit.notable(style.alpha).items():
         heading = Line(readable(term, style.labels), pvalue=fit.joint_test(places).pvalue)
         factors = split_product(term)
         several = len(places) > 1

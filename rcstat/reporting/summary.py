@@ -6,9 +6,10 @@ from rcstat.exceptions import require_choice
 from rcstat.fitted.effects import Codings
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.pooled import PooledFit
+from rcstat.fitted.sparse import SparseFit
 from rcstat.inference.direction import JointTest
 from rcstat.inference.reference import percent
-from rcstat.reporting import notes
+from rcstat.reporting import notes, sparse
 from rcstat.reporting.ratios import distrust, ratio_table
 from rcstat.reporting.style import Style
 from rcstat.reporting.table import Report, Table
@@ -22,16 +23,16 @@ def summarise(
     """Lay out one fit: on the ratio scale alone, or with the index's tables first."""
     require_choice("scale", scale, SCALES)
     style.check_labels(fit)
-    tables = [ratio_table(fit, style, per, codings)]
     under = [*notes.cautions(fit, style.alpha), *fit.facts.notes, notes.ratio_meaning(fit, style)]
     under += notes.further_arms(fit)
+    if isinstance(fit, SparseFit):
+        tables = [sparse.sparse_ratio_table(fit, style, per, codings)]
+        under += sparse.meaning(fit, style)
+    else:
+        tables = [ratio_table(fit, style, per, codings)]
     if scale == "index":
-        tables = [
-            labelled(settings(fit, style)),
-            _coefficients(fit, style),
-            _overall(fit, style),
-            *tables,
-        ]
+        coefficients = _coefficients(fit, style)
+        tables = [labelled(settings(fit, style)), coefficients, _overall(fit, style), *tables]
         under += [notes.index_meaning(fit, style), notes.multiplier_meaning(fit)]
     else:
         by_arm = zip(("control", "treated"), notes.ends_by_arm(fit), strict=False)
@@ -77,7 +78,7 @@ def settings(fit: Fit, style: Style) -> dict[str, Any]:
             "Censoring model": facts.follow_up.censoring_model,
             "Event model": facts.follow_up.event_model,
         }
-    return rows
+    return rows | (sparse.lasso_settings(fit, style) if isinstance(fit, SparseFit) else {})
 
 
 def labelled(rows: dict[str, Any]) -> Table:
@@ -86,6 +87,8 @@ def labelled(rows: dict[str, Any]) -> Table:
 
 
 def _coefficients(fit: Fit, style: Style) -> Table:
+    if isinstance(fit, SparseFit):
+        return sparse.slopes_table(fit, style)
     letter = "z" if fit.reference.t_df is None else "t"
     ends = [f"[{style.alpha / 2:g}", f"{1 - style.alpha / 2:g}]"]
     rows = [["", "coef", "std err", letter, f"P>|{letter}|", *ends, "slope"]]
@@ -105,7 +108,10 @@ def _overall(fit: Fit, style: Style) -> Table:
     interval = style.interval(average.ci_lower, average.ci_upper)
     ratio = f"{style.number(average.estimate)}, {percent(style.alpha)} interval {interval}, "
     ratio += style.p_is(average.pvalue) + distrust(fit)
-    return labelled({"Overall ratio": ratio, "Heterogeneity": joint_text(fit.heterogeneity, style)})
+    test = joint_text(fit.heterogeneity, style)
+    if isinstance(fit, SparseFit):
+        test = f"in any term, by Simes's rule, {style.p_is(fit.heterogeneity.pvalue)}"
+    return labelled({"Overall ratio": ratio, "Heterogeneity": test})
 
 
 def joint_text(test: JointTest, style: Style) -> str:

@@ -180,7 +180,9 @@ class RCResults(PlotMethods):
         from rcstat.inference.hypotheses import constraints, wald_test
 
         matrix, constants = constraints(r_matrix, self._fit.study.terms.names)
-        return wald_test(self._fit.estimate.slopes, matrix, constants, self._fit.reference)
+        return wald_test(
+            self._fit.testable(matrix, constants), matrix, constants, self._fit.reference
+        )
 
     def t_test(self, r_matrix: Any) -> "TTest":
         """Test each of some linear constraints alone. They are written as for ``wald_test``."""
@@ -194,7 +196,7 @@ class RCResults(PlotMethods):
         from rcstat.inference.hypotheses import term_tests
 
         fit = self._fit
-        return term_tests(fit.estimate.slopes, fit.study.terms.places, fit.reference)
+        return term_tests({term: fit.joint_test(at) for term, at in fit.study.terms.places.items()})
 
     def test_heterogeneity(self) -> "WaldTest":
         """Test that the ratio is the same for everyone."""

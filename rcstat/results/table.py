@@ -33,4 +33,6 @@ def summary_table(
     if not members or not all(isinstance(fit, RCResults) for fit in members):
         raise InputError("fits must be a list or a dict of the results of RCModel.fit.")
     named = {str(name): fit_of(fit) for name, fit in fits.items()}
+    if any(fit.options.lasso for fit in named.values()):
+        raise InputError("summary_table has no room for a lasso's q-values: use its own summary.")
     return side_by_side(named, Style.checked(alpha, digits, labels), title, scale, per)

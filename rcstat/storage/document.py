@@ -32,38 +32,56 @@ from rcstat.version import __version__
 
 def describe(fit: Fit) -> schema.Document:
     """Turn a fit into plain data and arrays."""
+    slopes = fit.estimate.slopes
+    estimate = schema.Estimate(
+        **index_entries(fit.estimate), slopes=slopes.values, slopes_covariance=slopes.covariance
+    )
+    band = _describe_band(fit.forecaster.band)
+    return schema.Document(**common_entries(fit), estimate=estimate, band=band)
+
+
+def common_entries(fit: Fit) -> dict[str, Any]:
+    """Return the entries of ``schema.Common``."""
     roles = schema.Learners.__struct_fields__
     learners = {role: _learner(getattr(fit.options.nuisance, role)) for role in roles}
-    return schema.Document(
-        written_by=__version__,
-        study=describe_study(fit.study),
-        facts=_describe_facts(fit),
-        learners=schema.Learners(**learners),
-        estimate=_describe_estimate(fit.estimate),
-        band=_describe_band(fit.forecaster.band),
-        total_mean=_describe_total_mean(fit.forecaster.total_mean),
-    )
+    return {
+        "written_by": __version__,
+        "study": describe_study(fit.study),
+        "facts": _describe_facts(fit),
+        "learners": schema.Learners(**learners),
+        "total_mean": _describe_total_mean(fit.forecaster.total_mean),
+    }
 
 
 def restore(saved: schema.Document, functions: Mapping[str, Any]) -> Fit:
     """Rebuild a fit."""
+    estimate = saved.estimate
+    setup, options, facts = restore_common(saved, functions, estimate.n_repeats)
+    slopes = Slopes(estimate.slopes, estimate.slopes_covariance, estimate.converged)
+    forecaster = Forecaster.ready(
+        restore_estimate(estimate, slopes),
+        Reference(saved.facts.df),
+        _band(saved.band),
+        restore_total_mean(saved.total_mean, len(saved.study.arms.every)),
+    )
+    return Fit(setup, options, forecaster, facts)
+
+
+def restore_common(
+    saved: schema.Common, functions: Mapping[str, Any], n_repeats: int
+) -> tuple[Setup, FitOptions, Facts]:
+    """Rebuild what every fit has."""
     facts = saved.facts
     setup = Setup(restore_study(saved.study, functions), None, facts.formula)
     options = FitOptions(
         method=facts.method,
         nuisance=Nuisance(**asdict(saved.learners)),
         link=LinkOptions(facts.monotone),
-        n_repeats=saved.estimate.n_repeats,
+        n_repeats=n_repeats,
         seed=facts.seed,
         workers=Workers(DEFAULTS.n_jobs),
     )
-    forecaster = Forecaster.ready(
-        _estimate(saved.estimate),
-        Reference(facts.df),
-        _band(saved.band),
-        _total_mean(saved.total_mean, len(saved.study.arms.every)),
-    )
-    return Fit(setup, options, forecaster, _facts(facts))
+    return setup, options, _facts(facts)
 
 
 def _learner(choice: Any) -> str:
@@ -143,24 +161,24 @@ def _link(saved: schema.Link) -> Link:
     return Link(Basis(saved.knots, saved.degree), saved.coefs)
 
 
-def _describe_estimate(estimate: Estimate) -> schema.Estimate:
-    return schema.Estimate(
-        direction=estimate.direction,
-        span=estimate.span,
-        propensity_model=estimate.propensity_model,
-        outcome_model=estimate.outcome_model,
-        n_repeats=estimate.n_repeats,
-        noise=schema.Noise(**vars(estimate.noise)),
-        converged=bool(estimate.converged),
-        slopes=estimate.slopes.values,
-        slopes_covariance=estimate.slopes.covariance,
-        link=_describe_link(estimate.link),
-    )
+def index_entries(estimate: Estimate) -> dict[str, Any]:
+    """Return the entries of ``schema.Index``."""
+    return {
+        "direction": estimate.direction,
+        "span": estimate.span,
+        "propensity_model": estimate.propensity_model,
+        "outcome_model": estimate.outcome_model,
+        "n_repeats": estimate.n_repeats,
+        "noise": schema.Noise(**vars(estimate.noise)),
+        "converged": bool(estimate.converged),
+        "link": _describe_link(estimate.link),
+    }
 
 
-def _estimate(saved: schema.Estimate) -> Estimate:
+def restore_estimate(saved: schema.Index, slopes: Slopes) -> Estimate:
+    """Rebuild an estimate."""
     return Estimate(
-        slopes=Slopes(saved.slopes, saved.slopes_covariance, saved.converged),
+        slopes=slopes,
         direction=saved.direction,
         link=_link(saved.link),
         span=saved.span,
@@ -204,7 +222,8 @@ def _describe_total_mean(total: TotalMean) -> schema.TotalMean:
     )
 
 
-def _total_mean(saved: schema.TotalMean, n_arms: int) -> TotalMean:
+def restore_total_mean(saved: schema.TotalMean, n_arms: int) -> TotalMean:
+    """Rebuild the model of S."""
     curves = {c.column: Curve(c.quantiles, c.positions, c.mixing) for c in saved.curves}
     features = Features(saved.centre, saved.scale, np.array(saved.pairs, int), curves)
     columns = np.array(saved.columns, int)

@@ -12,9 +12,11 @@ from rcstat.exceptions import InputError
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
 from rcstat.fitted.pooled import PooledFit
+from rcstat.fitted.sparse import SparseFit
 from rcstat.storage import archive, schema
 from rcstat.storage.arms import describe_arms, restore_arms
 from rcstat.storage.document import describe, restore
+from rcstat.storage.sparse import describe_sparse, restore_sparse
 
 
 def to_bytes(fit: Fit | ArmsFit) -> bytes:
@@ -22,6 +24,8 @@ def to_bytes(fit: Fit | ArmsFit) -> bytes:
     document: schema.Part
     if isinstance(fit, PooledFit):
         document = schema.PooledDocument([describe(each) for each in fit.members])
+    elif isinstance(fit, SparseFit):
+        document = describe_sparse(fit)
     else:
         document = describe(fit) if isinstance(fit, Fit) else describe_arms(fit)
     return archive.pack(msgspec.structs.asdict(document))
@@ -56,6 +60,8 @@ def open_file(file: BinaryIO, name: str, functions: Mapping[str, Any]) -> Fit | 
     document = archive.unpack(file, name)
     fit: Fit | ArmsFit
     try:
+        if "lasso" in document:
+            return restore_sparse(msgspec.convert(document, schema.SparseDocument), functions)
         if "contrasts" in document:
             fit = restore_arms(msgspec.convert(document, schema.ArmsDocument), functions)
         elif "imputations" in document:

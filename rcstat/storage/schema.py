@@ -12,9 +12,10 @@ from msgspec import Meta, Struct
 from rcstat.design.arms import MOST_ARMS
 from rcstat.design.horizon import ESTIMANDS
 from rcstat.design.roles import ROLES
+from rcstat.estimation.fit import LASSO
 from rcstat.estimation.methods import METHODS
 from rcstat.exceptions import listed
-from rcstat.formula.limits import MAX_COLUMNS
+from rcstat.formula.limits import MAX_COLUMNS, MAX_TERM_COLUMNS
 from rcstat.inference.populations import TARGETS
 from rcstat.nuisance.spec import HAZARD_NAMES, LEARNER_NAMES
 
@@ -28,7 +29,7 @@ NotNegative = Annotated[float, Meta(ge=0, le=_HUGE)]
 Probability = Annotated[float, Meta(gt=0, lt=1)]
 Text = Annotated[str, Meta(min_length=1)]
 Label = str | int | float | bool
-Knots = Annotated[list[Number], Meta(min_length=2, max_length=2 * MAX_COLUMNS)]
+Knots = Annotated[list[Number], Meta(min_length=2, max_length=2 * MAX_TERM_COLUMNS)]
 
 
 def require(condition: Any, fault: str) -> None:
@@ -82,7 +83,7 @@ class BSplineState(Part, frozen=True):
 
 
 class PolynomialState(Part, frozen=True):
-    alpha: Annotated[list[Number], Meta(min_length=1, max_length=MAX_COLUMNS)]
+    alpha: Annotated[list[Number], Meta(min_length=1, max_length=MAX_TERM_COLUMNS)]
     norms: list[Positive] | None
 
     def __post_init__(self) -> None:
@@ -277,7 +278,7 @@ class Facts(Part, frozen=True):
     def __post_init__(self) -> None:
         nobs = self.n_control + self.n_treated + self.n_others
         require(self.averages.keys() in ({"all"}, set(TARGETS)), "an overall ratio is missing")
-        require(self.method in METHODS, f"there is no method {self.method!r}")
+        require(self.method in (*METHODS, LASSO), f"there is no method {self.method!r}")
         require(self.n_bounded <= nobs <= self.n_rows, "the counts of rows do not add up")
         require((self.df or 0) < nobs, "there are more clusters than rows")
 
@@ -326,7 +327,9 @@ class Noise(Part, frozen=True):
     overall: NotNegative
 
 
-class Estimate(Part, frozen=True):
+class Index(Part, frozen=True):
+    """A direction of zero is that of a lasso that selected nothing."""
+
     direction: Array
     span: Array
     propensity_model: Text
@@ -334,17 +337,25 @@ class Estimate(Part, frozen=True):
     n_repeats: PositiveCount
     noise: Noise
     converged: bool
-    slopes: Array
-    slopes_covariance: Array
     link: Link
 
     def __post_init__(self) -> None:
-        require_shape(self.slopes, (self.direction.size,), "slopes")
-        require_shape(self.direction, self.slopes.shape, "direction")
-        require(np.isclose(np.linalg.norm(self.direction), 1), "direction is not of length 1")
+        require_shape(self.direction, (self.direction.size,), "direction")
+        length = np.linalg.norm(self.direction)
+        require(length == 0 or np.isclose(length, 1), "direction is not of length 1")
+        _require_span(self.span)
+
+
+class Estimate(Index, frozen=True):
+    slopes: Array
+    slopes_covariance: Array
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_shape(self.slopes, self.direction.shape, "slopes")
+        require(self.direction.any(), "direction is not of length 1")
         _require_covariance(self.slopes_covariance, len(self.slopes))
         require(self.slopes_covariance.diagonal().all(), "a slope has no variance")
-        _require_span(self.span)
 
 
 class Band(Part, frozen=True):
@@ -404,15 +415,13 @@ class TotalMean(Part, frozen=True):
         require((np.diff([*self.columns, n_terms]) > 0).all(), "an unknown term is kept")
 
 
-class Document(Part, frozen=True):
-    """All that follows ``format`` and ``version``."""
+class Common(Part, frozen=True):
+    """What every fit of one arm against the control has."""
 
     written_by: Text
     study: Study
     facts: Facts
     learners: Learners
-    estimate: Estimate
-    band: Band
     total_mean: TotalMean
 
     def __post_init__(self) -> None:
@@ -420,15 +429,79 @@ class Document(Part, frozen=True):
         require(len(arms.compared) == 2, "one arm's fit does not compare two")
         require((len(arms.every) > 2) == (self.facts.n_others > 0), "further arms have no rows")
         shape = (len(self.study.terms.names),)
-        require_shape(self.estimate.slopes, shape, "slopes")
-        require_shape(self.band.centre, shape, "the band's centre")
-        require_shape(self.total_mean.centre, shape, "the total mean's centre")
         spreads = self.facts.spreads
         require(spreads is None or (len(spreads.sd),) == shape, "a column has no spread")
         plain = self.study.outcome.status is None
         require(plain == (self.facts.follow_up is None), "the follow-up does not match the outcome")
         clustered = self.study.roles["groups"] is not None
         require(clustered == (self.facts.df is not None), "df does not match the clusters")
+
+
+class Document(Common, frozen=True):
+    """All that follows ``format`` and ``version``."""
+
+    estimate: Estimate
+    band: Band
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        shape = (len(self.study.terms.names),)
+        require_shape(self.estimate.slopes, shape, "slopes")
+        require_shape(self.band.centre, shape, "the band's centre")
+        require_shape(self.total_mean.centre, shape, "the total mean's centre")
+        require(self.facts.method != LASSO, "a lasso has no path")
+
+
+class Lasso(Part, frozen=True):
+    alpha: Positive | None
+    kept: list[Count]
+    alphas: Array
+    losses: Array
+    columns: list[Count]
+    slopes: Array
+    chosen: Count
+
+    def __post_init__(self) -> None:
+        size = self.alphas.size
+        require_shape(self.alphas, (size,), "alphas")
+        require_shape(self.losses, (size,), "losses")
+        require_shape(self.slopes, (size, len(self.columns)), "the path's slopes")
+        require(self.chosen < size and (self.alphas > 0).all(), "unsound penalties")
+
+
+class Decorrelated(Part, frozen=True):
+    values: Array
+    root: Array
+    extra: Array
+
+    def __post_init__(self) -> None:
+        p = self.values.size
+        require_shape(self.extra, (p,), "extra")
+        require(self.root.ndim == 2 and self.root.shape[1] == p, "root has the wrong shape")
+        require((self.extra > 0).all(), "a slope has no variance")
+
+
+class SparseDocument(Common, frozen=True):
+    """The document of a regularised fit. ``heterogeneity`` is a statistic and its p-value."""
+
+    index: Index
+    total_columns: list[Count]
+    lasso: Lasso
+    decorrelated: Decorrelated
+    heterogeneity: tuple[NotNegative, Annotated[float, Meta(ge=0, le=1)]]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        terms = self.study.terms
+        p = len(terms.names)
+        require_shape(self.index.direction, (p,), "direction")
+        require_shape(self.decorrelated.values, (p,), "slopes")
+        require_shape(self.total_mean.centre, (len(self.total_columns),), "the total mean's centre")
+        for columns in (self.total_columns, self.lasso.columns):
+            require((np.diff([*columns, p]) > 0).all(), "a column is unknown")
+        n_terms = len({block.term for block in terms.blocks})
+        require(all(label < n_terms for label in self.lasso.kept), "a kept term is unknown")
+        require(self.facts.method == LASSO and self.facts.spreads, "the facts are not a lasso's")
 
 
 class Contrast(Part, frozen=True):

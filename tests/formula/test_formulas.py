@@ -131,7 +131,7 @@ def test_bad_formulas_name_the_cause(formula, pattern):
 )
 def test_a_design_past_the_limit_is_refused_before_it_is_built(terms):
     start = time.perf_counter()
-    with refused("limit is 1,000"):
+    with refused("limit is 5,000"):
         fit(DATA, f"y ~ {terms}")
     assert time.perf_counter() - start < 60  # Building it would take hours.
 

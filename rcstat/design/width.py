@@ -1,0 +1,152 @@
+"""Whether the columns can be told apart, from each other and from the treatment."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.design.study import Study
+from rcstat.exceptions import InputError, listed
+from rcstat.frames.selection import Selection
+from rcstat.numerics.arrays import Floats, Ints, blocks
+
+MIN_ROWS = 30
+MOST_UNPENALISED = 1000
+_ROWS_PER_COLUMN = 5
+_COLLINEAR = 1e-10
+_LASSO = "fit_regularized"
+
+
+def require_rows(selection: Selection, n_columns: int = 0) -> None:
+    """Refuse a sample that is too small for any fit, or for one of so many columns."""
+    needed = _rows_needed(n_columns)
+    if len(selection.rows) < needed:
+        holes = f" ({selection.describe_holes()})" if selection.n_missing else ""
+        size, remedy = "a fit", "Use more rows."
+        if needed > MIN_ROWS:
+            size = f"a fit with {n_columns} columns"
+            remedy = f"Use more rows or fewer terms, or {_LASSO}, which selects among them."
+        raise InputError(
+            f"There are too few rows: {len(selection.rows):,} are usable{holes}, and {size} needs "
+            f"at least {needed}. {remedy}"
+        )
+
+
+def _rows_needed(n_columns: int) -> int:
+    return max(MIN_ROWS, _ROWS_PER_COLUMN * (n_columns + 1))
+
+
+def require_narrow(study: Study, sample: Sample, selection: Selection) -> None:
+    """Refuse columns that are too many, or too alike, to be fitted without a penalty."""
+    p = sample.covariates.shape[1]
+    if p > MOST_UNPENALISED:
+        raise InputError(
+            f"The formula makes {p:,} columns, and the limit is {MOST_UNPENALISED:,}. Use fewer "
+            f"terms, or {_LASSO}, which selects among them."
+        )
+    require_rows(selection, p)
+    _require_independent(study, sample, np.arange(p))
+    if sample.arms is None:
+        return
+    # Each arm is fitted with the control alone, so their rows must do for the columns.
+    for label, contrast in zip(study.arms.every[1:], sample.contrasts(), strict=True):
+        where = f"In {study.arms.describe(label)} and the control"
+        pair = contrast.pair()
+        if len(pair) < _rows_needed(p):
+            raise InputError(
+                f"{where} there are too few rows: {len(pair):,}, and these terms need "
+                f"{_rows_needed(p)}. Use fewer terms, or merge or leave out that arm."
+            )
+        try:
+            require_distinct(study, pair)
+            _require_independent(study, pair, np.arange(p))
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+
+
+def require_distinct(study: Study, sample: Sample) -> None:
+    """Refuse what no fit can use: a constant, a redundant term, or one that gives the arm away."""
+    flat = _flat(sample.covariates)
+    if flat.any():
+        raise constant(study.terms.names[int(flat.argmax())])
+    require_sound_terms(study, sample)
+    _require_undetermined(study, sample)
+
+
+def require_sound_terms(study: Study, sample: Sample) -> None:
+    """Refuse a term whose own columns are collinear."""
+    for places in study.terms.places.values():
+        if len(places) > 1:
+            _require_independent(study, sample, np.array(places), "")
+
+
+def constant(name: str, lost_holes: Sequence[str] = ()) -> InputError:
+    """Return the error for a column that does not vary."""
+    if lost_holes:
+        return InputError(
+            f"{name!r} is constant, because the rows in which {listed(lost_holes)} is missing were "
+            f"dropped: it is also used as it is. Write {lost_holes[0]}.fillna(0) there."
+        )
+    return InputError(
+        f"{name!r} is constant in the rows used, so it is collinear with the overall level, which "
+        "the link already holds. Remove it; if it is an empty cell of an interaction, merge levels."
+    )
+
+
+def _flat(columns: Floats) -> np.ndarray:
+    spreads = np.array([column.std() for column in columns.T])
+    return spreads <= np.maximum(1e-13 * np.abs(columns.mean(axis=0)), 1e-100)
+
+
+def _correlations(*parts: Floats) -> Floats:
+    """Return those of some matrices' columns, side by side. A constant has none."""
+    centre = np.concatenate([part.mean(axis=0) for part in parts])
+    moments = np.zeros((len(centre), len(centre)))
+    for rows in blocks(len(parts[0]), len(centre)):
+        centred = np.column_stack([part[rows] for part in parts]) - centre
+        moments += centred.T @ centred / len(parts[0])
+    scale = np.sqrt(np.diag(moments))
+    scale[scale <= np.maximum(1e-13 * np.abs(centre), 1e-100)] = np.inf
+    return moments / np.outer(scale, scale)
+
+
+def _require_independent(
+    study: Study, sample: Sample, places: Ints, lasso: str = f" Or use {_LASSO}."
+) -> None:
+    every = len(places) == sample.covariates.shape[1]
+    correlation = _correlations(sample.covariates if every else sample.covariates[:, places])
+    if np.linalg.eigvalsh(correlation)[0] < _COLLINEAR:
+        names = study.terms.names
+        weights = np.abs(np.linalg.eigh(correlation)[1][:, 0])
+        involved = [names[j] for j in places[weights > 1e-4 * weights.max()]]
+        remedy = "Remove one of them; for powers of a large number, center() it." + lasso
+        if involved[0].startswith(("cr(", "cc(")):
+            remedy = "Add constraints='center' to the spline."
+        raise InputError(
+            f"The columns {listed(involved)} are collinear: one is a linear combination of the "
+            f"others and a constant. {remedy}"
+        )
+
+
+def _require_undetermined(study: Study, sample: Sample) -> None:
+    sides = [(study.terms, sample.covariates), (study.confounders, sample.confounders)]
+    sets = [([*study.terms.names, *study.confounders.names], [matrix for _, matrix in sides])]
+    if len(sets[0][0]) > min(len(sample) - 10, 2 * MOST_UNPENALISED):
+        # So many columns can fit a coin toss, and only one term's doing so means anything.
+        sets = []
+        for terms, matrix in sides:
+            every = terms.names
+            for places in terms.places.values():
+                sets.append(([every[j] for j in places], [matrix[:, places]]))
+    arm = sample.treated[:, None] * 1.0
+    for names, parts in sets:
+        correlation = _correlations(*parts, arm)
+        with_arm = correlation[:-1, -1]
+        coefs = np.linalg.lstsq(correlation[:-1, :-1], with_arm, rcond=1e-10)[0]
+        if coefs @ with_arm > 1 - 1e-6:
+            involved = [names[j] for j in np.flatnonzero(np.abs(coefs) > 1e-3)]
+            raise InputError(
+                f"The treatment {study.arms.column!r} is determined by {listed(involved)}, so like "
+                "cannot be compared with like. Remove that term; if it names clusters that were "
+                "randomised, pass it as groups=."
+            )

@@ -1,0 +1,114 @@
+"""From a model's set-up to its regularised fit."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rcstat.design.setup import Setup
+from rcstat.design.width import require_sound_terms
+from rcstat.estimation.decorrelated import decorrelate, marginal
+from rcstat.estimation.fit import LASSO, LassoOptions
+from rcstat.estimation.lasso_fit import fit_lasso
+from rcstat.estimation.loss import Loss
+from rcstat.estimation.term_space import TermSpace
+from rcstat.exceptions import InputError, WeakSignalWarning, listed, noting, warn
+from rcstat.fitted.fit import OVERALL
+from rcstat.fitted.fitting import gather_facts, prepare
+from rcstat.fitted.options import FitArguments
+from rcstat.fitted.sparse import SparseFit
+from rcstat.formula.names import subjects
+from rcstat.formula.terms import Terms
+from rcstat.inference.multiplicity import any_term
+from rcstat.inference.sparse_forecast import SparseForecaster
+from rcstat.numerics.screening import UNITS_FOR_EACH
+from rcstat.numerics.threads import one_thread
+
+
+def make_sparse_fit(setup: Setup, arguments: FitArguments, alpha: Any, keep: Any) -> SparseFit:
+    """Select the index, test every column, and warn of whatever makes the result doubtful."""
+    setup.require_two_arms("fit_regularized")
+    lasso = lasso_options(setup.study.terms, _penalty(alpha), _names(keep))
+    _require_few_kept(setup, lasso)
+    # R groups its columns into terms only after they have been read.
+    require_sound_terms(setup.study, setup.rows("fit_regularized").sample)
+    setup, options, (hazards,) = prepare(setup, arguments)
+    options = replace(options, method=LASSO, lasso=lasso)
+    training = setup.rows("fit_regularized")
+    sample = training.sample
+    with noting(training.notes):
+        estimate, path = fit_lasso(sample, options)
+    held_out = estimate.rows()
+    with one_thread():
+        loss = Loss.build(sample, held_out.nuisances, held_out.weights)
+        space = TermSpace.of(sample.covariates, lasso.terms, loss.information)
+        slopes = decorrelate(loss, space, lasso.kept)
+        alone = marginal(loss, space)
+    estimate = replace(estimate, converged=estimate.converged and slopes.converged)
+    forecaster = SparseForecaster.of(estimate, sample)
+    result = SparseFit(
+        setup,
+        options,
+        forecaster,
+        gather_facts(setup, options, estimate, hazards),
+        decorrelated=slopes,
+        path=path,
+        any_slope=any_term([slopes, alone], lasso.terms, forecaster.reference),
+    )
+    result.warn_of_overlap(OVERALL)
+    if result.weak_signal:
+        warn(result.weak_signal, WeakSignalWarning)
+    return result
+
+
+def lasso_options(terms: Terms, alpha: float | None, keep: list[str]) -> LassoOptions:
+    """Return the options, with the terms that ``keep`` names found."""
+    places = terms.places
+    kept = sorted({label for name in keep for label in _named(terms, name)})
+    return LassoOptions([np.array(each) for each in places.values()], kept, alpha)
+
+
+def _named(terms: Terms, name: str) -> list[int]:
+    """Find a term by its name, by one of its columns', or by that of the one variable in it."""
+    places, names = terms.places, terms.names
+    bare = "".join(name.split())
+    for matches in (
+        lambda term: "".join(term.split()) == bare,
+        lambda term: name in (names[place] for place in places[term]),
+        lambda term: list(subjects(term)) == [name],
+    ):
+        if found := [label for label, term in enumerate(places) if matches(term)]:
+            return found
+    raise InputError(f"keep names {name!r}, which is not a term. They are {listed(list(places))}.")
+
+
+def _names(keep: Any) -> list[str]:
+    if keep is None:
+        return []
+    names = list(keep) if np.iterable(keep) and not isinstance(keep, str) else [keep]
+    if not all(isinstance(name, str) for name in names):
+        raise InputError("keep must be a term's name, or a list of names, such as ['age', 'sex'].")
+    return names
+
+
+def _penalty(alpha: Any) -> float | None:
+    if alpha is None:
+        return None
+    if isinstance(alpha, bool) or not isinstance(alpha, Real) or not 0 < float(alpha) < 1e50:
+        raise InputError(
+            f"alpha={alpha!r} cannot be used. It is the lasso's penalty: pass one number above "
+            "zero, or leave it out to tune it. For no penalty, use fit."
+        )
+    return float(alpha)
+
+
+def _require_few_kept(setup: Setup, lasso: LassoOptions) -> None:
+    sample = setup.rows("fit_regularized").sample
+    n_units = len(sample) if sample.groups is None else len(np.unique(sample.groups))
+    n_kept = sum(len(lasso.terms[label]) for label in lasso.kept)
+    if n_kept > (most := n_units // UNITS_FOR_EACH):
+        raise InputError(
+            f"keep leaves {n_kept:,} columns unpenalised, and these data can bear {most:,}. Keep "
+            "fewer terms."
+        )

@@ -1,0 +1,94 @@
+"""The GLMs' terms where there are many columns: a lasso picks those that stand out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rcstat.nuisance.features import BLOCK_NAMES, Features
+from rcstat.numerics.arrays import Bools, Floats, Ints, column_scales
+from rcstat.numerics.screening import screen, standard
+
+_FEW = 20
+_ROWS_FOR_EACH = 50
+_MOST_DENSE = 500
+_MOST_FAINT = 300
+
+
+def is_wide(n_rows: int, n_columns: int) -> bool:
+    """Say whether one ridge penalty for all columns would shrink the few strong ones too far."""
+    return n_columns > min(max(_FEW, n_rows / _ROWS_FOR_EACH), _MOST_DENSE)
+
+
+def strong_columns(columns: Floats, targets: Floats, weights: Floats, groups: Ints | None) -> Ints:
+    """Return the columns (n, p) that predict any of the ``targets`` (n, k). There is always one."""
+    points = standard(columns, weights)
+    chosen = np.concatenate([screen(points, target, weights, groups) for target in targets.T])
+    if len(chosen):
+        return np.unique(chosen)
+    return np.array([np.abs((weights * targets[:, 0]) @ points).argmax()])
+
+
+@dataclass(frozen=True)
+class SparseFeatures:
+    """All the ``features`` of the ``strong`` columns, and then the ``faint`` ones as they are.
+
+    The faint ones share a penalty of their own, so many small effects still count together.
+    """
+
+    strong: Ints
+    features: Features
+    faint: Ints
+    centre: Floats
+    scale: Floats
+
+    @property
+    def kinds(self) -> Ints:
+        """Each term's place (d,) in ``BLOCK_NAMES``."""
+        return np.r_[self.features.kinds, np.full(len(self.faint), BLOCK_NAMES.index("faint"))]
+
+    def reading(self, places: list[int]) -> Bools:
+        """Mark the terms (d,) that are made from any of some columns."""
+        among_strong = np.flatnonzero(np.isin(self.strong, places)).tolist()
+        return np.r_[self.features.reading(among_strong), np.isin(self.faint, places)]
+
+    def _faint_terms(self, columns: Floats) -> Floats:
+        return ((columns[:, self.faint] - self.centre) / self.scale).clip(-4, 4)
+
+    def __call__(self, columns: Floats) -> Floats:
+        """Return the terms (n, d)."""
+        parts = (self.features(columns[:, self.strong]), self._faint_terms(columns))
+        return np.concatenate([part.T for part in parts]).T
+
+    def combine(self, columns: Floats, coefs: Floats) -> Floats:
+        """Return ``coefs @ self(columns).T`` for ``coefs`` (m, d)."""
+        first, rest = np.hsplit(coefs, [len(self.features.kinds)])
+        strong = self.features.combine(columns[:, self.strong], first)
+        return strong + rest @ self._faint_terms(columns).T
+
+
+AnyFeatures = Features | SparseFeatures
+
+
+def learn_features(
+    columns: Floats,
+    targets: Floats,
+    weights: Floats,
+    groups: Ints | None,
+    treated: Bools | None = None,
+) -> AnyFeatures:
+    """Lay out terms for ``columns`` (n, p), by which to learn any of the ``targets`` (n, k).
+
+    Where the first target is wanted under each arm, what modifies the arm's effect is strong too.
+    """
+    if not is_wide(*columns.shape):
+        return Features.learn(columns, targets)
+    if treated is not None:
+        effect = (targets[:, 0] - targets[:, 0].mean()) * (treated - treated.mean())
+        targets = np.column_stack([targets, effect])
+    strong = strong_columns(columns, targets, weights, groups)
+    faint = np.setdiff1d(np.arange(columns.shape[1]), strong)
+    if len(faint) > _MOST_FAINT:
+        faint = faint[:0]
+    rest = columns[:, faint]
+    features = Features.learn(columns[:, strong], targets)
+    return SparseFeatures(strong, features, faint, rest.mean(axis=0), column_scales(rest))
