@@ -1,11 +1,13 @@
 """A lasso's tests and its sparse nuisances, in small seeded studies with controls that fail."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from statsmodels.stats.multitest import multipletests
 
 from rcstat import RCModel
 from rcstat.nuisance import sparse
+from rcstat.simulation.arms import ArmsWorld
 from rcstat.simulation.sparse import SparseWorld
 
 
@@ -81,3 +83,17 @@ def test_an_ordinary_fit_removes_the_confounding_of_a_few_among_hundreds(monkeyp
     assert bias() == pytest.approx(0, abs=0.07)
     monkeypatch.setattr(sparse, "is_wide", lambda *_: False)
     assert bias() > 0.1
+
+
+@pytest.mark.parametrize("n_idle", [60, 400])
+def test_several_arms_find_their_confounder_among_idle_ones(n_idle):
+    world = ArmsWorld(3, confounded=True)
+    data = world.sample(1500, 0)
+    idle = pd.DataFrame(np.random.default_rng(0).normal(size=(1500, n_idle))).add_prefix("w")
+    few, many = (
+        RCModel.from_formula(data=rows, **world.model | {"confounders": "."}).fit(n_repeats=1)
+        for rows in (data, data.join(idle))
+    )
+    ratios = few.average_effect()
+    gaps = (many.average_effect()["estimate"] - ratios["estimate"]) / ratios["se"]
+    assert gaps.abs().max() < 1
