@@ -282,7 +282,7 @@ def test_new_levels_of_a_confounder_are_adjusted_for():
 def test_more_confounders_than_rows_fit_unless_one_gives_away_the_arm():
     wide = pd.DataFrame(np.random.default_rng(0).normal(size=(120, 150))).add_prefix("w")
     data = pd.concat([trial(120)[["x1", "T", "y"]], wide], axis=1)
-    with pytest.warns(DataWarning, match="150 columns of confounders for 120 rows"):
+    with pytest.warns(DataWarning, match="151 columns of terms and confounders for 120 rows"):
         assert fit(data, "y ~ x1", confounders=".").converged
     with refused("determined by 'w7'"):
         fit(data.assign(w7=data["T"]), "y ~ x1", confounders=".")

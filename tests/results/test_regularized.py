@@ -182,7 +182,8 @@ def test_holes_sensitivity_and_subgroups_work_with_more_columns_than_rows():
     assert results.nobs == 250
     assert "missing(x7)" in results.slopes
     assert results.qvalues["x0"] < 0.05
-    assert results.subgroups("x0")["p_interaction"].iloc[0] < 0.05
+    lowest, *_, highest = results.subgroups("x0")["ratio"]
+    assert highest > 2 * lowest
     bounds = results.sensitivity([1, 2]).table
     assert bounds["lower"].iloc[0] == pytest.approx(results.average_effect()["estimate"])
 
