@@ -9,7 +9,7 @@ from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import layers
 from rcstat.estimation.slope import Slopes
 from rcstat.estimation.term_space import TermSpace
-from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
+from rcstat.numerics.arrays import Floats, Ints, number_of_units, sum_by_cluster
 from rcstat.numerics.blocked import gram
 from rcstat.numerics.newton import minimise
 from rcstat.numerics.screening import UNITS_FOR_EACH, neighbours, screen
@@ -59,7 +59,7 @@ def decorrelate(loss: Loss, space: TermSpace, kept: list[int]) -> Decorrelated:
     correlations = gram(points, weights / weights.sum())
     ridge = space.prior[1] / weights.sum()
     n_rows = weights.sum() ** 2 / (weights @ weights)
-    n_units = len(points) if loss.groups is None else len(np.unique(loss.groups))
+    n_units = number_of_units(len(points), loss.groups)
     most = max(n_units // UNITS_FOR_EACH, 1)
     residuals = points.copy(order="F")
     for places in space.terms:

@@ -22,6 +22,7 @@ from rcstat.formula.names import subjects
 from rcstat.formula.terms import Terms
 from rcstat.inference.multiplicity import any_term
 from rcstat.inference.sparse_forecast import SparseForecaster
+from rcstat.numerics.arrays import number_of_units
 from rcstat.numerics.screening import UNITS_FOR_EACH
 from rcstat.numerics.threads import one_thread
 
@@ -105,7 +106,7 @@ def _penalty(alpha: Any) -> float | None:
 
 def _require_few_kept(setup: Setup, lasso: LassoOptions) -> None:
     sample = setup.rows("fit_regularized").sample
-    n_units = len(sample) if sample.groups is None else len(np.unique(sample.groups))
+    n_units = number_of_units(len(sample), sample.groups)
     n_kept = sum(len(lasso.terms[label]) for label in lasso.kept)
     if n_kept > (most := n_units // UNITS_FOR_EACH):
         raise InputError(

@@ -23,7 +23,7 @@ from rcstat.nuisance.censoring import completed
 from rcstat.nuisance.crossfit import NuisanceModels
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.nuisance.spec import for_rows, without_predictions
-from rcstat.numerics.arrays import Floats, Ints
+from rcstat.numerics.arrays import Floats, Ints, number_of_units
 from rcstat.numerics.parallel import HERE
 from rcstat.numerics.threads import one_thread
 
@@ -127,7 +127,7 @@ def subagged(
     sample: Sample, options: FitOptions, n_subsamples: int, judge: Callable[[Forecaster], Floats]
 ) -> Iterator[tuple[Ints, Floats]]:
     """Yield small random subsamples, each with ``judge`` of the model fitted on it."""
-    units = len(sample) if sample.groups is None else len(np.unique(sample.groups))
+    units = number_of_units(len(sample), sample.groups)
     n_parts = max(round(np.log(units) / _SUBSAMPLE_FACTOR), 2)
     rng = np.random.default_rng([options.seed, 2])
     # Whole partitions, so that every row is left out equally often.

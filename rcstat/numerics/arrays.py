@@ -39,6 +39,11 @@ def sum_by_cluster(values: Floats, groups: Ints | None) -> Floats:
     return sums
 
 
+def number_of_units(n_rows: int, groups: Ints | None) -> int:
+    """Count the clusters. Without clusters each row is its own."""
+    return n_rows if groups is None else len(np.unique(groups))
+
+
 def with_intercept(*columns: Floats) -> Floats:
     """Put a column of ones before the given columns. Each column is contiguous in the result."""
     n = len(columns[0])

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
-from rcstat.numerics.arrays import Floats, Ints
+from rcstat.numerics.arrays import Floats, Ints, number_of_units
 from rcstat.numerics.blocked import cluster_sums, gram
 from rcstat.numerics.lasso import Groups, lasso_step, minimise_sparse
 from rcstat.numerics.newton import Evaluation
@@ -43,7 +43,7 @@ def screen(points: Floats, target: Floats, weights: Floats, clusters: Ints | Non
     weights = weights / weights.mean()
     target = standard(target[:, None], weights)[:, 0]
     loss = partial(_squares, target, weights)
-    most = max((n if clusters is None else len(np.unique(clusters))) // UNITS_FOR_EACH, 1)
+    most = max(number_of_units(n, clusters) // UNITS_FOR_EACH, 1)
     chosen = np.empty(0, dtype=int)
     coefs: Floats = np.zeros(p)
     residual = target
