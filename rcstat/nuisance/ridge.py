@@ -16,6 +16,7 @@ TUNING_ROUNDS = 12
 _TOLERANCE = 0.3  # In log-likelihood units. One more Newton step follows.
 _CLOSE = 0.01  # For a fit from which the jackknife steps.
 _STALE = 0.1  # The curvature is computed again once the predictor has moved this far.
+_LEAST_UNSPENT = 0.05  # Of the rows' degrees of freedom.
 IDLE = 0.05  # A block of columns with fewer effective parameters than this is dropped.
 LEVEL_PENALTY = 1e-3  # Keeps an unpenalised level finite when a training set has no events.
 FIRST_SPREAD = 0.1  # The first penalties let each block move the predictor by about 0.3.
@@ -118,7 +119,8 @@ def tune(
         penalty = dispersion * effective parameters / ||coefficients||^2.
 
     The dispersion is the ratio of the score's variance to the curvature. It counts clusters and
-    weights, and so stops a model from learning the clusters by heart.
+    weights, and so stops a model from learning the clusters by heart. Residuals shrink as a model
+    grows, which would lower its penalties without end, so they are scaled to their held-out size.
     """
     loss = partial(family.loss, target, weights)
     n_blocks = int(blocks.max()) + 1
@@ -152,7 +154,8 @@ def tune(
         if drift @ curvature @ drift > _STALE**2 * curvature[0, 0]:
             (curvature, dispersion), measured_at = moments(at), coefs
         before, sizes = sizes, by_block(1 - ridge.diagonal() * inverse.diagonal())
-        penalty = next_penalty(dispersion, sizes, by_block(coefs**2))
+        unspent = max(1 - sizes.sum() / len(target), _LEAST_UNSPENT)
+        penalty = next_penalty(dispersion / unspent**2, sizes, by_block(coefs**2))
         keep = (sizes[blocks[columns]] > IDLE) | (blocks[columns] == 0)
         if not keep.all():
             columns, design, coefs = columns[keep], design.T[keep].T, coefs[keep]

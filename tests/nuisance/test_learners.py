@@ -10,6 +10,7 @@ from rcstat.nuisance.crossfit import NuisanceModels
 from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.simulation import scenario
+from rcstat.simulation.sparse import SparseWorld
 from tests.helpers import assert_same_fit, fit, fit_scenario, refused, trial
 
 
@@ -128,3 +129,13 @@ def test_estimated_propensities_are_bounded_and_counted():
 def test_bad_nuisances_are_refused(data, nuisance, pattern):
     with refused(pattern):
         fit(data, nuisance=nuisance())
+
+
+@pytest.mark.parametrize(("n", "n_columns", "signal"), [(100, 10, 2.0), (150, 160, 3.0)])
+def test_a_glm_with_more_terms_than_rows_does_not_learn_them_by_heart(n, n_columns, signal):
+    world = SparseWorld(n_columns, confounded=True, signal=signal)
+    for seed in range(4):
+        model = RCModel.from_formula(data=world.sample(n, seed), **world.model)
+        found = NuisanceModels(model._setup.training.sample, Nuisance(), 0).settled.means
+        truth = np.log(world.people(n, np.random.default_rng([seed, 51]))[["mu0", "mu1"]].T)
+        assert np.std(np.log(found) - truth.to_numpy()) < 1.1 * truth.to_numpy().std()
