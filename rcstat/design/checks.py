@@ -151,7 +151,9 @@ def _check_clusters(study: Study, sample: Sample, n_columns: int) -> list[str]:
         return []
     _require_clusters(study, sample, 0)
     total, least, found = _count_clusters(study, sample)
-    if total < max(_FEW_CLUSTERS, 3 * n_columns) or least < _FEW_CLUSTERS / 3:
+    # With more columns than clusters only a lasso can be fitted, which tests one term at a time.
+    n_tested = n_columns if n_columns + 3 <= total else 1
+    if total < max(_FEW_CLUSTERS, 3 * n_tested) or least < _FEW_CLUSTERS / 3:
         return [f"{found} With so few clusters, standard errors are rough: distrust close calls."]
     return []
 

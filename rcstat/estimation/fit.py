@@ -14,7 +14,7 @@ from rcstat.estimation.slope import Slopes
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
-from rcstat.nuisance.folds import enough_rows
+from rcstat.nuisance.folds import unseen_share
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.arrays import Floats, Ints, combine, weighted_mean
 from rcstat.numerics.parallel import HERE, Workers
@@ -162,7 +162,7 @@ def fit_with(models: NuisanceModels, options: FitOptions) -> Estimate:
     noise = Noise.of(
         by_split if _is_random(models, options) else [],
         by_folds=_by_folds(models, options),
-        unseen=max(1 - enough_rows(sample) / len(sample), 0.0),
+        unseen=unseen_share(sample),
     )
     return Estimate(
         slopes=slopes,

@@ -14,7 +14,7 @@ from rcstat.estimation.slope import Slopes, mean_slope
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.estimation.term_space import TermSpace
-from rcstat.nuisance.folds import enough_rows, split
+from rcstat.nuisance.folds import split, unseen_share
 from rcstat.numerics.arrays import Floats, combine, weighted_mean
 from rcstat.numerics.threads import one_thread
 
@@ -45,8 +45,7 @@ def fit_lasso(sample: Sample, options: FitOptions) -> tuple[Estimate, Path]:
         index = combine(sample.covariates, direction)
         found = _link(loss, index, length, len(np.flatnonzero(slopes)), options.link)
     converged = path.converged and nuisances.converged and found.converged
-    unseen = max(1 - enough_rows(sample) / len(sample), 0.0)
-    noise = Noise.of([], by_folds=False, unseen=unseen)
+    noise = Noise.of([], by_folds=False, unseen=unseen_share(sample))
     estimate = Estimate(
         slopes=Slopes(slopes, np.empty((0, 0)), converged),
         direction=direction,

@@ -9,6 +9,7 @@ from rcstat.estimation.space import PRIOR_SD
 from rcstat.numerics.arrays import Floats, Ints, with_intercept
 from rcstat.numerics.blocked import gram
 from rcstat.numerics.lasso import Groups
+from rcstat.numerics.screening import make_standard
 
 _NULL = 1e-10
 
@@ -37,10 +38,7 @@ class TermSpace:
         shares = weights / weights.sum()
         design = with_intercept(covariates)
         points = design[:, 1:]
-        points -= shares @ covariates
-        scale = np.sqrt(np.einsum("ij,ij,i->j", points, points, shares))
-        scale = np.where(np.ptp(covariates, axis=0) > 0, scale, np.inf)
-        points /= scale
+        scale = make_standard(points, weights)
         whiteners: list[Floats] = []
         for places in terms:
             root = np.ones((1, 1))

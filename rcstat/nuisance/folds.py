@@ -65,6 +65,11 @@ def enough_rows(sample: Sample) -> int:
     return int(min(max(_ENOUGH, 50 * np.sqrt(len(sample))) * max(sparsity, cheapness), _MOST))
 
 
+def unseen_share(sample: Sample) -> float:
+    """Return the share of the rows that the nuisance models do not learn from."""
+    return max(1 - enough_rows(sample) / len(sample), 0.0)
+
+
 def thin(rows: Ints, most: int, seed: int) -> Ints:
     """Return ``rows``, or a random ``most`` of them if there are more."""
     if len(rows) <= most:

@@ -26,11 +26,19 @@ def threshold(n_columns: int) -> float:
 
 def standard(columns: Floats, weights: Floats) -> Floats:
     """Give each column a weighted mean of 0 and variance of 1. A constant one becomes zero."""
+    points = np.array(columns, dtype=float, order="F")
+    make_standard(points, weights)
+    return points
+
+
+def make_standard(points: Floats, weights: Floats) -> Floats:
+    """Make columns ``standard`` in place. Return their scales, which are infinite for constants."""
     shares = weights / weights.sum()
-    centred = np.asfortranarray(columns - shares @ columns)
-    scale = np.sqrt(np.einsum("ij,ij,i->j", centred, centred, shares))
-    centred /= np.where(np.ptp(columns, axis=0) > 0, scale, np.inf)
-    return centred
+    varies = np.ptp(points, axis=0) > 0
+    points -= shares @ points
+    scale = np.where(varies, np.sqrt(np.einsum("ij,ij,i->j", points, points, shares)), np.inf)
+    points /= scale
+    return scale
 
 
 def screen(points: Floats, target: Floats, weights: Floats, clusters: Ints | None) -> Ints:

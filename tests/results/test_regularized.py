@@ -1,13 +1,14 @@
 """fit_regularized, as a user meets it."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import rcstat
-from rcstat import RCModel, WeakSignalWarning
+from rcstat import DataWarning, RCModel, WeakSignalWarning
 from rcstat.simulation.arms import ArmsWorld
 from rcstat.simulation.sparse import SparseWorld
 from tests.helpers import refused
@@ -252,3 +253,13 @@ def test_bad_terms_to_keep_and_too_weak_a_penalty_are_refused():
         lasso(DATA[:60], keep=WORLD.names[10:30])
     with refused("over half as many columns"):
         lasso(DATA[:60], alpha=1e-5)
+
+
+def test_a_hundred_clusters_are_not_called_few_beside_a_lassos_columns():
+    world = SparseWorld(120, design="clusters")
+    data = world.sample(1000, 0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        RCModel.from_formula(data=data, **world.model)
+    with pytest.warns(DataWarning, match="so few clusters"):
+        RCModel.from_formula(data=data[:250], **world.model)
