@@ -102,10 +102,29 @@ def about_arm(label: object) -> Iterator[None]:
         _subject.reset(token)
 
 
+_Held = list[tuple[str, type[RCStatWarning]]]
+_held: ContextVar[_Held | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def holding() -> Iterator[_Held]:
+    """Collect warnings instead of giving them, and keep them out of any notes that are open."""
+    held: _Held = []
+    token = _held.set(held)
+    try:
+        with noting([]):
+            yield held
+    finally:
+        _held.reset(token)
+
+
 def warn(message: str, category: type[RCStatWarning] = DataWarning) -> None:
     """Warn at the user's own line, however deep in the package the cause was found."""
     if category is DataWarning and (notes := _notes.get()) is not None and message not in notes:
         notes.append(message)
+    if (held := _held.get()) is not None:
+        held.append((_subject.get() + message, category))
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     level = 1

@@ -4,11 +4,13 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from rcstat.design.on_dask import DaskSetup
 from rcstat.design.setup import Setup
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.fitting import make_fit
 from rcstat.fitted.fitting_arms import make_arms_fit
+from rcstat.fitted.fitting_dask import make_dask_fit
 from rcstat.fitted.fitting_sparse import make_sparse_fit
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.fitted.pooled import PooledFit
@@ -130,6 +132,8 @@ def load(
 
 def fit_setup(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
     """Fit two arms, or several."""
+    if isinstance(setup, DaskSetup):
+        return make_dask_fit(setup, arguments)
     return (make_arms_fit if setup.study.arms.several else make_fit)(setup, arguments)
 
 

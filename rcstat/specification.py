@@ -7,11 +7,13 @@ from functools import partial
 from typing import Any, TypeVar
 
 from rcstat.design.arrays import request_from_arrays
+from rcstat.design.on_dask import read_dask, require_names
 from rcstat.design.reading import Meanings, read
 from rcstat.design.request import Request, name_column, name_roles, request_from_formula
 from rcstat.design.roles import Roles
 from rcstat.design.setup import Setup
 from rcstat.frames.frame import Frame
+from rcstat.frames.partitions import empty_of, is_dask
 
 Self = TypeVar("Self", bound="Specification")
 
@@ -76,7 +78,7 @@ class Specification:
         treatment : str or array
             The column that holds the arms.
         data : DataFrame
-            pandas or polars, or a dict of columns. It is never changed.
+            pandas, polars or Dask, or a dict of columns. It is never changed.
         treated : optional
             The treated arm's label. It is needed unless the labels make it evident, as 0 and 1 do.
         higher_is_better
@@ -120,15 +122,19 @@ class Specification:
         True
         """
         scope = caller_scope(eval_env)
+        given = Roles(propensity, exposure, weights, groups)
 
         def request() -> Request:
-            frame = Frame(data)
-            roles = name_roles(frame, Roles(propensity, exposure, weights, groups))
+            frame = Frame(empty_of(data) if is_dask(data) else data)
+            roles = name_roles(frame, given)
             arms = name_column(frame, "treatment", treatment)
             return request_from_formula(formula, frame, arms, confounders, roles, scope)
 
         meanings = Meanings(treated, higher_is_better, horizon, estimand, cause, control)
-        return with_setup(cls, read(request, meanings, missing))
+        if not is_dask(data):
+            return with_setup(cls, read(request, meanings, missing))
+        require_names(treatment, given)
+        return with_setup(cls, read_dask(request, data, meanings, missing))
 
     @property
     def formula(self) -> str | None:

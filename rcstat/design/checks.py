@@ -11,7 +11,9 @@ from rcstat.formula.expression import Expression
 from rcstat.formula.names import marks_holes
 from rcstat.frames.columns import Label
 from rcstat.frames.selection import Selection
-from rcstat.numerics.arrays import Floats, sum_by_cluster, two_valued, weighted_mean
+from rcstat.numerics.arrays import Floats, two_valued, unit_products, weighted_mean
+from rcstat.numerics.moments import Ranges
+from rcstat.numerics.totals import count, extremes, total
 
 _MIN_ARM = 6
 _MIN_EVENTS = 3  # One for each of the three splits.
@@ -28,7 +30,7 @@ def check_training(study: Study, sample: Sample, selection: Selection) -> list[s
     concerns = check_arms(study, sample, sample.covariates.shape[1])
     require_distinct(study, sample)
     width = sample.covariates.shape[1] + sample.confounders.shape[1]
-    if width > len(sample) - 10 and sample.propensity is None:
+    if width > total(len(sample)) - 10 and sample.propensity is None:
         concerns.append(
             f"There are {width:,} columns of terms and confounders for {len(sample):,} rows. A "
             "lasso finds the strong confounders. If there are also many weak ones, their "
@@ -49,10 +51,7 @@ def require_unpenalised(study: Study, sample: Sample, selection: Selection) -> N
 
 def _small_arms(study: Study, sample: Sample) -> list[str]:
     """Among several arms, a small one is easily overlooked, and may look best by chance."""
-    counts = {
-        label: (int(rows.sum()), int(sample.events[rows].sum()))
-        for label, rows in study.rows_by_arm(sample).items()
-    }
+    counts = dict(zip(study.rows_by_arm(sample), sample.counts.T.tolist(), strict=True))
     return [
         f"There are only {n} rows, and {events} events (outcomes above zero), in "
         f"{study.arms.describe(label)}. Its intervals are rough, and it may look best or worst by "
@@ -76,13 +75,14 @@ def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
     if faults:
         more = "" if sample.arms is None else " Or merge such an arm with another, or leave it out."
         raise InputError(" ".join(faults) + more)
-    if np.ptp(outcome) == 0:
+    low, high = extremes(outcome)
+    if low == high:
         raise InputError(
             f"The outcome {name!r} is constant, so there is no effect to estimate. Check it."
         )
-    if outcome.min() > 0 and two_valued(outcome[:, None])[0]:
+    if low > 0 and two_valued(outcome[:, None])[0]:
         concerns.append(
-            f"The outcome {name!r} takes only the values {outcome.min():g} and {outcome.max():g}. "
+            f"The outcome {name!r} takes only the values {low:g} and {high:g}. "
             "If they are codes for no and yes, recode them as 0 and 1: a ratio needs a true zero."
         )
     for contrast in sample.contrasts():
@@ -92,17 +92,18 @@ def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
 
 def _fault_of_arm(name: str, outcome: Floats, arm: str) -> str | None:
     """Say why an arm's outcomes cannot give a mean to divide by, if they cannot."""
-    if len(outcome) < _MIN_ARM:
+    n, events, size = total(len(outcome)), count(outcome > 0), total(outcome.sum())
+    if n < _MIN_ARM:
         return (
-            f"There are too few rows in {arm}: {len(outcome)}, and at least {_MIN_ARM} are needed. "
+            f"There are too few rows in {arm}: {n}, and at least {_MIN_ARM} are needed. "
             "Use more rows."
         )
-    if (events := np.count_nonzero(outcome > 0)) < _MIN_EVENTS:
+    if events < _MIN_EVENTS:
         return (
             f"The outcome {name!r} has {events or 'no'} events (values above zero) in {arm}. A "
             f"ratio needs at least {_MIN_EVENTS} in each arm: use more rows, or a commoner outcome."
         )
-    if outcome.sum() <= 0:
+    if size <= 0:
         return (
             f"The outcome {name!r} has a negative mean in {arm}, so the ratio has no logarithm. "
             "Correct the negative values, or use an outcome with a natural zero."
@@ -111,34 +112,34 @@ def _fault_of_arm(name: str, outcome: Floats, arm: str) -> str | None:
 
 
 def _check_signs(name: str, outcome: Floats) -> list[str]:
-    count = np.count_nonzero(outcome < 0)
-    found = f"The outcome {name!r} is negative in {count:,} rows ({count / len(outcome):.1%})."
-    if count > _MAX_NEGATIVE * len(outcome):
+    negative = count(outcome < 0)
+    share = negative / total(len(outcome))
+    found = f"The outcome {name!r} is negative in {negative:,} rows ({share:.1%})."
+    if share > _MAX_NEGATIVE:
         raise InputError(
             f"{found} A ratio of means needs an outcome with a natural zero and positive means. "
             "Shifting it is no remedy: (a + c) / (b + c) depends on c, so adding a constant "
             "changes the answer. Use the raw level in place of a change or a z-score."
         )
     remedy = "The model needs positive means. Check that they are noise, not codes for missing."
-    return [f"{found} {remedy}"] if count else []
+    return [f"{found} {remedy}"] if negative else []
 
 
 def _count_clusters(study: Study, sample: Sample) -> tuple[int, int, str]:
     """Return the clusters of the compared arms, the fewest in one arm, and those in a sentence."""
-    assert sample.groups is not None
-    total = len(np.unique(sample.groups[sample.paired]))
-    least = min(len(np.unique(sample.groups[rows])) for rows in sample.received)
+    clusters = sample.count_units(sample.paired)
+    least = min(map(sample.count_units, sample.received))
     where = "" if sample.arms is None else f" in the arm {sample.arms.treated!r} and the control"
-    found = f"{study.roles.groups!r} has {total} clusters{where}, and one arm is seen in {least} "
-    return total, least, found + "of them."
+    found = f"{study.roles.groups!r} has {clusters} clusters{where}, and one arm is seen in"
+    return clusters, least, f"{found} {least} of them."
 
 
 def _require_clusters(study: Study, sample: Sample, n_columns: int) -> None:
     if sample.groups is None:
         return
-    total, least, found = _count_clusters(study, sample)
-    if least < _MIN_EVENTS or total < max(6, n_columns + 3):
-        lasso = ", or fit_regularized" if total >= _FEW_CLUSTERS else ""
+    clusters, least, found = _count_clusters(study, sample)
+    if least < _MIN_EVENTS or clusters < max(6, n_columns + 3):
+        lasso = ", or fit_regularized" if clusters >= _FEW_CLUSTERS else ""
         raise InputError(
             f"{found} Cluster-robust errors need at least {max(6, n_columns + 3)} clusters here, "
             f"and 3 for each arm. Use more clusters or fewer terms{lasso}; if people were "
@@ -150,10 +151,10 @@ def _check_clusters(study: Study, sample: Sample, n_columns: int) -> list[str]:
     if sample.groups is None:
         return []
     _require_clusters(study, sample, 0)
-    total, least, found = _count_clusters(study, sample)
+    clusters, least, found = _count_clusters(study, sample)
     # With more columns than clusters only a lasso can be fitted, which tests one term at a time.
-    n_tested = n_columns if n_columns + 3 <= total else 1
-    if total < max(_FEW_CLUSTERS, 3 * n_tested) or least < _FEW_CLUSTERS / 3:
+    n_tested = n_columns if n_columns + 3 <= clusters else 1
+    if clusters < max(_FEW_CLUSTERS, 3 * n_tested) or least < _FEW_CLUSTERS / 3:
         return [f"{found} With so few clusters, standard errors are rough: distrust close calls."]
     return []
 
@@ -183,8 +184,9 @@ def _by_arm(study: Study, sample: Sample, given: Floats) -> list[tuple[Label, Fl
 
 def _off_chance(sample: Sample, gaps: Floats) -> bool:
     """Say whether the rows' gaps between an arm and its chance surely do not average to zero."""
-    sums = sum_by_cluster((sample.weights * gaps)[:, None], sample.groups)
-    return bool(abs(sums.sum()) > 4 * np.linalg.norm(sums))
+    weighted = sample.weights * gaps
+    variance = unit_products(weighted[:, None], sample.groups)[0, 0]
+    return bool(total(weighted.sum()) ** 2 > 4**2 * variance)
 
 
 def _holes_by_arm(study: Study, sample: Sample) -> list[str]:
@@ -221,9 +223,10 @@ def _sparse_levels(study: Study, sample: Sample) -> list[str]:
     sparse = []
     short = np.zeros(len(arms), dtype=bool)
     names = study.terms.names
-    for j in np.flatnonzero(two_valued(sample.covariates)):
-        high = sample.covariates[:, j] == sample.covariates[:, j].max()
-        few = np.minimum((events & high).sum(axis=1), (events & ~high).sum(axis=1)) < _FEW_EVENTS
+    ranges = Ranges.of(sample.covariates)
+    for j in np.flatnonzero(ranges.binary):
+        high = sample.covariates[:, j] == ranges.high[j]
+        few = np.minimum(count(events & high), count(events & ~high)) < _FEW_EVENTS
         if few.any():
             sparse.append(names[j])
             short |= few

@@ -14,6 +14,7 @@ from rcstat.design.horizon import ESTIMANDS, Horizon
 from rcstat.design.missing import CHOICES, dropped_many, kept_holes
 from rcstat.design.outcome import Outcome, read_outcome_column
 from rcstat.design.request import Request, columns_of
+from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup, Training
 from rcstat.design.status import Status
 from rcstat.design.study import Study
@@ -49,11 +50,37 @@ def read(ask: Callable[[], Request], meanings: Meanings, missing: str) -> Setup:
     doubts: list[str] = []
     with noting(doubts):
         request = ask()
-        study, training = _read(request, meanings, missing)
-    return Setup(study, replace(training, notes=training.notes + doubts), request.formula)
+        study, training = learn(request, meanings, missing)
+        notes = count_dropped(training.selection, missing)
+        check(study, training.sample, training.selection, missing)
+    return Setup(study, replace(training, notes=notes + training.notes + doubts), request.formula)
 
 
-def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Training]:
+def count_dropped(selection: Selection, missing: str) -> list[str]:
+    """Return the notes on rows that are not used, or refuse them."""
+    notes = []
+    if selection.n_missing:
+        if missing == "raise":
+            raise InputError(f"{selection.describe_holes()}. Fill them in, or pass missing='drop'.")
+        notes.append(f"{selection.describe_holes()}, and were dropped.")
+    if selection.n_weightless:
+        notes.append(f"{selection.n_weightless:,} rows have a weight of zero, and were dropped.")
+    return notes
+
+
+def check(study: Study, sample: Sample, selection: Selection, missing: str) -> None:
+    """Refuse a sample that cannot be fitted, and warn of whatever is doubtful in one that can."""
+    adjusted = [*study.terms.expressions, *study.confounders.expressions]
+    in_covariates = any(name in selection.holes for each in adjusted for name in each.required)
+    concerns = checks.check_training(study, sample, selection)
+    n = len(selection.rows)
+    concerns += dropped_many(selection.n_missing, n, in_covariates and missing == "drop")
+    for concern in concerns:
+        warn(concern)
+
+
+def learn(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Training]:
+    """Learn how the request's frame is read, and read it."""
     require_choice("missing", missing, CHOICES)
     horizon = _horizon(request, meanings)
     higher_is_better = horizon is None
@@ -71,12 +98,7 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
     else:
         every, required = with_derived([*needed, *adjusted], columns)
     selection, values = roles.select(frame, required)
-    if selection.n_missing:
-        if missing == "raise":
-            raise InputError(f"{selection.describe_holes()}. Fill them in, or pass missing='drop'.")
-        notes.append(f"{selection.describe_holes()}, and were dropped.")
-    if selection.n_weightless:
-        notes.append(f"{selection.n_weightless:,} rows have a weight of zero, and were dropped.")
+    count_dropped(selection, missing)  # A refusal comes before any that the lost rows would cause.
     columns, n = selection.take(every), len(selection.rows)
     require_rows(selection)
 
@@ -92,7 +114,8 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
     extra = [t for t in request.confounders if tuple(each.name for each in t) not in named]
     everyone = [np.ones(n, dtype=bool)]
     confounders, others, _ = learn_marked(extra, columns, n, everyone, terms.names)
-    notes += kept_holes(_holes(adjusted, columns, n), unmarked, roles.propensity is not None)
+    if missing == "indicator":
+        notes += kept_holes(_holes(adjusted, columns, n), unmarked, roles.propensity is not None)
     names = [*terms.names, *confounders.names]
     sample = roles.sample(values, outcomes, arms, treatment, covariates, others, names)
     sample = outcome.settle(sample, columns)
@@ -107,11 +130,6 @@ def _read(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
         request.by_position,
         integer,
     )
-    in_covariates = any(name in selection.holes for each in adjusted for name in each.required)
-    concerns = checks.check_training(study, sample, selection)
-    concerns += dropped_many(selection.n_missing, n, in_covariates and missing == "drop")
-    for concern in concerns:
-        warn(concern)
     return study, Training(sample, selection, notes, frame)
 
 

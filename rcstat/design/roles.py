@@ -84,6 +84,7 @@ class Roles:
             propensity,
             groups,
             tuple(names),
+            numbers=np.arange(n),
         )
         return replace(sample, arms=arms, arm=arm) if len(arms.every) > 2 else sample
 

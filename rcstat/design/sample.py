@@ -8,8 +8,10 @@ import pandas as pd
 
 from rcstat.design.arms import Arms
 from rcstat.design.horizon import Horizon
+from rcstat.design.whole import Whole
 from rcstat.frames.columns import Label
-from rcstat.numerics.arrays import Bools, Floats, Ints
+from rcstat.numerics.arrays import Bools, Floats, Ints, number_of_units
+from rcstat.numerics.totals import count, extremes, total
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class Sample:
     arms, arm
         In a study of three or more arms: those arms, and each row's place (n,) among them. A row
         may then be neither treated nor a control. The estimator is given only a ``pair``.
+    numbers : (n,) or None
+        Each row's place among all that are used. A large sample is split and thinned by them.
+    whole
+        Where these rows are a block of many, or a subsample of those, what is known of them all.
     """
 
     outcome: Floats
@@ -58,6 +64,8 @@ class Sample:
     augmentation: Floats | None = None
     arms: Arms | None = None
     arm: Ints | None = None
+    numbers: Ints | None = None
+    whole: Whole | None = None
 
     def __post_init__(self) -> None:
         for array in self._arrays.values():
@@ -87,6 +95,19 @@ class Sample:
         return 2 if self.arms is None else len(self.arms.every)
 
     @property
+    def counts(self) -> Ints:
+        """The rows and the events (2, K) of each of the study's arms, in all blocks."""
+        if self.whole is not None:
+            return self.whole.counts
+        arms = np.array([self.in_arm(place) for place in range(self.n_arms)])
+        return np.array([count(arms), count(arms & self.events)])
+
+    def count_units(self, marked: Bools | Ints) -> int:
+        """Count the rows that are marked, or with clusters the clusters that hold one."""
+        groups = None if self.groups is None else self.groups[marked]
+        return number_of_units(len(self.treated[marked]), groups)
+
+    @property
     def paired(self) -> Ints:
         """The rows of the arms that are compared."""
         return np.flatnonzero(self.received.any(axis=0))
@@ -112,14 +133,21 @@ class Sample:
         if part.propensity is not None:
             control, treated = part.propensity.T[self.arms.places]
             propensity = treated / (treated + control)
+        groups, whole = part.groups, part.whole
+        if whole is not None:
+            whole = whole.of_arms(self.arms.places)
+        elif groups is not None:
+            groups = pd.factorize(groups)[0]
+        n = total(len(part))
         return replace(
             part,
-            weights=part.weights / part.weights.mean(),
-            exposure=part.exposure / part.exposure.mean(),
+            weights=part.weights / (total(part.weights.sum()) / n),
+            exposure=part.exposure / (total(part.exposure.sum()) / n),
             propensity=propensity,
-            groups=None if part.groups is None else pd.factorize(part.groups)[0],
+            groups=groups,
             arms=None,
             arm=None,
+            whole=whole,
         )
 
     @property
@@ -132,8 +160,10 @@ class Sample:
     @property
     def event_value(self) -> float | None:
         """The outcome's one value besides zero if it is binary, and otherwise None."""
-        top = float(self.outcome.max())
-        return top if np.all((self.outcome == 0) | (self.outcome == top)) else None
+        if self.whole is not None:
+            return self.whole.event_value
+        top = float(extremes(self.outcome)[1])
+        return None if count((self.outcome != 0) & (self.outcome != top)) else top
 
     @property
     def seen(self) -> Floats:

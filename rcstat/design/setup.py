@@ -62,7 +62,7 @@ class Setup:
         training = self.training
         if training is not None:
             training = replace(training, sample=training.sample.against_control(label))
-        return Setup(study, training, self.formula)
+        return replace(self, study=study, training=training)
 
     def require_two_arms(self, need: str) -> None:
         """Refuse a study of three or more arms."""
@@ -73,6 +73,10 @@ class Setup:
         """Refuse columns that are too many for the rows, or collinear."""
         training = self.rows("fit")
         require_unpenalised(self.study, training.sample, training.selection)
+
+    def or_own_frame(self, newdata: Any) -> Any:
+        """Return new data. Without any, a model of a Dask frame gives the rows that it used."""
+        return newdata
 
     def covariates(self, newdata: Any, need: str) -> tuple[Floats, Selection]:
         """Return the covariates of new data, or else of the training rows."""

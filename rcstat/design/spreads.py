@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.formula.names import flagged
-from rcstat.numerics.arrays import Bools, Floats, column_scales, two_valued
+from rcstat.numerics.arrays import Bools, Floats
+from rcstat.numerics.moments import Moments, Ranges
+from rcstat.numerics.totals import learned, total
 
 
 @dataclass(frozen=True)
@@ -34,18 +36,23 @@ class Spreads:
         for name, flag in zip(names, covariates.T, strict=True):
             for place in (names.index(each) for each in flagged(name) if each in names):
                 columns[place] = covariates[flag == 0, place]
-        sd = np.array([column_scales(each[:, None])[0] for each in columns])
-        sd *= np.sqrt([len(each) / max(len(each) - 1, 1) for each in columns])
-        iqr = np.array([np.ptp(np.quantile(column, [0.25, 0.75])) for column in columns])
-        whole = np.array([(column == column.round()).all() for column in covariates.T])
-        from_0_to_1 = (covariates.min(axis=0) == 0) & (covariates.max(axis=0) == 1)
-        return cls(sd, iqr, _steps(sd, whole), two_valued(covariates) & from_0_to_1)
+        sd = np.array(list(map(_deviation, columns)))
+        iqr = learned(lambda: np.array([np.ptp(np.quantile(x, [0.25, 0.75])) for x in columns]))
+        whole = total(np.array([np.count_nonzero(x != x.round()) for x in covariates.T])) == 0
+        ranges = Ranges.of(covariates)
+        indicator = ranges.binary & (ranges.low == 0) & (ranges.high == 1)
+        return cls(sd, iqr, _steps(sd, whole), indicator)
 
     @classmethod
     def of_moments(cls, mean: Floats, sd: Floats) -> "Spreads":
         """Make do with the means and standard deviations."""
         indicator = np.isclose(sd**2, mean * (1 - mean), rtol=1e-6, atol=0)
         return cls(sd, None, _steps(sd, indicator), indicator)
+
+
+def _deviation(column: Floats) -> float:
+    n = total(len(column))
+    return float(Moments.of(column[:, None]).deviation[0] or 1.0) * (n / max(n - 1, 1)) ** 0.5
 
 
 def _steps(sd: Floats, whole: Bools) -> Floats:

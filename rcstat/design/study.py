@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,15 @@ from rcstat.numerics.arrays import Bools, Floats
 
 # R codes its own confounders, and sends an indicator under such a name for each level that is new.
 NEW_LEVEL = "<new level> "
+
+
+class Complete(NamedTuple):
+    """A frame's usable rows, and on them the formula's columns and each role's."""
+
+    frame: Frame
+    selection: Selection
+    columns: Columns
+    roles: dict[str, Columns]
 
 
 @dataclass(frozen=True)
@@ -91,24 +100,35 @@ class Study:
     def sample(self, newdata: Any) -> tuple[Sample, Selection]:
         """Read new data that has outcomes, treatments and the design's columns."""
         frame = self.frame(newdata)
-        expressions = [*self.outcome.expressions, Expression.of_column(self.arms.column)]
-        factors = [*self.terms.factors, *self.confounders.factors]
         for name in [self.arms.column, *self.outcome.columns, *self.roles.columns]:
             if name.startswith("<") and name not in frame:
                 raise InputError(
                     f"The model was given {name} as an array, so it cannot be found in newdata. "
                     f"Fit with a column's name, or add a column named {name!r} to newdata."
                 )
-        columns, required = self._read(frame, expressions, factors)
-        indicators = [name for name in frame.names if name.startswith(NEW_LEVEL)]
-        selection, values = self.roles.select(frame, required)
+        complete = self.complete(frame)
+        selection = complete.selection
         if selection.n_missing:
             warn(f"In newdata, {selection.describe_holes()}. They are left out.")
-        columns, n = selection.take(columns), len(selection.rows)
-        if n == 0:
+        if not len(selection.rows):
             raise InputError(
                 "newdata has no complete rows. Pass rows with outcomes and treatments."
             )
+        return self.sample_of(complete), selection
+
+    def complete(self, frame: Frame) -> Complete:
+        """Find the rows that have all that a sample needs."""
+        expressions = [*self.outcome.expressions, Expression.of_column(self.arms.column)]
+        factors = [*self.terms.factors, *self.confounders.factors]
+        columns, required = self._read(frame, expressions, factors)
+        selection, roles = self.roles.select(frame, required)
+        return Complete(frame, selection, selection.take(columns), roles)
+
+    def sample_of(self, complete: Complete) -> Sample:
+        """Code some complete rows. There must be one at least."""
+        frame, selection, columns, values = complete
+        n = len(selection.rows)
+        indicators = [name for name in frame.names if name.startswith(NEW_LEVEL)]
         # The nuisances are fitted afresh, so a confounder may have levels that are new.
         confounders, new = self.confounders.matrix_afresh(columns, n)
         new |= {name: frame[name].to_numpy()[selection.rows] for name in indicators}
@@ -121,7 +141,7 @@ class Study:
             np.column_stack([confounders, *new.values()]) if new else confounders,
             [*self.terms.names, *self.confounders.names, *new],
         )
-        return self.outcome.settle(sample, columns), selection
+        return self.outcome.settle(sample, columns)
 
     def _read(
         self, frame: Frame, others: list[Expression], factors: list[Factor]

@@ -8,7 +8,9 @@ from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
 from rcstat.frames.selection import Selection
-from rcstat.numerics.arrays import Floats, Ints, blocks
+from rcstat.numerics.arrays import Bools, Floats, Ints
+from rcstat.numerics.moments import Moments
+from rcstat.numerics.totals import extremes, total
 
 MIN_ROWS = 30
 MOST_UNPENALISED = 1000
@@ -52,9 +54,9 @@ def require_narrow(study: Study, sample: Sample, selection: Selection) -> None:
     for label, contrast in zip(study.arms.every[1:], sample.contrasts(), strict=True):
         where = f"In {study.arms.describe(label)} and the control"
         pair = contrast.pair()
-        if len(pair) < _rows_needed(p):
+        if (n := round(total(len(pair)))) < _rows_needed(p):
             raise InputError(
-                f"{where} there are too few rows: {len(pair):,}, and these terms need "
+                f"{where} there are too few rows: {n:,}, and these terms need "
                 f"{_rows_needed(p)}. Use fewer terms, or merge or leave out that arm."
             )
         try:
@@ -93,28 +95,17 @@ def constant(name: str, lost_holes: Sequence[str] = ()) -> InputError:
     )
 
 
-def _flat(columns: Floats) -> np.ndarray:
-    spreads = np.array([column.std() for column in columns.T])
-    return spreads <= np.maximum(1e-13 * np.abs(columns.mean(axis=0)), 1e-100)
-
-
-def _correlations(*parts: Floats) -> Floats:
-    """Return those of some matrices' columns, side by side. A constant has none."""
-    centre = np.concatenate([part.mean(axis=0) for part in parts])
-    moments = np.zeros((len(centre), len(centre)))
-    for rows in blocks(len(parts[0]), len(centre)):
-        centred = np.column_stack([part[rows] for part in parts]) - centre
-        moments += centred.T @ centred / len(parts[0])
-    scale = np.sqrt(np.diag(moments))
-    scale[scale <= np.maximum(1e-13 * np.abs(centre), 1e-100)] = np.inf
-    return moments / np.outer(scale, scale)
+def _flat(columns: Floats) -> Bools:
+    low, high = extremes(columns)
+    return high - low <= np.maximum(1e-13 * np.abs(high), 1e-100)
 
 
 def _require_independent(
     study: Study, sample: Sample, places: Ints, lasso: str = f" Or use {_LASSO}."
 ) -> None:
     every = len(places) == sample.covariates.shape[1]
-    correlation = _correlations(sample.covariates if every else sample.covariates[:, places])
+    columns = sample.covariates if every else sample.covariates[:, places]
+    correlation = Moments.of(columns).correlations
     if np.linalg.eigvalsh(correlation)[0] < _COLLINEAR:
         names = study.terms.names
         weights = np.abs(np.linalg.eigh(correlation)[1][:, 0])
@@ -131,7 +122,7 @@ def _require_independent(
 def _require_undetermined(study: Study, sample: Sample) -> None:
     sides = [(study.terms, sample.covariates), (study.confounders, sample.confounders)]
     sets = [([*study.terms.names, *study.confounders.names], [matrix for _, matrix in sides])]
-    if len(sets[0][0]) > min(len(sample) - 10, 2 * MOST_UNPENALISED):
+    if len(sets[0][0]) > min(total(len(sample)) - 10, 2 * MOST_UNPENALISED):
         # So many columns can fit a coin toss, and only one term's doing so means anything.
         sets = []
         for terms, matrix in sides:
@@ -140,7 +131,7 @@ def _require_undetermined(study: Study, sample: Sample) -> None:
                 sets.append(([every[j] for j in places], [matrix[:, places]]))
     arm = sample.treated[:, None] * 1.0
     for names, parts in sets:
-        correlation = _correlations(*parts, arm)
+        correlation = Moments.of(*parts, arm).correlations
         with_arm = correlation[:-1, -1]
         coefs = np.linalg.lstsq(correlation[:-1, :-1], with_arm, rcond=1e-10)[0]
         if coefs @ with_arm > 1 - 1e-6:

@@ -15,10 +15,12 @@ from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import unseen_share
+from rcstat.nuisance.ready import Models
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.arrays import Floats, Ints, combine, weighted_mean
 from rcstat.numerics.parallel import HERE, Workers
 from rcstat.numerics.threads import one_thread
+from rcstat.numerics.totals import extremes
 
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
 TILT = 1e-7
@@ -117,13 +119,18 @@ class Estimate:
         return along, Link(Basis(knots, basis.degree), self.link.coefs)
 
 
+def tuning_seed(seed: int) -> int:
+    """Return the seed that draws the rows from which nuisances and pilots learn."""
+    return _seeds(seed, 1)[0]
+
+
 def nuisance_models(sample: Sample, options: FitOptions) -> NuisanceModels:
     """Choose and tune the learners for a fit."""
     # Workers take whole repeats, or the three splits of the only one.
     lone = options.n_repeats == 1 or repeats.most_repeats(len(sample), by_folds=True) == 1
     inner = options.workers if lone else HERE
     with one_thread():
-        return NuisanceModels(sample, options.nuisance, _seeds(options.seed, 1)[0], inner)
+        return NuisanceModels(sample, options.nuisance, tuning_seed(options.seed), inner)
 
 
 def fit(sample: Sample, options: FitOptions) -> Estimate:
@@ -131,23 +138,23 @@ def fit(sample: Sample, options: FitOptions) -> Estimate:
     return fit_with(nuisance_models(sample, options), options)
 
 
-def fit_with(models: NuisanceModels, options: FitOptions) -> Estimate:
+def fit_with(models: Models, options: FitOptions) -> Estimate:
     """Fit the model on the sample whose learners these are."""
     sample = models.sample
     with one_thread():
-        space = IndexSpace.of(sample.covariates)
+        space = IndexSpace.of(sample.covariates, sample.whole)
         splits = _splits(models, space, options)
         by_split = _slopes_of(splits, space, options)
         slopes = repeats.average(by_split)
         nuisances = NuisanceValues.average([split.nuisances for split in splits])
         weights = np.mean([split.weights for split in splits], axis=0)
-        loss = Loss.build(sample, nuisances, weights)
+        loss = Loss.build(sample, nuisances, weights).steadied(len(space.prior) + 1)
         along = unit(np.linalg.solve(space.whitener, slopes.values))
         # The link of a U has no slope by which to tell that its index is more than noise.
         p = len(along)
         noise_share = 1.0 if options.link.monotone else p / max(slopes.statistic, p)
         n_searched = 1 + round((p - 1) * noise_share)
-        final = fit_link(loss.steadied(p + 1), space, along, options.link, n_searched)
+        final = fit_link(loss, space, along, options.link, n_searched)
 
     # The whitened index is (X - centre) @ raw, which is length * (X @ direction) - shift.
     raw = space.whitener @ final.direction
@@ -168,9 +175,9 @@ def fit_with(models: NuisanceModels, options: FitOptions) -> Estimate:
         slopes=slopes,
         direction=raw / length,
         link=Link(Basis((basis.knots + shift) / length, basis.degree), coefs),
-        span=np.array([index.min(), index.max()]),
-        propensity_model=models.propensity.name,
-        outcome_model=models.outcome.name,
+        span=np.array(extremes(index)),
+        propensity_model=models.names[0],
+        outcome_model=models.names[1],
         n_repeats=len(splits),
         noise=noise,
         converged=slopes.converged and nuisances.converged and final.converged,
@@ -191,28 +198,31 @@ def _seeds(seed: int, count: int) -> list[int]:
     return np.random.SeedSequence(seed).generate_state(count).tolist()
 
 
-def _splits(models: NuisanceModels, space: IndexSpace, options: FitOptions) -> list[SplitFit]:
+def _splits(models: Models, space: IndexSpace, options: FitOptions) -> list[SplitFit]:
     """Run the method on as many splits as were asked for, or as its noise calls for."""
     fixed = options.n_repeats
     if fixed is None and (options.method in _PUBLISHED or not _is_random(models, options)):
         fixed = 1
     most = fixed or repeats.most_repeats(len(models.sample), _by_folds(models, options))
     splits: list[SplitFit] = []
-    more = fixed or repeats.further_repeats([], most)
+    unseen = unseen_share(models.sample)
+    more = fixed or repeats.further_repeats([], most, unseen)
     while more:
         seeds = _seeds(options.seed, 1 + len(splits) + more)[-more:]
         tasks = [(models, space, options.link, seed) for seed in seeds]
         splits += options.workers.map(METHODS[options.method], tasks, "splits")
-        more = repeats.further_repeats(_slopes_of(splits, space, options), most)
+        more = repeats.further_repeats(_slopes_of(splits, space, options), most, unseen)
     return splits
 
 
-def _by_folds(models: NuisanceModels, options: FitOptions) -> bool:
+def _by_folds(models: Models, options: FitOptions) -> bool:
     """Say whether each split has nuisances of its own."""
-    return not models.all_given if options.method == "doubly_robust" else models.settled is None
+    if options.method == "doubly_robust":
+        return isinstance(models, NuisanceModels) and not models.all_given
+    return models.settled is None
 
 
-def _is_random(models: NuisanceModels, options: FitOptions) -> bool:
+def _is_random(models: Models, options: FitOptions) -> bool:
     """Say whether another split would give other slopes."""
     return options.method in ("three_split", "paper") or _by_folds(models, options)
 

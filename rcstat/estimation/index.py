@@ -9,10 +9,11 @@ from rcstat.estimation.link_step import SOLVERS, LinkProblem
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.smoothing import Smoothing, choose_smoothing
 from rcstat.estimation.space import IndexSpace
-from rcstat.estimation.spline import Basis, Link
+from rcstat.estimation.spline import MOST_BENDS, Basis, Link
 from rcstat.numerics.arrays import Floats, diagonal, tangent_basis, with_intercept
 from rcstat.numerics.blocked import gram
 from rcstat.numerics.newton import minimise
+from rcstat.numerics.totals import apart, learned
 
 MAX_ALTERNATIONS = 100
 LEVEL_PRECISION = 1e-2  # A prior standard deviation of 10, which only keeps the level finite.
@@ -116,6 +117,7 @@ def fit_straight(loss: Loss, space: IndexSpace, tolerance: float = 1e-10) -> Ind
     return IndexFit(unit(slopes), Link.line(level, float(np.linalg.norm(slopes))), found.converged)
 
 
+@apart()
 def fit_link(
     loss: Loss, space: IndexSpace, direction: Floats, options: LinkOptions, n_searched: int
 ) -> IndexFit:
@@ -124,7 +126,7 @@ def fit_link(
     fit = IndexFit(direction, Link.line(0.0, 0.0), True)
     line = Smoothing(Basis.line(), 0.0, 0.0)
     fit = _refit_link(loss, space, fit, line, options)
-    smoothing = choose_smoothing(loss, index, fit.link, n_searched, len(index), options.monotone)
+    smoothing = choose_smoothing(loss, index, fit.link, n_searched, MOST_BENDS, options.monotone)
     return fit if smoothing.basis.size == 2 else _refit_link(loss, space, fit, smoothing, options)
 
 
@@ -149,7 +151,7 @@ def _curved_starts(
 
 
 def _penalty(space: IndexSpace, start: IndexFit, smoothing: Smoothing) -> Penalty:
-    variance = float(start.link(space.points @ start.direction).var())
+    variance = learned(lambda: float(start.link(space.points @ start.direction).var()))
     return Penalty(
         smoothing.penalty, float(start.direction @ space.prior @ start.direction), variance
     )

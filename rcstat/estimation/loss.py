@@ -1,5 +1,6 @@
 """The doubly robust loss, and the weights that make its minimiser efficient."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
@@ -11,11 +12,13 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance.crossfit import NuisanceValues
 from rcstat.numerics.arrays import Floats, Ints, blocks
 from rcstat.numerics.newton import Evaluation
+from rcstat.numerics.totals import total
 
 # Past these exponents exp() continues as its tangent. The first only prevents overflow. The second
 # applies to negative outcomes, which would otherwise pull the loss down without limit.
 _MAX_EXPONENT = 30.0
 _MAX_NEGATIVE_EXPONENT = 3.0
+_CACHED = 30_000
 _DAMPING = 1e-3
 # With this many events for each parameter, `steadied` trusts the data and the model equally.
 _EVENTS_PER_PARAMETER = 20
@@ -61,20 +64,20 @@ class Loss:
         sign = np.where(sample.treated, 1.0, -1.0)
         weights = weights * sample.weights
         inverse = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])
-        total, (control, treated) = nuisances.total_mean, nuisances.means
+        total_mean, (control, treated) = nuisances.total_mean, nuisances.means
         own, noise = np.where(sample.treated, treated, control), None
         if (variances := nuisances.variances) is not None:
-            noise = (inverse * total / own) ** 2 * np.where(sample.treated, *variances[::-1])
-        rest = total - sample.seen
+            noise = (inverse * total_mean / own) ** 2 * np.where(sample.treated, *variances[::-1])
+        rest = total_mean - sample.seen
         if sample.augmentation is not None:
-            rest -= sample.augmentation * total / own
+            rest -= sample.augmentation * total_mean / own
         return cls(
             sign=sign,
             exponential=inverse * sample.seen,
             linear=inverse * sign * rest,
-            information=weights * total,
+            information=weights * total_mean,
             anchor=np.log(treated / control),
-            modelled=inverse * (total - own),
+            modelled=inverse * (total_mean - own),
             noise=noise,
             groups=sample.groups,
         )
@@ -103,7 +106,7 @@ class Loss:
 
     @cached_property
     def _lowest_limit(self) -> float:
-        return _MAX_NEGATIVE_EXPONENT if self.exponential.min() < 0 else _MAX_EXPONENT
+        return _MAX_NEGATIVE_EXPONENT if self.exponential.min(initial=0) < 0 else _MAX_EXPONENT
 
     def steadied(self, n_parameters: int) -> "Loss":
         """Replace a share rho of the loss by its quadratic model at the anchor.
@@ -113,7 +116,7 @@ class Loss:
         expects. Rho falls as 1/n, so double robustness and the asymptotic variance are kept.
         """
         term = self.exponential * np.exp(-self.sign * self.anchor)
-        events = np.abs(term).sum() ** 2 / max(term @ term, 1e-300)
+        events = total(np.abs(term).sum()) ** 2 / max(total(term @ term), 1e-300)
         rho = 1 / (1 + events / (_EVENTS_PER_PARAMETER * n_parameters))
         linear = self.linear - rho * (self.sign * term + self.modelled * self.anchor)
         return replace(self, exponential=(1 - rho) * self.exponential, linear=linear, trust=1 - rho)
@@ -125,15 +128,35 @@ class Loss:
 
     def exact(self, log_ratio: Floats) -> Evaluation:
         """Return l, the residual ``r = -dl/df`` and the curvature ``w Y exp(-T f) / pi_T``."""
-        if len(parts := blocks(len(log_ratio), 1)) > 1:
-            value, (residual, curvature) = 0.0, np.empty((2, len(log_ratio)))
-            for rows in parts:  # In blocks, the temporary arrays stay in the processor's cache.
-                own, residual[rows], curvature[rows] = self.take(rows).exact(log_ratio[rows])
-                value += own
-            return Evaluation(value, residual, curvature)
+        return self._by_blocks(Loss._exact, log_ratio)
+
+    def __call__(self, log_ratio: Floats) -> Evaluation:
+        """As ``exact``, with a curvature that is safe for Newton steps at any outcome."""
+        return self._by_blocks(Loss._damped, log_ratio)
+
+    @cached_property
+    def _blocks(self) -> "list[tuple[slice, Loss]]":
+        return [(rows, self.take(rows)) for rows in blocks(len(self.sign), 4)]
+
+    def _by_blocks(self, evaluate: Callable[..., Evaluation], log_ratio: Floats) -> Evaluation:
+        """In blocks, the temporary arrays stay in the processor's cache."""
+        if len(log_ratio) <= _CACHED:
+            return evaluate(self, log_ratio)
+        value = 0.0
+        residual, curvature = np.empty((2, len(log_ratio)))
+        for rows, block in self._blocks:
+            own, residual[rows], curvature[rows] = evaluate(block, log_ratio[rows])
+            value += own
+        return Evaluation(value, residual, curvature)
+
+    def _damped(self, log_ratio: Floats) -> Evaluation:
+        value, residual, curvature = self._exact(log_ratio)
+        return Evaluation(value, residual, np.maximum(curvature, 0) + _DAMPING * self.information)
+
+    def _exact(self, log_ratio: Floats) -> Evaluation:
         exponent, pull = -self.sign * log_ratio, self.quadratic * log_ratio
         value = float(self.linear @ log_ratio + pull @ log_ratio / 2)
-        if exponent.max() <= self._lowest_limit:
+        if exponent.max(initial=0) <= self._lowest_limit:
             term = self.exponential * np.exp(exponent)
             residual = self.sign * term - self.linear - pull
             return Evaluation(value + float(term.sum()), residual, term + self.quadratic)
@@ -144,11 +167,6 @@ class Loss:
         residual = self.sign * term - self.linear - pull
         return Evaluation(value, residual, term * (excess == 0) + self.quadratic)
 
-    def __call__(self, log_ratio: Floats) -> Evaluation:
-        """As ``exact``, with a curvature that is safe for Newton steps at any outcome."""
-        value, residual, curvature = self.exact(log_ratio)
-        return Evaluation(value, residual, np.maximum(curvature, 0) + _DAMPING * self.information)
-
 
 def efficient_weights(nuisances: NuisanceValues, log_ratio: Floats | None = None) -> Floats:
     """Return ``w = V S``, where V is the inverse of the residual's variance:
@@ -157,10 +175,10 @@ def efficient_weights(nuisances: NuisanceValues, log_ratio: Floats | None = None
 
     Without ``log_ratio``, theta is taken from the nuisances' own means.
     """
-    total, variances = nuisances.total_mean, nuisances.variances
+    total_mean, variances = nuisances.total_mean, nuisances.variances
     assert variances is not None
-    shares = nuisances.means / total if log_ratio is None else expit([-log_ratio, log_ratio])
-    return total / (variances / (shares**2 * nuisances.arm_probabilities)).sum(axis=0)
+    shares = nuisances.means / total_mean if log_ratio is None else expit([-log_ratio, log_ratio])
+    return total_mean / (variances / (shares**2 * nuisances.arm_probabilities)).sum(axis=0)
 
 
 def constant_weights(sample: Sample, nuisances: NuisanceValues) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from rcstat.estimation.index import LEVEL_PRECISION, IndexFit, LinkOptions, fit_
 from rcstat.estimation.loss import Loss, constant_weights, efficient_weights
 from rcstat.estimation.one_step import one_step
 from rcstat.estimation.sandwich import sandwich
-from rcstat.estimation.slope import Slopes, estimate_slopes, linearise, mean_slope, orient
+from rcstat.estimation.slope import Along, Slopes, estimate_slopes, mean_slope, orient
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.turning import find_turn
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
-from rcstat.nuisance.folds import enough_rows, leave_one_out, split, thin
+from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.nuisance.ready import Models
 from rcstat.numerics.arrays import Floats, Ints, with_intercept
 from rcstat.numerics.newton import minimise
+from rcstat.numerics.totals import learned
 
 
 @dataclass(frozen=True)
@@ -27,12 +30,10 @@ class SplitFit:
     weights: Floats
 
 
-Method = Callable[[NuisanceModels, IndexSpace, LinkOptions, int], SplitFit]
+Method = Callable[[Any, IndexSpace, LinkOptions, int], SplitFit]
 
 
-def three_split(
-    models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed: int
-) -> SplitFit:
+def three_split(models: Models, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:
     """Update each third along a pilot from the next third, with nuisances from other rows.
 
     Pilots go round in one direction only. If two parts each served as the other's pilot, their
@@ -41,23 +42,27 @@ def three_split(
     parts = split(models.sample, 3, np.random.default_rng(seed))
     nuisances, weights = _cross_fit(models, parts, seed)
     loss = Loss.build(models.sample, nuisances, weights)
-    size, rough = len(space.prior) + 1, replace(options, tolerance=options.pilot_tolerance)
-    turn = find_turn(loss.steadied(size), space, models.sample.covariates, options)
+    size = len(space.prior) + 1
+    steady = loss.steadied(size)
+    turn = find_turn(steady, space, models.sample.covariates, options)
     if turn is not None and not turn.searched:
         everything = [(turn.fit, np.arange(len(weights)))]
-        slopes = estimate_slopes(loss.steadied(size), space, everything, options.monotone)
+        slopes = estimate_slopes(steady, space, everything, options.monotone)
         return SplitFit(slopes, nuisances, weights)
-    hints = [] if turn is None else [turn.fit.direction]
-    most = enough_rows(models.sample)
-    seen = [thin(part, most, seed) for part in parts]
-    tasks = [(loss.take(rows).steadied(size), space.take(rows), rough, hints) for rows in seen]
-    pilots = orient(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
+
+    def fit_pilots() -> list[IndexFit]:
+        hints = [] if turn is None else [turn.fit.direction]
+        rough = replace(options, tolerance=options.pilot_tolerance)
+        seen = [part[np.isin(part, models.for_pilots, kind="table")] for part in parts]
+        tasks = [(loss.take(rows).steadied(size), space.take(rows), rough, hints) for rows in seen]
+        return orient(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
+
+    pilots = learned(fit_pilots, once=True)
     rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))
-    slopes = estimate_slopes(loss.steadied(size), space, rotations, options.monotone)
-    return SplitFit(slopes, nuisances, weights)
+    return SplitFit(estimate_slopes(steady, space, rotations, options.monotone), nuisances, weights)
 
 
-def pooled(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:
+def pooled(models: Models, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:
     """Cross-fit the nuisances, then minimise the efficiently weighted loss on all rows."""
     parts = split(models.sample, 3, np.random.default_rng(seed))
     nuisances, weights = _cross_fit(models, parts, seed)
@@ -131,9 +136,7 @@ def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed:
     return SplitFit(slopes, replace(nuisances, converged=converged), weights)
 
 
-def _cross_fit(
-    models: NuisanceModels, parts: list[Ints], seed: int
-) -> tuple[NuisanceValues, Floats]:
+def _cross_fit(models: Models, parts: list[Ints], seed: int) -> tuple[NuisanceValues, Floats]:
     """Return each row's nuisances and efficient weight, from other rows."""
     nuisances = models.cross_fit(parts, seed)
     return nuisances, efficient_weights(nuisances)
@@ -145,7 +148,8 @@ def _pilot(loss: Loss, space: IndexSpace, rows: Ints, options: LinkOptions) -> I
 
 def _held_out_slope(loss: Loss, space: IndexSpace, pilot: IndexFit, monotone: bool) -> Slopes:
     """Fit s in ``f = a + s h(u)``, for a pilot from other rows."""
-    height = linearise(pilot, space.points, loss.information, monotone) @ pilot.direction
+    along = Along.of(pilot, space.points @ pilot.direction, loss.information, monotone)
+    height = along.linearise(space.points.copy(), loss.information) @ pilot.direction
     design = with_intercept(height)
     prior = np.diag([LEVEL_PRECISION, pilot.direction @ space.prior @ pilot.direction])
     found = minimise(loss, design, prior, np.zeros(2))

@@ -13,17 +13,18 @@ from rcstat.numerics.arrays import (
     Floats,
     Ints,
     blocks,
-    quantile_bins,
     standardise,
     sum_by_cluster,
     two_valued,
     with_intercept,
 )
+from rcstat.numerics.bins import quantile_bins
 from rcstat.numerics.blocked import gram
 
 _N_BINS = 128
 _CLIP = 2.5
 _MAX_MULTIPLIED = 20
+_FEW_ROWS = 2000
 _SPANNED = 1e-8
 
 
@@ -73,7 +74,11 @@ def score_candidates(
     residuals are a noisy guide to the variance, so the variance model's is used where it is larger.
     """
     standard = standardise(covariates)
-    pairs = pairs[:, ~_already_there(standard, pairs)]
+    # A few rows clear most candidates, and all rows are asked only of the rest.
+    is_there = _already_there(standard[:: len(standard) // _FEW_ROWS + 1], pairs)
+    if len(standard) >= _FEW_ROWS and is_there.any():
+        is_there[is_there] = _already_there(standard, pairs[:, is_there])
+    pairs = pairs[:, ~is_there]
     scores = _normal_scores(covariates)
     own = _own_columns(standard, index, link)
     residual = loss.exact(link(index)).residual
@@ -89,7 +94,7 @@ def score_candidates(
     total, observed, modelled = np.zeros((3, pairs.shape[1]))
     by_cluster = None if loss.groups is None else np.zeros((loss.groups.max() + 1, len(total)))
     for rows in parts:
-        left = candidates(rows) - own[rows] @ projection
+        left = candidates(rows) - (projection.T @ own[rows].T).T
         total += residual[rows] @ left
         if by_cluster is not None and loss.groups is not None:
             sums = sum_by_cluster(residual[rows, None] * left, loss.groups[rows])
@@ -119,10 +124,12 @@ def _own_columns(standard: Floats, index: Floats, link: Link) -> Floats:
         return with_intercept(standard)
     gradient = link.derivative(index)
     gradient = gradient / max(np.abs(gradient).max(), 1e-300)
-    along = standardise(np.column_stack([index, link(index)]))
+    along = standardise(np.array([index, link(index)]).T)
     # Where the link rises, its shape is not exact. Where it is held flat, it may hide half of a U.
     bends = standardise(Basis.at_quantiles(index, len(index)).bends(index))
-    return with_intercept(along, gradient[:, None] * np.column_stack([standard, bends]))
+    own = with_intercept(along, standard, bends)
+    own[:, 3:] *= gradient[:, None]
+    return own
 
 
 def _already_there(standard: Floats, pairs: Ints) -> Bools:

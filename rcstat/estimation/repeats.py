@@ -51,12 +51,21 @@ def most_repeats(n: int, by_folds: bool) -> int:
     return max(most // 3 if by_folds else most, 1)
 
 
-def further_repeats(repeats: list[Slopes], most: int) -> int:
-    """Return how many more splits to make. Going by steps, a high first reading wastes little."""
+def first_repeats(n: int) -> int:
+    """Return how many splits to make of rows that are too dear to go over again for more."""
+    return min(_FIRST, most_repeats(n, by_folds=False))
+
+
+def further_repeats(repeats: list[Slopes], most: int, unseen: float) -> int:
+    """Return how many more splits to make. Going by steps, a high first reading wastes little.
+
+    Splits need be no quieter than the subsample, which leaves a share of the rows ``unseen``.
+    """
     done = len(repeats)
+    shared = _SUBSAMPLE * unseen**0.5
     if done < 2:
-        return min(_FIRST, most) - done
-    needed = int(np.ceil(done * (_between(repeats) / _QUIET) ** 2))
+        return min(2 if shared > _QUIET else _FIRST, most) - done
+    needed = int(np.ceil(done * (_between(repeats) / max(_QUIET, shared)) ** 2))
     return max(min(needed, 2 * done, most) - done, 0)
 
 

@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rcstat.estimation.loss import Loss
-from rcstat.numerics.arrays import Floats, Ints
+from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
 from rcstat.numerics.blocked import Design, cluster_sums, gram, pieces, quadratic_forms
+from rcstat.numerics.totals import cluster_totals, count, roughly, total
 
 _MAX_LEVERAGE = 0.9
 # A direction that rests on this many rows takes half of its variance from the variance model.
@@ -35,6 +36,7 @@ def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: 
     return found.inverse @ (found.meat + prior) @ found.inverse
 
 
+@roughly()
 def layers(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> Layers:
     """Return the sandwich's layers.
 
@@ -47,9 +49,9 @@ def layers(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> Layers
     the variance model's forecast, rescaled to the residuals' overall size.
     """
     _, residual, curvature = loss.exact(design @ coefs)
-    hessian = gram(design, curvature) + penalty
-    if curvature.min() < 0 and np.linalg.eigvalsh(hessian)[0] <= 0:
-        hessian = gram(design, curvature.clip(0)) + penalty
+    hessian = total(gram(design, curvature)) + penalty
+    if count(curvature < 0) and np.linalg.eigvalsh(hessian)[0] <= 0:
+        hessian = total(gram(design, curvature.clip(0))) + penalty
     inverse = np.linalg.inv(hessian)
     reach = quadratic_forms(design, inverse)
     if loss.noise is None:
@@ -60,37 +62,40 @@ def layers(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> Layers
     if (groups := loss.groups) is None:
         kept = 1 - np.clip(curvature * reach, 0, _MAX_LEVERAGE)
         sizes: Floats = residual**2 / kept * reach
-        dispersion = sizes.sum() / (noise @ reach)
+        size, squares, n_units = total(sizes.sum()), total(sizes @ sizes), total(len(sizes))
+        dispersion = size / total(noise @ reach)
         observed = residual * np.sqrt(1 - borrowed) / kept
         modelled = borrowed * dispersion * noise
-        meat = gram(design, observed**2 + modelled)
+        meat = total(gram(design, observed**2 + modelled))
     else:
-        scores = cluster_sums(design, residual, groups)
+        scores = cluster_totals(cluster_sums(design, residual, groups))
         sizes = quadratic_forms(scores, inverse)
-        shares = _own_curvature(design, curvature, scores @ inverse, groups)
+        size, squares, n_units = sizes.sum(), sizes @ sizes, len(sizes)
+        by_row = [_own_curvature(design, curvature, scores @ inverse, groups), borrowed]
+        by_row.append(np.ones(len(groups)))
+        shares, borrowed, n_rows = cluster_totals(sum_by_cluster(np.array(by_row).T, groups)).T
         kept = 1 - np.clip(shares / np.maximum(sizes, 1e-300), 0, _MAX_LEVERAGE)
         # The model knows nothing of correlation within clusters, so large ones borrow little.
-        borrowed = np.bincount(groups, borrowed) / np.bincount(groups).clip(1) ** 2
-        dispersion = (sizes / kept).sum() / (noise @ reach)
+        borrowed = borrowed / n_rows.clip(1) ** 2
+        dispersion = (sizes / kept).sum() / total(noise @ reach)
         observed = residual * (np.sqrt(1 - borrowed) / kept)[groups]
         modelled = borrowed[groups] * dispersion * noise
-        meat = gram(scores, (1 - borrowed) / kept**2) + gram(design, modelled)
-    return Layers(inverse, _allowance(sizes) * meat, observed, np.sqrt(modelled))
+        meat = gram(scores, (1 - borrowed) / kept**2) + total(gram(design, modelled))
+    return Layers(inverse, _allowance(size, squares, n_units) * meat, observed, np.sqrt(modelled))
 
 
-def _allowance(sizes: Floats) -> float:
+def _allowance(size: float, squares: float, n_units: int) -> float:
     """Widen by ``1 + 1 / nu`` a variance that rests, in effect, on nu large influences.
 
     Student's t would ask for ``1 + 2.5 / nu``. With a skewed outcome less is needed, because a
     large influence raises the variance along with the estimate.
     """
-    shares = sizes / max(sizes.sum(), 1e-300)
-    return 1 + max(float(shares @ shares) - 1 / len(sizes), 0.0)
+    return 1 + max(squares / max(size**2, 1e-300) - 1 / n_units, 0.0)
 
 
 def _own_curvature(design: Design, curvature: Floats, influence: Floats, groups: Ints) -> Floats:
-    """Return each cluster's curvature along its own influence. Its share of H is its leverage."""
+    """Return each row's curvature along its cluster's influence. Over H, they sum to leverage."""
     moves = np.empty(len(groups))
     for rows, places, block in pieces(design):
         moves[rows] = np.einsum("ij,ij->i", block, influence[groups[rows]][:, places])
-    return np.bincount(groups, curvature * moves**2) * 1.0
+    return curvature * moves**2

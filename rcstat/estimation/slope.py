@@ -12,7 +12,14 @@ from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis
-from rcstat.numerics.arrays import Floats, Ints, detrend, diagonal, weighted_mean, with_intercept
+from rcstat.numerics.arrays import (
+    Floats,
+    Ints,
+    detrend,
+    diagonal,
+    weighted_covariance,
+    weighted_mean,
+)
 from rcstat.numerics.blocked import Design, Stacked
 from rcstat.numerics.newton import Minimum, minimise
 
@@ -45,33 +52,48 @@ def mean_slope(fit: IndexFit, index: Floats, weights: Floats, monotone: bool) ->
 
     A free link can rise and fall by the same amount, so its m is sd(psi) / sd(u) instead.
     """
-    if fit.link.straight:
-        return float(fit.link.derivative(np.zeros(1))[0])
-    moments = np.cov(index, fit.link(index), aweights=weights, ddof=0)
-    variance = max(moments[0, 0], 1e-12)
-    return float(moments[0, 1] / variance if monotone else np.sqrt(moments[1, 1] / variance))
+    return Along.of(fit, index, weights, monotone).slope
 
 
-def linearise(fit: IndexFit, points: Floats, weights: Floats, monotone: bool) -> Floats:
-    """Return the columns Z (n, p) in which the model is linear near a pilot: ``f = a + Z'gamma``.
+class Along(NamedTuple):
+    """A pilot's index u (n,) on some rows, its psi(u) (n,), and its ``mean_slope``."""
 
-    With ``u = X'b``, ``h = psi(u) / m`` centred as u is, and ``g = psi'(u) / m``,
+    fit: IndexFit
+    u: Floats
+    height: Floats
+    slope: float
 
-        Z = h b + g (X - u b).
+    @classmethod
+    def of(cls, fit: IndexFit, index: Floats, weights: Floats, monotone: bool) -> "Along":
+        """Evaluate the link."""
+        height = fit.link(index)
+        if fit.link.straight:
+            return cls(fit, index, height, float(fit.link.derivative(np.zeros(1))[0]))
+        variance = max(weighted_covariance(index, index, weights), 1e-12)
+        if monotone:
+            return cls(fit, index, height, weighted_covariance(index, height, weights) / variance)
+        slope = np.sqrt(weighted_covariance(height, height, weights) / variance)
+        return cls(fit, index, height, float(slope))
 
-    For a straight pilot that is X itself, and a flat one falls back to that.
-    """
-    index = points @ fit.direction
-    slope = mean_slope(fit, index, weights, monotone)
-    if fit.link.straight or slope < _FLAT:
+    def linearise(self, points: Floats, weights: Floats) -> Floats:
+        """Return the columns Z (n, p) in which the model is linear nearby: ``f = a + Z'gamma``.
+
+        With ``u = X'b``, ``h = psi(u) / m`` centred as u is, and ``g = psi'(u) / m``,
+
+            Z = h b + g (X - u b).
+
+        For a straight pilot that is X itself, and a flat one falls back to that. Z takes the place
+        of the ``points``.
+        """
+        if self.fit.link.straight or self.slope < _FLAT:
+            return points
+        shift = weighted_mean(self.u, weights) - weighted_mean(self.height, weights) / self.slope
+        gradient = self.fit.link.derivative(self.u) / self.slope
+        along = self.height / self.slope + shift - gradient * self.u
+        for column, weight in zip(points.T, self.fit.direction, strict=True):
+            column *= gradient
+            column += weight * along
         return points
-    height = fit.link(index) / slope
-    height += weighted_mean(index - height, weights)
-    gradient = fit.link.derivative(index) / slope
-    columns, along = gradient * points.T, height - gradient * index
-    for column, weight in zip(columns, fit.direction, strict=True):
-        column += weight * along
-    return columns.T
 
 
 class Update(NamedTuple):
@@ -106,28 +128,34 @@ def update(
     as the efficient score does, so that an error in the pilot's link does not bias gamma.
     """
     gamma = slice(1, 1 + len(space.prior))
-    matrices, places, start, width = [], [], np.zeros(gamma.stop), gamma.stop
-    indexes = [(space.points @ fit.direction)[rows] for fit, rows in pilots]
-    slopes = [
-        mean_slope(fit, index, loss.information[rows], monotone)
-        for (fit, rows), index in zip(pilots, indexes, strict=True)
+    matrices: list[Floats] = []
+    places = []
+    start, width = np.zeros(gamma.stop), gamma.stop
+    alongs = [
+        Along.of(fit, (space.points @ fit.direction)[rows], loss.information[rows], monotone)
+        for fit, rows in pilots
     ]
-    agreed = _agreed_slope([fit for fit, _ in pilots], slopes)
-    for (fit, rows), index, slope in zip(pilots, indexes, slopes, strict=True):
-        points, weights = space.take(rows).points, loss.information[rows]
-        shapes = Basis.at_quantiles(index, space.max_bends).bends(index)
+    agreed = _agreed_slope(alongs)
+    for along, (fit, rows) in zip(alongs, pilots, strict=True):
+        weights = loss.information[rows]
+        basis = Basis.at_quantiles(along.u, space.max_bends)
+        matrix = np.empty((gamma.stop + basis.size - 2, len(rows))).T
+        matrix[:, 0] = 1
+        space.points.T.take(rows, axis=1, out=matrix.T[gamma], mode="clip")
+        along.linearise(matrix[:, gamma], weights)
         # A change of slope that the pilot missed has the mean slope as its prior deviation.
-        bends = detrend(shapes, index, weights)
+        bends = detrend(basis.bends(along.u, matrix[:, gamma.stop :]), along.u, weights)
         if not monotone and not fit.link.straight:
             # A U is all bends, so its height must be kept out of them.
-            height = detrend(fit.link(index)[:, None], index, weights)[:, 0]
-            bends = detrend(bends, height, weights)
-        bends *= agreed if fit.link.straight else slope
-        matrices.append(with_intercept(linearise(fit, points, weights, monotone), bends))
+            height = detrend(along.height[:, None].copy(), along.u, weights)[:, 0]
+            detrend(bends, height, weights)
+        bends *= agreed if fit.link.straight else along.slope
+        matrices.append(matrix)
         places.append(np.r_[: gamma.stop, width : width + bends.shape[1]])
         width += bends.shape[1]
-        start[0] += weighted_mean(fit.link(index) - slope * index, weights) / len(pilots)
-        start[gamma] += slope * fit.direction / len(pilots)
+        level = weighted_mean(along.height, weights) - along.slope * weighted_mean(along.u, weights)
+        start[0] += level / len(pilots)
+        start[gamma] += along.slope * fit.direction / len(pilots)
     loss = loss.take(np.concatenate([rows for _, rows in pilots]))
     design = Stacked(matrices, places, width).compact()
     penalty = diagonal(LEVEL_PRECISION, space.prior, np.eye(width - gamma.stop))
@@ -135,14 +163,14 @@ def update(
     return Update(loss, design, penalty, minimise(loss, design, penalty, start, 1e-8))
 
 
-def _agreed_slope(fits: list[IndexFit], slopes: list[float]) -> float:
+def _agreed_slope(pilots: list[Along]) -> float:
     """Return the root of the mean product of different pilots' gammas.
 
     Noise lengthens each gamma. The pilots' errors are independent, so it adds nothing to these.
     """
-    gammas = [slope * fit.direction for fit, slope in zip(fits, slopes, strict=True)]
+    gammas = [pilot.slope * pilot.fit.direction for pilot in pilots]
     products = [first @ second for first, second in combinations(gammas, 2)]
-    return float(np.sqrt(max(float(np.mean(products)), 0.0))) if products else slopes[0]
+    return float(np.sqrt(max(float(np.mean(products)), 0.0))) if products else pilots[0].slope
 
 
 def orient(fits: list[IndexFit], monotone: bool) -> list[IndexFit]:

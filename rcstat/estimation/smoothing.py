@@ -6,8 +6,9 @@ import numpy as np
 
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.spline import Basis, Link
-from rcstat.numerics.arrays import Floats, detrend, sum_by_cluster, weighted_mean
-from rcstat.numerics.blocked import gram
+from rcstat.numerics.arrays import Floats, weighted_covariance, weighted_mean
+from rcstat.numerics.blocked import gram, score_products
+from rcstat.numerics.totals import learned, roughly, total
 
 # The link bends only if that raises the log marginal likelihood by this much.
 MIN_EVIDENCE = 1.0
@@ -46,21 +47,31 @@ def choose_smoothing(
         return line
     fitted = link(index)
     residual = loss.exact(fitted).residual
-    bends = detrend(basis.bends(index), index, loss.information)
-    curvatures, axes = np.linalg.eigh(gram(bends, loss.information))
+    # The first two columns are the line. The sums are taken whole, and the line is then taken out.
+    columns = np.empty((basis.size, len(index))).T
+    columns[:, 0] = 1
+    columns[:, 1] = index - learned(index.mean)
+    basis.bends(index, columns[:, 2:])
+    moments = total(gram(columns, loss.information))
+    detrended = np.vstack(
+        [-np.linalg.solve(moments[:2, :2], moments[:2, 2:]), np.eye(basis.size - 2)]
+    )
+    curvatures, axes = np.linalg.eigh(detrended.T @ moments @ detrended)
     if curvatures[-1] < 1e-10:
         return line
     usable = curvatures > 1e-10 * curvatures[-1]
-    curvatures, bends = curvatures[usable], bends @ axes[:, usable]
+    curvatures, bends = curvatures[usable], detrended @ axes[:, usable]
 
+    @roughly()
     def noise(residuals: Floats) -> float:
-        return float((sum_by_cluster(residuals[:, None] * bends, loss.groups) ** 2).sum())
+        return float(np.trace(bends.T @ score_products(columns, residuals, loss.groups) @ bends))
 
     # A line's misfit at a few far rows can pass for noise, and hide the very bend that is needed.
     # The outcome model's residuals put a ceiling on that.
     ceiling = _MAX_MISFIT * noise(loss.exact(loss.anchor).residual)
     dispersion = max(min(noise(residual), ceiling) / curvatures.sum(), 1e-6)
-    squared_z = (bends.T @ (residual + loss.information * fitted)) ** 2 / (curvatures * dispersion)
+    scores = total((residual + loss.information * fitted) @ columns) @ bends
+    squared_z = scores**2 / (curvatures * dispersion)
     variances = _SIGNAL_TO_NOISE * dispersion / curvatures[-1]
     if monotone:
         slope = weighted_mean(link.derivative(index), loss.information)
@@ -68,7 +79,7 @@ def choose_smoothing(
     k = np.outer(variances, curvatures) / dispersion
     evidence = (squared_z * k / (1 + k) - np.log1p(k)).sum(axis=1) / 2
     best = int(np.argmax(evidence))
-    signal = loss.information @ (fitted - weighted_mean(fitted, loss.information)) ** 2
+    signal = moments[0, 0] * weighted_covariance(fitted, fitted, loss.information)
     noise_share = n_covariates / max(float(signal / dispersion), n_covariates)
     if evidence[best] < MIN_EVIDENCE + (n_covariates - 1) * noise_share:
         return line

@@ -4,15 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rcstat.numerics.arrays import (
-    Floats,
-    Ints,
-    blocks,
-    column_scales,
-    count_distinct,
-    take_rows,
-    two_valued,
-)
+from rcstat.design.whole import Whole
+from rcstat.numerics.arrays import Floats, Ints, blocks, count_distinct, take_rows
+from rcstat.numerics.moments import Moments, Ranges
+from rcstat.numerics.totals import learned
 
 # Prior standard deviations of the log ratio: along any whitened direction, and between the two
 # values of a binary column. They are far wider than real effects.
@@ -43,25 +38,33 @@ class IndexSpace:
     max_bends: int
 
     @classmethod
-    def of(cls, covariates: Floats) -> "IndexSpace":
-        """Whiten ``covariates`` (n, p)."""
+    def of(cls, covariates: Floats, whole: Whole | None = None) -> "IndexSpace":
+        """Whiten ``covariates`` (n, p), among themselves or among the ``whole``."""
         n, p = covariates.shape
-        centre, scale = covariates.mean(axis=0), column_scales(covariates)
-        standard = covariates - centre
-        standard /= scale
+        moments = Moments.of(covariates) if whole is None else whole.moments
+        ranges = Ranges.of(covariates) if whole is None else whole.ranges
+        scale = np.where(moments.deviation > 0, moments.deviation, 1.0)
         # A subsample can lose a rare level. The floor leaves that direction to the prior.
-        values, vectors = np.linalg.eigh(standard.T @ standard / n)
+        values, vectors = np.linalg.eigh(moments.correlations)
         root = (vectors / np.sqrt(values.clip(1e-12))) @ vectors.T
         whitener = root / scale[:, None]
-        contrast = two_valued(covariates) * np.ptp(covariates, axis=0) / _BINARY_PRIOR_SD
+        contrast = ranges.binary * (ranges.high - ranges.low) / _BINARY_PRIOR_SD
         contrasts = contrast[:, None] * whitener
         prior = np.eye(p) / PRIOR_SD**2 + contrasts.T @ contrasts
-        # Irrational multipliers give distinct rows distinct sums.
-        spare = count_distinct(np.sort(standard @ np.exp(np.sin(np.arange(1, p + 1))))) - p - 1
+        points = np.empty((p, n)).T
         for rows in blocks(n, p):
-            standard[rows] = standard[rows] @ root
-        return cls(standard, centre, whitener, prior, max(spare, 0) // 2)
+            points[rows] = (whitener.T @ (covariates[rows] - moments.centre).T).T
+        max_bends = learned(lambda: _spare_rows(points) // 2, once=True)
+        return cls(points, moments.centre, whitener, prior, max_bends)
 
     def take(self, rows: Ints) -> "IndexSpace":
         """Return the same space with only the given rows."""
         return replace(self, points=take_rows(self.points, rows))
+
+
+def _spare_rows(points: Floats) -> int:
+    """Count the distinct rows beyond those that a straight model would fit exactly."""
+    p = points.shape[1]
+    # Irrational multipliers give distinct rows distinct sums.
+    sums = points @ np.exp(np.sin(np.arange(1, p + 1)))
+    return max(count_distinct(np.sort(sums)) - p - 1, 0)

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import factorial
 
 import numpy as np
 from scipy.interpolate import BSpline
 
 from rcstat.numerics.arrays import Floats, blocks, count_distinct, quantiles
+from rcstat.numerics.totals import guessed_total, learned
 
+MOST_BENDS = 12
 _TAIL = 0.005
 _MIN_GAP = 0.05  # Knots closer than this many standard deviations are merged.
 
@@ -30,8 +33,13 @@ class Basis:
 
         Tied knots are merged. With few distinct values the degree falls, down to a line.
         """
-        ordered, wanted = np.sort(index), 2 + min(max(round(len(index) ** 0.2), 2), 10)
-        bends = min(wanted, max_bends, count_distinct(ordered) - 2)
+        wanted = min(2 + max(round(guessed_total(len(index)) ** 0.2), 2), MOST_BENDS)
+        return learned(lambda: cls._placed(index, min(wanted, max_bends)))
+
+    @classmethod
+    def _placed(cls, index: Floats, most_bends: int) -> "Basis":
+        ordered = np.sort(index)
+        bends = min(most_bends, count_distinct(ordered) - 2)
         if bends < 1:
             return cls.line()
         degree, n_knots = min(bends + 1, 3), max(bends, 2)
@@ -84,16 +92,46 @@ class Basis:
         """Return every basis function at ``index``, as (n, d)."""
         return self._columns(np.eye(self.size), index)
 
-    def bends(self, index: Floats) -> Floats:
-        """Return functions (n, d - 2) of which each has one unit change of slope."""
+    def bends(self, index: Floats, out: Floats | None = None) -> Floats:
+        """Return functions (n, d - 2) of which each has one unit change of slope, in ``out``."""
         kinks = np.abs(self.sites[:, None] - self.sites[1:-1]) / 2
-        return self._columns(kinks, index)
+        return self._columns(kinks, index, out)
 
-    def _columns(self, coefs: Floats, index: Floats) -> Floats:
-        """As ``evaluate``, with each column contiguous."""
-        values = np.empty((coefs.shape[1], len(index)))
-        for rows in blocks(len(index), self.size):
-            values[:, rows] = self.evaluate(coefs, index[rows]).T
+    @cached_property
+    def _from_powers(self) -> Floats:
+        """The map (d + 2, d) from coefficients to those of ``_powers``."""
+        spline = BSpline.construct_fast(self.knots, np.eye(self.size), self.degree)
+        edges = self.knots[self.degree : -self.degree]
+        taylor = [spline(edges[0], k) / factorial(k) for k in range(self.degree)]
+        highest = spline(edges[:-1], self.degree) / factorial(self.degree)
+        jumps = np.diff(highest, axis=0, prepend=0)
+        return np.vstack([taylor, jumps, spline(edges[[0, -1]], 1)])
+
+    def _powers(self, index: Floats) -> Floats:
+        """Return, as rows, the low powers, each knot's truncated one, and the lines at the ends."""
+        edges = self.knots[self.degree : -self.degree]
+        powers = np.empty((self.size + 2, len(index)))
+        inside = np.minimum(np.maximum(index, edges[0]), edges[-1])
+        beyond = np.maximum(inside - edges[:-1, None], 0)
+        highest = powers[self.degree : -2]
+        highest[:] = beyond
+        powers[0] = 1
+        for k in range(1, self.degree):
+            powers[k] = highest[0]
+            highest *= beyond
+        np.minimum(index - edges[0], 0, out=powers[-2])
+        np.maximum(index - edges[-1], 0, out=powers[-1])
+        return powers
+
+    def _columns(self, coefs: Floats, index: Floats, out: Floats | None = None) -> Floats:
+        """As ``evaluate``, with each column contiguous. For many, powers are four times as fast."""
+        values = np.empty((coefs.shape[1], len(index))) if out is None else out.T
+        if self.size == 2:
+            values[:] = self.evaluate(coefs, index).T
+            return values.T
+        mixing = (self._from_powers @ coefs).T
+        for rows in blocks(len(index), 2 * self.size):
+            np.matmul(mixing, self._powers(index[rows]), out=values[:, rows])
         return values.T
 
 

@@ -18,7 +18,7 @@ from rcstat.estimation.slope import Slopes
 from rcstat.exceptions import InputError, about_arm, listed
 from rcstat.fitted.effects import require_multipliers
 from rcstat.fitted.fit import OVERALL, SIGNIFICANCE, Fit
-from rcstat.fitted.trial import Trial
+from rcstat.fitted.trial import Trial, keeps_nuisances
 from rcstat.frames.columns import Label
 from rcstat.inference.average import ratio_columns
 from rcstat.inference.direction import JointTest, wald_statistic
@@ -47,6 +47,8 @@ class ArmsFit:
         With clusters, the reference for all of them, and how many each arm is seen in.
     nuisances
         Those of all arms. One that was opened from a file has none.
+    spread
+        As in ``Fit``.
     """
 
     setup: Setup
@@ -57,6 +59,7 @@ class ArmsFit:
     reference: Reference
     clusters: list[int] | None
     nuisances: ArmValues | None = None
+    spread: Any = None
 
     @property
     def study(self) -> Study:
@@ -195,6 +198,9 @@ class ArmsFit:
         assert self.nuisances is not None
         trials = list(self.each(lambda fit: fit.folds).values())
         parts = trials[0].parts
+        if keeps_nuisances(sample, self.options):
+            by_part = zip(*(trial.fits for trial in trials), strict=True)
+            return Trial(sample, self.nuisances, list(map(list, by_part)), parts)
         fits = []
         for place, (train, _) in enumerate(leave_one_out(parts)):
             own = [trial.fits[place] for trial in trials]

@@ -1,6 +1,6 @@
 """The one object that a fit produces."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -15,7 +15,7 @@ from rcstat.estimation.fit import Estimate, FitOptions
 from rcstat.estimation.slope import Slopes
 from rcstat.exceptions import require_choice, warn
 from rcstat.fitted.misfit import MisfitTest
-from rcstat.fitted.trial import Trial
+from rcstat.fitted.trial import Trial, draw_folds, refit_each
 from rcstat.inference import direction
 from rcstat.inference.average import Average
 from rcstat.inference.direction import JointTest
@@ -87,6 +87,9 @@ class Fit:
 
     Where it sets one of several arms against the control, its estimate is of those two arms' rows.
     Its training rows are all of the study's, whose nuisances are ``among_arms``.
+
+    A fit of a Dask frame has no rows either, but a ``spread`` that takes questions to them. There,
+    each block has a copy with its own rows, and with the ``refits`` behind ``folds`` ready.
     """
 
     setup: Setup
@@ -94,6 +97,8 @@ class Fit:
     forecaster: Forecaster
     facts: Facts
     among_arms: ArmValues | None = None
+    refits: list[Forecaster] | None = field(default=None, kw_only=True)
+    spread: Any = field(default=None, kw_only=True)
 
     @property
     def study(self) -> Study:
@@ -178,6 +183,8 @@ class Fit:
         require_choice("target", target, TARGETS)
         if target in self.facts.averages:
             return self.facts.averages[target]
+        if self.spread is not None:
+            return self.spread.averages[target]
         sample = self.setup.rows(f"target={target!r}", _OLD_FILE).sample
         return Average.of(sample.pair(), self.estimate.rows().nuisances, target)
 
@@ -261,7 +268,9 @@ class Fit:
     def folds(self) -> Trial:
         """The training rows, each with a fit that never saw it."""
         sample = self.setup.rows("This").sample
-        return Trial.by_folds(sample, self.nuisances, self.options)
+        parts = draw_folds(sample, self.options)
+        fits = self.refits or refit_each(sample, parts, self.forecaster, self.options)
+        return Trial(sample, self.nuisances, fits, parts)
 
     def trial(self, newdata: Any, need: str) -> Trial:
         """Return the rows on which to judge the fit: new data, or else its own folds."""

@@ -9,7 +9,7 @@ from rcstat.design.follow_up import count_ends
 from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
 from rcstat.design.study import Study
-from rcstat.estimation.fit import Estimate, FitOptions, fit
+from rcstat.estimation.fit import Estimate, FitOptions, fit_with, nuisance_models
 from rcstat.exceptions import ConvergenceWarning, RCStatWarning, WeakSignalWarning, noting, warn
 from rcstat.fitted.fit import OVERALL, Facts, Fit, FollowUp
 from rcstat.fitted.misfit import MisfitTest
@@ -19,8 +19,9 @@ from rcstat.inference.forecast import Forecaster
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.arms import ArmValues
 from rcstat.nuisance.censoring import Hazards, completed
+from rcstat.nuisance.ready import Models
 from rcstat.nuisance.spec import Nuisance, ready_predictions
-from rcstat.numerics.arrays import Bools
+from rcstat.numerics.totals import count, learned, total
 
 _NOT_CONVERGED = (
     "The fit did not converge, so its estimates and intervals are unreliable. Try fewer terms, "
@@ -37,10 +38,16 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
     setup.require_unpenalised()
     setup, options, (hazards,) = prepare(setup, arguments)
     training = setup.rows("fit")
-    sample = training.sample
     with noting(training.notes):
-        estimate = fit(sample, options)
-    forecaster = Forecaster(estimate, Reference.of(sample), sample)
+        models = nuisance_models(training.sample, options)
+    return fit_two_arms(setup, options, models, hazards)
+
+
+def fit_two_arms(setup: Setup, options: FitOptions, models: Models, hazards: Hazards | None) -> Fit:
+    """Fit the model with some nuisances."""
+    with noting(setup.rows("fit").notes):
+        estimate = fit_with(models, options)
+    forecaster = Forecaster(estimate, Reference.of(models.sample), models.sample)
     result = assemble(setup, options, forecaster, hazards)
     if result.weak_signal:
         warn(result.weak_signal, WeakSignalWarning)
@@ -70,8 +77,9 @@ def assemble(
     """Make the fit of one arm against the control, and warn of what calls for it."""
     estimate = forecaster.estimate
     facts = gather_facts(setup, options, estimate, hazards, among_arms)
-    pair = setup.rows("fit").sample.pair()
-    misfit = MisfitTest.of(pair, estimate, setup.study.terms, options.seed)
+    sample = setup.rows("fit").sample
+    terms = setup.study.terms
+    misfit = learned(lambda: MisfitTest.of(sample.pair(), estimate, terms, options.seed))
     result = Fit(setup, options, forecaster, replace(facts, misfit=misfit), among_arms)
     result.warn_of_overlap(OVERALL)
     return result
@@ -89,17 +97,19 @@ def gather_facts(
     sample = training.sample
     nuisances = among_arms or estimate.rows().nuisances
     bounded = np.atleast_2d(nuisances.bounded).max(axis=0)
-    n_control, n_treated = sample.received.sum(axis=1).tolist()
+    n_control, n_treated = np.round(count(sample.received)).astype(int).tolist()
+    n_bounded = round(count(bounded))
+    n = round(total(len(sample)))
     return Facts(
         n_rows=len(training.selection.index) + training.n_left_out,
         n_control=n_control,
         n_treated=n_treated,
-        n_bounded=int(bounded.sum()),
+        n_bounded=n_bounded,
         averages={"all": Average.of(sample, nuisances)},
-        notes=_notes(training.notes, estimate, bounded, options),
+        notes=_notes(training.notes, estimate, n_bounded, n, options),
         misfit=None,
         follow_up=None if sample.horizon is None else _follow_up(sample, hazards),
-        n_others=len(sample) - n_control - n_treated,
+        n_others=n - n_control - n_treated,
     )
 
 
@@ -122,18 +132,18 @@ def _check_nuisance(study: Study, sample: Sample, nuisance: Nuisance) -> None:
 
 
 def _notes(
-    on_data: list[str], estimate: Estimate, bounded: Bools, options: FitOptions
+    on_data: list[str], estimate: Estimate, n_bounded: int, n: int, options: FitOptions
 ) -> list[str]:
     notes = list(on_data)
     if not estimate.converged:
         notes.insert(0, _NOT_CONVERGED)
         warn(_NOT_CONVERGED, ConvergenceWarning)
-    if bounded.any():
+    if n_bounded:
         notes.append(
-            f"{bounded.sum():,} estimated propensities were near 0 or 1, and were bounded. Such "
+            f"{n_bounded:,} estimated propensities were near 0 or 1, and were bounded. Such "
             "rows have few counterparts in the other arm: see the diagnostics."
         )
-        if bounded.mean() > 0.01:
+        if n_bounded > 0.01 * n:
             warn(notes[-1])
     if options.method == "paper":
         notes.append(_PAPER)

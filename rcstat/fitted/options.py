@@ -42,6 +42,10 @@ class FitArguments:
     solver: str = "newton"
     progress: bool = True
 
+    def seeded(self) -> "FitArguments":
+        """Return the same arguments, with ``random_state`` turned into a number."""
+        return replace(self, random_state=_seed(self.random_state))
+
     def checked(self, training: Training) -> FitOptions:
         """Check them, and take the used rows of any ready predictions."""
         require_choice("method", self.method, tuple(METHODS))

@@ -14,6 +14,7 @@ from rcstat.design.spreads import Spreads
 from rcstat.exceptions import InputError, listed, require_choice
 from rcstat.fitted.fit import Facts, Fit
 from rcstat.fitted.misfit import MisfitTest
+from rcstat.frames.partitions import not_on_dask
 from rcstat.inference.average import Average
 from rcstat.inference.pooled_forecast import PooledForecaster
 from rcstat.inference.populations import TARGETS
@@ -81,6 +82,8 @@ class PooledFit(Fit):
 
 
 def _require_alike(fits: list[Fit]) -> None:
+    if any(fit.spread is not None for fit in fits):
+        raise not_on_dask("pool", "save each fit, and pool the opened files")
     if len(fits) < 2:
         raise InputError("pool needs two or more fits, one for each imputation. Twenty is usual.")
     if any(isinstance(each, PooledFit) for each in fits):

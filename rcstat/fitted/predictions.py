@@ -10,7 +10,7 @@ import pandas as pd
 from rcstat.design.setup import Setup
 from rcstat.fitted.fit import Fit
 from rcstat.frames.columns import Label
-from rcstat.frames.frame import Frame
+from rcstat.frames.partitions import empty_of, is_dask, not_on_dask
 from rcstat.frames.selection import Selection
 from rcstat.inference.forecast import Forecaster, Predictor
 from rcstat.inference.scales import scale_name
@@ -64,6 +64,8 @@ class PredictionResults:
 def predict(setup: Setup, predictor: Predictors, newdata: Any, which: Any) -> Any:
     """Return each row's prediction on the input's index: with several arms, one for each."""
     name = scale_name(which)
+    if is_dask(newdata := setup.or_own_frame(newdata)):
+        return _by_partition(setup, predictor, newdata, which)
     covariates, selection = setup.covariates(newdata, "predict")
     if isinstance(predictor, Mapping):
         columns = {label: each.predict(covariates, which) for label, each in predictor.items()}
@@ -72,24 +74,22 @@ def predict(setup: Setup, predictor: Predictors, newdata: Any, which: Any) -> An
     return selection.on_index(pd.Series(values, name=name, copy=False))
 
 
-def predict_partitions(
-    setup: Setup, forecaster: Forecaster | dict[Label, Forecaster], data: Any, which: Any
-) -> Any:
+def _by_partition(setup: Setup, forecaster: Any, data: Any, which: Any) -> Any:
     """Return lazy predictions for a Dask frame. Workers are sent the model, and no rows."""
-    name = scale_name(which)
-    empty = data._meta  # noqa: SLF001  Dask documents it as the way to a frame's columns.
-    frame = Frame(empty, "newdata")
-    for column in setup.study.terms.columns:
-        frame.resolve(column)
     bare: Predictors
-    if isinstance(forecaster, dict):
+    if isinstance(forecaster, Mapping):
         bare = {label: each.without_rows(which) for label, each in forecaster.items()}
-        meta = pd.DataFrame(index=empty.index, columns=pd.Index(bare, name="arm"), dtype=float)
     else:
-        bare = forecaster.without_rows(which)
-        meta = pd.Series(dtype=float, name=name, index=empty.index)
+        bare = portable(forecaster).without_rows(which)
     work = partial(predict, setup.without_rows(), bare, which=which)
-    return data.map_partitions(work, meta=meta)
+    return data.map_partitions(work, meta=work(empty_of(data)))
+
+
+def portable(predictor: Any) -> Forecaster:
+    """Refuse a baseline, which cannot be sent to workers without its rows."""
+    if not isinstance(predictor, Forecaster):
+        raise not_on_dask("A baseline", "pass rows that are in memory")
+    return predictor
 
 
 def get_prediction(fit: Fit, newdata: Any, which: Any) -> PredictionResults:

@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.estimation.fit import FitOptions, fit
+from rcstat.estimation.fit import Estimate, FitOptions, fit, fit_with, tuning_seed
 from rcstat.estimation.lasso_fit import fit_lasso
 from rcstat.exceptions import about_arm, warn
 from rcstat.frames.columns import Label
@@ -21,13 +21,15 @@ from rcstat.inference.sparse_forecast import SparseForecaster
 from rcstat.nuisance.arms import ArmValues, Nuisances
 from rcstat.nuisance.censoring import completed
 from rcstat.nuisance.crossfit import NuisanceModels
-from rcstat.nuisance.folds import leave_one_out, split
+from rcstat.nuisance.folds import is_large, leave_one_out, split
+from rcstat.nuisance.ready import ReadyModels
 from rcstat.nuisance.spec import for_rows, without_predictions
 from rcstat.numerics.arrays import Floats, Ints, number_of_units
 from rcstat.numerics.parallel import HERE
 from rcstat.numerics.threads import one_thread
 
 N_FOLDS = 5
+_ANY_NUISANCES = ("three_split", "pooled")
 _SUBSAMPLE_FACTOR = 3.0  # Subsamples have this many times n / log n rows.
 # For a rule that is all noise, with many covariates, the folds' covariance is 0.7 of half of the
 # summed squared spread between five fits. So half is a little on the safe side.
@@ -51,14 +53,6 @@ class Trial(Generic[Fits]):
         sample, _ = completed(sample, options.nuisance, options.seed)
         nuisances = held_out_nuisances(sample, options)
         return cls(sample, nuisances, [forecaster], [np.arange(len(sample))])
-
-    @staticmethod
-    def by_folds(sample: Sample, nuisances: Nuisances, options: FitOptions) -> "Trial[Forecaster]":
-        """Fit the whole model again without each fold."""
-        pairs = leave_one_out(split(sample, N_FOLDS, np.random.default_rng([options.seed, 1])))
-        tasks = [(sample, train, options) for train, _ in pairs]
-        fits = options.workers.map(refit, tasks, "held-out fits")
-        return Trial(sample, nuisances, fits, [test for _, test in pairs])
 
     def scores(self, estimator: str = "dr") -> Scores:
         """Return each row's scores under each arm."""
@@ -111,6 +105,42 @@ def held_out_nuisances(sample: Sample, options: FitOptions) -> Any:
             return ArmValues.learn(sample, options.nuisance, options.seed)
         parts = split(sample, N_FOLDS, np.random.default_rng(options.seed))
         return NuisanceModels(sample, options.nuisance, options.seed).cross_fit(parts, options.seed)
+
+
+def draw_folds(sample: Sample, options: FitOptions) -> list[Ints]:
+    """Return the parts that are each scored by a fit of the others."""
+    return split(sample, N_FOLDS, np.random.default_rng([options.seed, 1]))
+
+
+def refit_each(
+    sample: Sample, parts: list[Ints], whole: Forecaster, options: FitOptions
+) -> list[Forecaster]:
+    """Fit the model again without each part.
+
+    A large sample's fits keep the nuisances and the model of S, which a part can hardly sway.
+    """
+    sets = [train for train, _ in leave_one_out(parts)]
+    if not keeps_nuisances(sample, options):
+        tasks = [(sample, train, options) for train in sets]
+        return options.workers.map(refit, tasks, "held-out fits")
+    pair = sample.pair()
+    kept = [np.flatnonzero(np.isin(sample.paired, train, kind="table")) for train in sets]
+    quick = [(pair, rows, whole.estimate, options) for rows in kept]
+    return [each.borrowing(whole) for each in options.workers.map(_again, quick, "held-out fits")]
+
+
+def keeps_nuisances(sample: Sample, options: FitOptions) -> bool:
+    """Say whether held-out fits take the whole fit's nuisances."""
+    return sample.whole is not None or (options.method in _ANY_NUISANCES and is_large(sample))
+
+
+def _again(pair: Sample, rows: Ints, whole: Estimate, options: FitOptions) -> Forecaster:
+    part = pair.take(rows)
+    names = (whole.propensity_model, whole.outcome_model)
+    models = ReadyModels(part, whole.rows().nuisances.take(rows), names, tuning_seed(options.seed))
+    return Forecaster(
+        fit_with(models, replace(options, n_repeats=1, workers=HERE)), Reference.of(part), part
+    )
 
 
 def refit(sample: Sample, rows: Ints, options: FitOptions) -> Forecaster:

@@ -74,6 +74,11 @@ def _settled(expression: Expression) -> bool | None:
     return True
 
 
+def may_be_rowwise(expression: Expression) -> bool:
+    """Say whether the code leaves it open that a row's value does not depend on the others."""
+    return _settled(expression) is not False
+
+
 def is_rowwise(
     expression: Expression, evaluate: Evaluate, columns: Columns, values: Any, n_alone: int
 ) -> bool:

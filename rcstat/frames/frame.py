@@ -53,6 +53,11 @@ def _as_table(data: Any, argument: str) -> Any:
             return _keeping_ids(pd.DataFrame(data), data)
         except ValueError as error:
             raise InputError(f"{argument} does not make a table: {error}.") from error
+    if hasattr(data, "map_partitions"):
+        raise InputError(
+            f"{argument} cannot be a Dask frame here. Bring it, or a sample of it, into memory "
+            "first, with .compute()."
+        )
     remedy = "Pass a pandas or polars DataFrame, or a dict of columns."
     if hasattr(data, "collect") or hasattr(data, "compute"):
         remedy = "Bring it into memory first, with .collect() or .compute()."
@@ -113,16 +118,21 @@ class Frame:
             hint = f"Its one column is {self.names[0][:60]!r}: read the file with the right sep=."
         raise InputError(f"{self._argument} has no column {name!r}. {hint}")
 
-    def __getitem__(self, name: str) -> pd.Series:
-        name = self.resolve(name)
-        if name in self._added:
-            return self._added[name]
-        place, *others = self._places[name]
+    def place(self, name: str) -> int:
+        """Return the position of one of the table's own columns."""
+        place, *others = self._places[self.resolve(name)]
         if others:
             raise InputError(
                 f"{self._argument} has {len(others) + 1} columns named {name!r}. Rename or drop "
                 "all but one."
             )
+        return place
+
+    def __getitem__(self, name: str) -> pd.Series:
+        name = self.resolve(name)
+        if name in self._added:
+            return self._added[name]
+        place = self.place(name)
         if _is_polars(self._table):
             return _from_polars(self._table.to_series(place))
         return pd.Series(self._table.iloc[:, place].array, copy=False)

@@ -43,7 +43,7 @@ class Selection:
         kept = np.ones(len(index), dtype=bool)
         holes = {}
         for name, column in columns:
-            gaps = column.isna().to_numpy()
+            gaps = np.asarray(column.array.isna())
             if gaps.any():
                 kept &= ~gaps
                 holes[name] = int(gaps.sum())

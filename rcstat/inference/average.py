@@ -56,7 +56,7 @@ class Average:
         population = Population.of(sample, nuisances, target)
         scores = Scores.of(sample, nuisances, population=population)
         log_ratio, se = scores.log_ratio()
-        size = max(float(scores.shares @ population.members), 1e-12)
+        size = max(float(scores.mean(population.members)), 1e-12)
         values = scores.totals() / size
         errors = np.linalg.norm(scores.arm_influence(population.members), axis=0) / size
         return cls(log_ratio, se, population.unmatched, ArmMeans(values, errors, sample.ceiling))

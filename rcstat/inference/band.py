@@ -10,8 +10,8 @@ from rcstat.estimation.index import LEVEL_PRECISION
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.space import IndexSpace
-from rcstat.estimation.spline import Basis, Link
-from rcstat.numerics.arrays import Floats, blocks, diagonal, tangent_basis
+from rcstat.estimation.spline import MOST_BENDS, Basis, Link
+from rcstat.numerics.arrays import Floats, blocks, diagonal, tangent_basis, weighted_covariance
 from rcstat.numerics.blocked import quadratic_forms
 from rcstat.numerics.newton import minimise
 
@@ -47,7 +47,7 @@ class Band:
     @classmethod
     def of(cls, sample: Sample, estimate: Estimate) -> "Band":
         """Fit the local model on the training rows."""
-        space = IndexSpace.of(sample.covariates)
+        space = IndexSpace.of(sample.covariates, sample.whole)
         held_out = estimate.rows()
         loss = Loss.build(sample, held_out.nuisances, held_out.weights).steadied(
             len(space.prior) + 1
@@ -55,11 +55,12 @@ class Band:
         along, link = estimate.whitened(space)
         axes = np.column_stack([along, tangent_basis(along)])
         index = space.points @ along
-        slope = float(np.sqrt(np.cov(link(index), aweights=loss.information)))
+        height = link(index)
+        slope = weighted_covariance(height, height, loss.information) ** 0.5
         flat = link.straight or slope < 1e-4
         gradient = Link.line(0, 1) if flat else Link(link.basis, link.coefs / slope)
 
-        basis = Basis.at_quantiles(index, space.max_bends if len(along) > 1 else len(index))
+        basis = Basis.at_quantiles(index, space.max_bends if len(along) > 1 else MOST_BENDS)
         seen = basis.roughness @ link(basis.sites)
         variance = slope**2 + _UNDERSMOOTHING**2 * (seen @ seen) / max(len(seen), 1) + 1e-8
         penalty = diagonal(

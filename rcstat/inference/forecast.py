@@ -58,7 +58,8 @@ class Forecaster:
     """An estimate, with the two further models that intervals and differences need.
 
     Those are fitted on ``sample`` when first used. A saved model brings them ready. Several arms
-    have one model of the mean, which is ``shared``.
+    have one model of the mean, which is ``shared``. A ``lender`` gives its model of the mean, and
+    its band too where there is no sample.
     """
 
     def __init__(
@@ -67,11 +68,13 @@ class Forecaster:
         reference: Reference,
         sample: Sample | None = None,
         shared: SharedMean | None = None,
+        lender: Any = None,
     ) -> None:
         self.estimate = estimate
         self.reference = reference
         self._sample = sample
         self._shared = shared
+        self._lender = lender
 
     @classmethod
     def ready(
@@ -86,6 +89,17 @@ class Forecaster:
     def sharing(self, shared: SharedMean) -> "Forecaster":
         """Return a copy that uses several arms' model of the mean."""
         return Forecaster(self.estimate, self.reference, self._sample, shared)
+
+    def borrowing(self, lender: "Forecaster") -> "Forecaster":
+        """Return a copy that uses another's model of the mean."""
+        return Forecaster(self.estimate, self.reference, self._sample, lender=lender)
+
+    def portable(self, with_mean: bool, with_band: bool) -> "Forecaster":
+        """Return a copy that holds no rows, and only the further models that are wanted."""
+        bare = self.without_rows("difference" if with_mean else "log_ratio")
+        if with_band:
+            bare.band = self.band
+        return bare
 
     def without_rows(self, which: Any) -> "Forecaster":
         """Return a copy that holds just what ``predict`` needs for ``which``."""
@@ -102,16 +116,22 @@ class Forecaster:
     @cached_property
     def band(self) -> Band:
         """The uncertainty of the log ratio."""
-        assert self._sample is not None
+        if self._sample is None:
+            return self._lender.band
         with one_thread():
             return Band.of(self._sample.pair(), self.estimate)
 
     @cached_property
     def total_mean(self) -> TotalMean:
         """The model of S."""
+        if self._lender is not None:
+            return self._lender.total_mean
         assert self._sample is not None
         if self._shared is not None:
-            control, treated = self._sample.received.sum(axis=1).tolist()
+            arms = self._sample.arms
+            control, treated = self._sample.counts[
+                0, [0, 1] if arms is None else arms.places
+            ].tolist()
             return replace(self._shared.model, treated_share=treated / (control + treated))
         with one_thread():
             log_ratio = self.estimate.log_ratio(self._sample.covariates)

@@ -13,8 +13,9 @@ from rcstat.estimation.sandwich import layers
 from rcstat.estimation.slope import mean_slope, update
 from rcstat.estimation.space import IndexSpace
 from rcstat.inference.means import Scores
-from rcstat.numerics.arrays import Floats, sum_by_cluster
+from rcstat.numerics.arrays import Floats, sum_by_cluster, unit_products
 from rcstat.numerics.blocked import pieces
+from rcstat.numerics.totals import apart, cluster_totals, roughly
 
 
 @dataclass(frozen=True)
@@ -23,18 +24,24 @@ class Influence:
 
     Attributes
     ----------
-    shared : (m, p)
-        A row for each control or each cluster, and then one for each control's modelled noise.
-        Products of two arms' give their covariance.
+    by_row, by_cluster : (m, p) and (G, p)
+        Each control's part in the whitened slopes' error, followed by that of its modelled noise.
+        With clusters, the first is summed within them instead.
+    carrying : (p, p)
+        From those to the slopes. Products of two arms' parts then give their covariance.
     """
 
-    shared: Floats
+    by_row: Floats
+    by_cluster: Floats | None
+    carrying: Floats
 
     @classmethod
+    @apart()
+    @roughly()
     def of(cls, contrast: Sample, estimate: Estimate, monotone: bool) -> "Influence":
         """Linearise the fit once more, and scale the influences to the covariance that it has."""
         pair = contrast.pair()
-        space = IndexSpace.of(pair.covariates)
+        space = IndexSpace.of(pair.covariates, pair.whole)
         size = len(space.prior)
         held_out = estimate.rows()
         loss = Loss.build(pair, held_out.nuisances, held_out.weights).steadied(size + 1)
@@ -44,19 +51,21 @@ class Influence:
         )
         parts = layers(loss, design, found.coefs, penalty)
         gamma = parts.inverse[:, 1 : 1 + size]
-        moves = np.concatenate([block @ gamma[places] for _, places, block in pieces(design)])
+        moves = np.empty((len(pair), size))
+        for rows, places, block in pieces(design):
+            moves[rows] = block @ gamma[places]
         observed = parts.observed[:, None] * moves
         modelled = parts.modelled[:, None] * moves
-        if contrast.groups is not None:
-            sums = sum_by_cluster(observed, contrast.groups[contrast.paired])
-            observed = np.pad(sums, [(0, contrast.groups.max() + 1 - len(sums)), (0, 0)])
         prior = gamma[1 : 1 + size].T @ space.prior @ gamma[1 : 1 + size]
-        own = observed.T @ observed + modelled.T @ modelled + prior
-        if contrast.groups is None:
-            observed = observed[~pair.treated]
+        own = unit_products(observed, pair.groups) + unit_products(modelled, None) + prior
         wanted = estimate.slopes.mapped(np.linalg.inv(space.whitener)).covariance
-        shared = np.concatenate([observed, modelled[~pair.treated]])
-        return cls(shared @ (space.whitener @ _carrying(own, wanted)).T)
+        carrying = space.whitener @ _carrying(own, wanted)
+        controls = ~pair.treated
+        if contrast.groups is None:
+            return cls(np.concatenate([observed[controls], modelled[controls]]), None, carrying)
+        sums = sum_by_cluster(observed, contrast.groups[contrast.paired])
+        sums = np.pad(sums, [(0, contrast.groups.max() + 1 - len(sums)), (0, 0)])
+        return cls(modelled[controls], sums, carrying)
 
 
 def _carrying(own: Floats, wanted: Floats) -> Floats:
@@ -69,12 +78,17 @@ def _carrying(own: Floats, wanted: Floats) -> Floats:
 
 def slopes_covariance(estimates: list[Estimate], influences: list[Influence]) -> Floats:
     """Return the covariance of all arms' slopes, one arm after another."""
-    shared = np.hstack([each.shared for each in influences])
+    with roughly():
+        products = unit_products(np.hstack([each.by_row for each in influences]), None)
+        if sums := [each.by_cluster for each in influences if each.by_cluster is not None]:
+            products = products + cluster_totals(np.hstack(sums), lambda every: every.T @ every)
+    carrying = block_diag(*(each.carrying for each in influences))
     own = [estimate.slopes.covariance for estimate in estimates]
     same_arm = block_diag(*map(np.ones_like, own)) > 0
-    return np.where(same_arm, block_diag(*own), shared.T @ shared)
+    return np.where(same_arm, block_diag(*own), carrying @ products @ carrying.T)
 
 
+@apart()
 def levelling(contrast: Sample, estimate: Estimate) -> float:
     """Return the factor that turns an arm's slopes into averages over all of the study's people.
 

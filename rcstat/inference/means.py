@@ -1,6 +1,7 @@
 """Doubly robust means of the outcome under each arm, and smooth functions of them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,8 @@ from rcstat.inference.overlap import MAX_LEVERAGE, Extrapolation, Unseen
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.arms import Nuisances
-from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
+from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster, unit_sums
+from rcstat.numerics.totals import cluster_totals, roughly, total, unwatched
 
 
 @dataclass(frozen=True)
@@ -49,47 +51,65 @@ class Scores:
         """
         population = population or Population.of(sample, nuisances, "all")
         shares = sample.weights * sample.exposure
-        shares = shares / shares.sum()
+        shares = shares / total(shares.sum())
         inverse = sample.received * population.weights
         reference = Reference.of(sample)
         if estimator == "ipw":
             return cls(inverse * sample.outcome, shares, sample.groups, reference)
-        observed = (inverse * sample.outcome) @ shares
-        expected = (inverse * nuisances.means) @ shares
+        observed = total(inverse @ (sample.outcome * shares))
+        expected = total((inverse * nuisances.means) @ shares)
         means = nuisances.means * np.maximum(observed / expected, 1e-3)[:, None]
         arms = population.members * means + inverse * (sample.outcome - means)
         doubts = _doubts(sample, nuisances, population, means, shares, most_leverage)
         return cls(arms, shares, sample.groups, reference, doubts)
 
-    def influence(self, values: Floats, loadings: Floats | None = None) -> Floats:
+    def mean(self, values: Floats) -> Any:
+        """Return the population's means of ``values`` (..., n)."""
+        return total(values @ self.shares)
+
+    @unwatched()
+    def parts(self, values: Floats) -> Floats:
+        """Return each row's own part (m, n) in the error of the means of ``values`` (m, n)."""
+        return self.shares * (values - self.mean(values)[:, None])
+
+    @roughly()
+    def influence(
+        self, values: Floats, loadings: Floats | None = None, by_cluster: bool = False
+    ) -> Floats:
         """Return each independent unit's part (units, m) in the error of the means of (m, n).
 
         ``loadings`` (k, m, n) say how much of each arm's score the values hold. With them, the
-        errors that come of poor overlap count too, some of them as further units.
+        errors that come of poor overlap count too, some of them as further units. Where the rows
+        are in blocks, m units stand for them all, but for any clusters that are asked for.
         """
-        parts = self.shares * (values - (values @ self.shares)[:, None])
+        parts = self.parts(values)
         further = []
         if loadings is not None:
             for (extrapolation, unseen), loading in zip(self.doubts, loadings, strict=False):
                 parts += extrapolation.influence(loading)
-                further.append(unseen.influence(loading))
-        units = sum_by_cluster(parts.T, self.groups)
+                further.append(unit_sums(unseen.influence(loading), None))
+        if by_cluster and self.groups is not None:
+            units = cluster_totals(sum_by_cluster(parts.T, self.groups))
+        else:
+            units = unit_sums(parts.T, self.groups)
         if (df := self.reference.df) is not None:
             units = units * np.sqrt(1 + len(self.arms) / df)  # For the degrees of freedom used.
         return np.concatenate([units, *further]) if any(map(len, further)) else units
 
-    def arm_influence(self, members: Floats) -> Floats:
+    def arm_influence(self, members: Floats, by_cluster: bool = False) -> Floats:
         """Return each unit's part (units, k) in the errors of the arms' means."""
-        means = self.arms @ self.shares / max(float(members @ self.shares), 1e-12)
+        means = self.mean(self.arms) / max(float(self.mean(members)), 1e-12)
         k = len(self.arms)
         loadings = np.broadcast_to(np.eye(k)[:, :, None], (k, *self.arms.shape))
-        return self.influence(self.arms - np.outer(means, members), loadings)
+        return self.influence(self.arms - np.outer(means, members), loadings, by_cluster)
 
     def totals(self, among: Floats | float = 1.0) -> Floats:
         """Return each arm's mean (k,), times the share of the rows that are marked 1."""
         arms = self.arms * among
         # Within a small group a mean can fall below zero. The floor gives it a very wide interval.
-        return np.maximum(arms @ self.shares, 1e-3 * np.abs(arms).mean() + 1e-150)
+        with roughly():
+            size = total(np.abs(arms).sum()) / total(arms.size)
+        return np.maximum(self.mean(arms), 1e-3 * size + 1e-150)
 
     def log_ratio(self, among: Floats | float = 1.0) -> tuple[float, float]:
         """Return ``log(E[mu1] / E[mu0])`` and its standard error, among the rows marked 1."""
@@ -100,6 +120,7 @@ class Scores:
         return float(np.log(treated / control)), float(np.linalg.norm(error))
 
 
+@unwatched()
 def _doubts(
     sample: Sample,
     nuisances: Nuisances,
@@ -115,7 +136,7 @@ def _doubts(
         weights = population.weights[arm]
         if nuisances.variances is None:
             squares = (sample.outcome - mean) ** 2 * sample.exposure
-            variance = mean / sample.exposure * (squares @ received) / (mean @ received)
+            variance = mean / sample.exposure * total(squares @ received) / total(mean @ received)
         else:
             variance = nuisances.variances[arm]
         drawn = shares * weights * received

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.numerics.arrays import Bools, Floats, Ints, weighted_mean
+from rcstat.numerics.totals import total, unwatched
 
 _HEAVY = 5.0  # As a multiple of the arm's mean weight.
 MAX_LEVERAGE = 0.9
@@ -50,17 +51,19 @@ class Extrapolation:
         trend = log_odds - weighted_mean(log_odds, curvature)
         terms = np.array([np.ones(len(trend)), trend])
         # Without a prior, log odds that barely vary would carry a trend of any size.
-        noise = np.sum((weights * (outcome - mean)) ** 2) / curvature.sum()
-        prior = np.array([0.0, noise / _TREND_SD**2 + 1e-12 * curvature.sum()])
-        directions = terms / (terms**2 @ curvature + prior)[:, None]
+        sizes = total(terms**2 @ curvature)
+        noise = total(np.sum((weights * (outcome - mean)) ** 2)) / sizes[0]
+        prior = np.array([0.0, noise / _TREND_SD**2 + 1e-12 * sizes[0]])
+        directions = terms / (sizes + prior)[:, None]
         leverage = np.minimum((directions * terms).sum(axis=0) * curvature, most_leverage)
         residual = weights * (outcome - mean) / (1 - leverage)
         gaps = (terms * ((members - weights) * mean)).T
         return cls(gaps, directions * residual, leverage * residual)
 
+    @unwatched()
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's further influence (k, n) on the means of ``loadings * scores``."""
-        return loadings * self.inflation + (loadings @ self.gaps) @ self.pulls
+        return loadings * self.inflation + total(loadings @ self.gaps) @ self.pulls
 
 
 @dataclass(frozen=True)
@@ -84,11 +87,11 @@ class Unseen:
 
         ``noise`` is the variance that a row would add with a weight of 1.
         """
-        rows = np.flatnonzero(weights > _HEAVY * weights[received].mean())
+        rows = np.flatnonzero(weights > _HEAVY * weighted_mean(weights, received * 1.0))
         variances = noise[rows] * weights[rows] ** 2
         expected = chances[rows] * variances
-        drawn = variances @ received[rows]
-        lacking = max(1 - float(drawn) / max(float(expected.sum()), 1e-300), 0.0)
+        drawn, wanted = total(np.array([variances @ received[rows], expected.sum()]))
+        lacking = max(1 - float(drawn) / max(float(wanted), 1e-300), 0.0)
         return cls(rows, np.sqrt(lacking * expected))
 
     def influence(self, loadings: Floats) -> Floats:

@@ -8,7 +8,8 @@ from scipy.special import expit
 from rcstat.design.sample import Sample
 from rcstat.nuisance.arms import Nuisances
 from rcstat.nuisance.crossfit import NuisanceValues, least_chances
-from rcstat.numerics.arrays import Bools, Floats
+from rcstat.numerics.arrays import Bools, Floats, weighted_mean
+from rcstat.numerics.totals import roughly, total
 
 TARGETS = ("all", "treated", "overlap")
 _ENOUGH_COUNTERPARTS = 10
@@ -65,7 +66,9 @@ class Population:
             known = sample.propensity is not None and not np.any(nuisances.follow_up)
             members = tilt if known else tilt + derivative * (sample.treated - e)
         shares = sample.weights * sample.exposure * members
-        return cls(members, weights, float(np.clip(shares @ unmatched / shares.sum(), 0, 1)))
+        with roughly():
+            share = weighted_mean(np.asarray(unmatched, dtype=float), shares)
+        return cls(members, weights, float(np.clip(share, 0, 1)))
 
 
 def _without_counterparts(sample: Sample, nuisances: Nuisances) -> Bools:
@@ -76,5 +79,5 @@ def _without_counterparts(sample: Sample, nuisances: Nuisances) -> Bools:
     chances = nuisances.chances
     least = least_chances(sample)[:, None]
     small = chances < least
-    scarce = (chances * small).sum(axis=1, keepdims=True) < _ENOUGH_COUNTERPARTS
+    scarce = total((chances * small).sum(axis=1, keepdims=True)) < _ENOUGH_COUNTERPARTS
     return (small & scarce) | (nuisances.bounded & (chances < 2 * least))

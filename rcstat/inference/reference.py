@@ -36,7 +36,7 @@ class Reference:
         """Return the reference for a sample's design, among the arms that are compared."""
         if sample.groups is None:
             return cls()
-        return cls(len(np.unique(sample.groups[sample.paired])) - 1)
+        return cls(sample.count_units(sample.paired) - 1)
 
     def among_arms(self, clusters: list[int], n_blocks: int, p: int) -> "Reference":
         """Return the reference for a joint test of some blocks of p slopes, one for each arm.

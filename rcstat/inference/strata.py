@@ -11,7 +11,8 @@ from rcstat.inference.means import Scores
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.arms import Nuisances
-from rcstat.numerics.arrays import Bools, Floats
+from rcstat.numerics.arrays import Floats, sum_by_cluster
+from rcstat.numerics.totals import cluster_totals, count, extremes, roughly, total
 
 _LARGEST_MARGIN = 50.0
 # A heavy row in a small stratum lowers the degrees of freedom too, so it is inflated less.
@@ -39,12 +40,14 @@ class Contrast:
     def of(cls, estimate: float, gradient: Floats, scores: Scores, errors: Floats) -> "Contrast":
         """Linearise a function of the two means, whose own ``errors`` are (units, 2)."""
         # The allowance for poor overlap is wide already, so it is left out of the count.
-        squares = (scores.influence(scores.arms) @ gradient) ** 2
-        shares = squares / max(float(squares.sum()), 1e-300)
-        df = 2 / max(float(shares @ shares), 1e-300)
-        if scores.groups is None:
-            return cls(estimate, errors @ gradient, 0, df)
-        n_shared = int(scores.groups.max()) + 1
+        values = gradient @ scores.arms
+        with roughly():
+            parts = scores.parts(values[None]).T
+            if scores.groups is None:
+                return cls(estimate, errors @ gradient, 0, _degrees(total(_powers(parts))))
+            sums = sum_by_cluster(parts, scores.groups)
+            df = _degrees(cluster_totals(sums, _powers))
+        n_shared = cluster_totals(sums, len)
         return cls(estimate, errors @ gradient, n_shared, min(df, scores.reference.df or 1))
 
     @property
@@ -60,6 +63,16 @@ class Contrast:
         """Return the covariance with another stratum's, through the clusters that span both."""
         shared = min(self.n_shared, other.n_shared)
         return float(self.errors[:shared] @ other.errors[:shared])
+
+
+def _powers(parts: Floats) -> Floats:
+    """Return the sum of the units' squares, and that of their fourth powers."""
+    squares = parts[:, 0] ** 2
+    return np.array([squares.sum(), squares @ squares])
+
+
+def _degrees(powers: Floats) -> float:
+    return 2 * float(powers[0] ** 2 / powers[1]) if powers[1] > 0 else 1e300
 
 
 @dataclass(frozen=True)
@@ -89,13 +102,13 @@ class Stratum:
         scores = Scores.of(sample, nuisances, population=population, most_leverage=_MOST_LEVERAGE)
         arms = sample.received
         weights = arms * population.weights * scores.shares
-        observed = weights @ sample.outcome / weights.sum(axis=1)
-        observed[~(arms & (sample.seen != 0)).any(axis=1)] = 0
-        units = min(count_units(sample, arm) for arm in arms)
-        if (observed <= 0).any() or units < 2 or np.ptp(sample.outcome[sample.paired]) == 0:
+        observed = total(weights @ sample.outcome) / total(weights.sum(axis=1))
+        observed[count(arms & (sample.seen != 0)) == 0] = 0
+        units = min(map(sample.count_units, arms))
+        if (observed <= 0).any() or units < 2 or not varies(sample):
             return cls(observed, None, None, True)
-        means = (scores.arms @ scores.shares).clip(0, sample.ceiling)
-        errors = scores.arm_influence(population.members)
+        means = scores.mean(scores.arms).clip(0, sample.ceiling)
+        errors = scores.arm_influence(population.members, by_cluster=True)
         control, treated = means
         signs = np.array([-1.0, 1.0])
         log_ratio = Contrast.of(np.log(treated / control), signs / means, scores, errors)
@@ -104,11 +117,10 @@ class Stratum:
         return cls(means, log_ratio, difference, average.trusted)
 
 
-def count_units(sample: Sample, marked: Bools) -> int:
-    """Count the rows that are marked, or with clusters the clusters that hold one."""
-    if sample.groups is None:
-        return int(np.count_nonzero(marked))
-    return len(np.unique(sample.groups[marked]))
+def varies(sample: Sample) -> bool:
+    """Say whether the outcome takes two values or more in the arms that are compared."""
+    low, high = extremes(sample.outcome[sample.paired])
+    return bool(low < high)
 
 
 def ratio_interval(log_ratio: Contrast, alpha: float) -> Floats:

@@ -119,7 +119,7 @@ def carry(
     def predict(learner: Any) -> Floats:
         unsplit = isinstance(learner, GLMLearner) and parts is None
         if unsplit and wide.groups is None:
-            others = learner.on_others(wide.adjusters[n_known:])
+            others = learner.trained()(wide.adjusters[n_known:])
             return np.hstack([models.unsplit(learner), others])[:, places]
         learner = _widened(learner, wide)
         if unsplit:
@@ -131,7 +131,7 @@ def carry(
         found = models.workers.map(predict_fold, tasks, "nuisances")
         return joined(learner, found, pairs, n_known, seed).means[:, places]
 
-    means = models.in_units(predict(models.outcome))
+    means = models.units.restore(predict(models.outcome))
     if models.follow_up is None:
         return Carried(means, 0.0)
     control, treated = predict(models.follow_up)

@@ -27,6 +27,6 @@ def recalibrate(task: Task, predicted: Floats, held_out: Ints, seed: int) -> Flo
         rows = thin(rows, task.enough_rows, seed)
         log_odds = logit(predicted[arm].clip(_EDGE, 1 - _EDGE))[:, None]
         features = Features.learn(log_odds[rows], task.target[rows, None])
-        learner = GLMLearner(replace(task, columns=log_odds, treated=None), features, rows)
+        learner = GLMLearner.on(replace(task, columns=log_odds, treated=None), features, rows)
         calibrated[arm] = learner.predict(rows, everyone, seed).means[0]
     return calibrated

@@ -8,24 +8,25 @@ from scipy.special import softmax
 
 from rcstat.design.sample import Sample
 from rcstat.nuisance.boosting import BoostingLearner
+from rcstat.nuisance.by_fold import ByFold
 from rcstat.nuisance.choice import MAX_TRIAL_ROWS, MIN_TRIAL_ROWS, Given, wins_trial
 from rcstat.nuisance.crossfit import log_odds
 from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.features import describe_terms
-from rcstat.nuisance.folds import enough_rows, leave_one_out, split, thin
-from rcstat.nuisance.jackknife import bound_predictor
+from rcstat.nuisance.folds import Parts, learning_rows, leave_one_out, split, thin
+from rcstat.nuisance.jackknife import bound_predictor, range_of
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.multinomial import Likelihood, Multinomial, from_contrasts
-from rcstat.nuisance.sparse import learn_features
+from rcstat.nuisance.sparse import AnyFeatures, learn_features
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Learner, Task, predict_fold
-from rcstat.nuisance.unexplained import unexplained
-from rcstat.numerics.arrays import Floats, take_rows
+from rcstat.nuisance.unexplained import cells_of, unexplained
+from rcstat.numerics.arrays import Floats, Ints, take_rows
 from rcstat.numerics.parallel import Workers
 
 _CHEAP_FOLDS = 10
 _FOLDS = 5
-_NO_CHANCE = 1e-8
+NO_CHANCE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -45,39 +46,51 @@ class Chances:
         """Take those that are known, or else learn them. ``choice`` is as in ``Nuisance``."""
         if sample.propensity is not None:
             return cls(sample.propensity.T, "known")
-        whole = Task.propensity(sample)
-        tasks = [replace(whole, target=1.0 * sample.in_arm(k)) for k in range(sample.n_arms)]
+        tasks = against_the_rest(sample)
         learners: list[Learner]
         if not isinstance(choice, str):
             learners = [EstimatorLearner(task, choice) for task in tasks]
             raw = _each_against_the_rest(sample, learners, seed, workers)
             # Together, the arms' log odds make up for what each model lost by pooling the rest.
-            found = _multinomial(sample, log_odds(raw.values.clip(1e-4, 1 - 1e-4)).T, seed)
+            found, _ = multinomial(sample, log_odds(raw.values.clip(1e-4, 1 - 1e-4)).T, seed)
             return replace(raw, values=found.values, converged=found.converged)
         if choice == "kernel":
             learners = [KernelLearner(task) for task in tasks]
             return _each_against_the_rest(sample, learners, seed, workers)
-        glm = _multinomial(sample, sample.adjusters, seed)
-        boosted = [
-            BoostingLearner(task, Given(start[None], glm.name))
-            for task, start in zip(tasks, glm.values, strict=True)
-        ]
-        if choice == "boosting" or (choice == "auto" and _misses(sample, boosted, glm, seed)):
+        glm, _ = multinomial(sample, sample.adjusters, seed)
+        if boosted := boosters(sample, choice, glm, seed):
             return _each_against_the_rest(sample, list(boosted), seed, workers)
         return glm
 
-    def for_pair(self, contrast: Sample, spec: Nuisance) -> Nuisance:
-        """Return the choice for two arms' rows, whose propensity is ``pi_a / (pi_a + pi_0)``."""
+    def of_pair(self, contrast: Sample) -> Floats:
+        """Return the propensity ``pi_a / (pi_a + pi_0)`` of two arms' rows."""
         assert contrast.arms is not None
         control, treated = self.values[contrast.arms.places][:, contrast.paired]
-        propensity = treated / (treated + control)
-        return replace(spec, propensity=Given(propensity[None], self.name, estimated=True))
+        return treated / (treated + control)
+
+    def for_pair(self, contrast: Sample, spec: Nuisance) -> Nuisance:
+        """Return the choice for two arms' rows, with that propensity."""
+        given = Given(self.of_pair(contrast)[None], self.name, estimated=True)
+        return replace(spec, propensity=given)
 
 
-def _multinomial(sample: Sample, columns: Floats, seed: int) -> Chances:
+@dataclass(frozen=True)
+class _TrainedMultinomial:
+    """Coefficients (K - 1, d), and the range (K, 2) in training of each arm's log chance."""
+
+    features: AnyFeatures
+    coefs: Floats
+    span: Floats
+
+    def __call__(self, columns: Floats) -> Floats:
+        logs = from_contrasts(self.features.combine(columns, self.coefs))
+        return softmax(bound_predictor(logs, self.span), axis=0).clip(NO_CHANCE)
+
+
+def multinomial(sample: Sample, columns: Floats, seed: int) -> tuple[Chances, ByFold]:
     """Fit the ridge multinomial logit, and step away from each of many folds."""
     assert sample.arm is not None
-    train = thin(np.arange(len(sample)), enough_rows(sample), seed)
+    train = learning_rows(sample, seed)
     seen = sample.take(train)
     arm = sample.arm[train]
     # A confounder matters to both models, so terms are ranked by outcome and by arm.
@@ -87,22 +100,33 @@ def _multinomial(sample: Sample, columns: Floats, seed: int) -> Chances:
     model = Multinomial.tune(rows, sample.n_arms, features.kinds, seen.groups)
     rows = replace(rows, design=rows.design.T[model.columns].T)
 
-    parts = split(sample, _CHEAP_FOLDS, np.random.default_rng([seed, 5]))
-    places = np.full(len(sample), -1)
-    places[train] = np.arange(len(train))
-    parts = [part for part in parts if len(part)]
-    folds = [places[part][places[part] >= 0] for part in parts]
+    parts = Parts.draw(sample, _CHEAP_FOLDS, np.random.default_rng([seed, 5]))
+    folds: list[Ints] = [
+        np.flatnonzero(np.isin(train, part, kind="table")) for part in parts.of(sample)
+    ]
     by_fold, converged = model.without_each(rows, folds)
-    logs = np.empty((sample.n_arms, len(sample)))
-    for part, fold, coefs in zip(parts, folds, by_fold, strict=True):
-        logs[:, train[fold]] = from_contrasts(coefs @ take_rows(rows.design, fold).T)
-        if len(unseen := part[places[part] < 0]):
-            every = np.zeros((len(coefs), len(features.kinds)))
-            every[:, model.columns] = coefs
-            logs[:, unseen] = from_contrasts(features.combine(take_rows(columns, unseen), every))
-    fitted = from_contrasts(np.mean(by_fold, axis=0) @ rows.design.T)
-    values = softmax(bound_predictor(logs, fitted), axis=0).clip(_NO_CHANCE)
-    return Chances(values, f"penalised multinomial GLM ({describe_terms(model.sizes)})", converged)
+    span = range_of(from_contrasts(np.mean(by_fold, axis=0) @ rows.design.T))
+    every = np.zeros((_CHEAP_FOLDS, sample.n_arms - 1, len(features.kinds)))
+    every[:, :, model.columns] = by_fold
+    fits = ByFold(parts, [_TrainedMultinomial(features, coefs, span) for coefs in every])
+    name = f"penalised multinomial GLM ({describe_terms(model.sizes)})"
+    return Chances(fits(sample, columns), name, converged), fits
+
+
+def against_the_rest(sample: Sample) -> list[Task]:
+    """Return the task of telling each arm from all the others."""
+    whole = Task.propensity(sample)
+    return [replace(whole, target=1.0 * sample.in_arm(k)) for k in range(sample.n_arms)]
+
+
+def boosters(sample: Sample, choice: str, glm: Chances, seed: int) -> list[BoostingLearner]:
+    """Return each arm's learner from where the GLM ends, if boosting is wanted or proves better."""
+    boosted = [
+        BoostingLearner(task, Given(start[None], glm.name))
+        for task, start in zip(against_the_rest(sample), glm.values, strict=True)
+    ]
+    is_used = choice == "boosting" or (choice == "auto" and _misses(sample, boosted, glm, seed))
+    return boosted if is_used else []
 
 
 def _misses(sample: Sample, boosted: list[BoostingLearner], glm: Chances, seed: int) -> bool:
@@ -110,8 +134,9 @@ def _misses(sample: Sample, boosted: list[BoostingLearner], glm: Chances, seed: 
     if len(sample) < MIN_TRIAL_ROWS:
         return False
     rows = thin(np.arange(len(sample)), MAX_TRIAL_ROWS, seed)
+    cells = cells_of(sample.adjusters, rows)
     return any(
-        unexplained(learner.task, rows, chances[rows]) and wins_trial(learner, sample, seed)
+        unexplained(learner.task, rows, cells, chances[rows]) and wins_trial(learner, sample, seed)
         for learner, chances in zip(boosted, glm.values, strict=True)
     )
 
@@ -127,5 +152,5 @@ def _each_against_the_rest(
     for own in values:
         for _, test in pairs:
             own[test] = next(found).means[0]
-    values = values.clip(_NO_CHANCE)
+    values = values.clip(NO_CHANCE)
     return Chances(values / values.sum(axis=0), f"{learners[0].name}, by arm", by_folds=True)

@@ -10,12 +10,11 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance.boosting import BoostingLearner
 from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.folds import leave_one_out, split, thin
-from rcstat.nuisance.glm import GLMLearner
+from rcstat.nuisance.glm import GLMLearner, Layout
 from rcstat.nuisance.kernel import KernelLearner
-from rcstat.nuisance.sparse import AnyFeatures
 from rcstat.nuisance.spec import Nuisance, is_learner
 from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
-from rcstat.nuisance.unexplained import unexplained
+from rcstat.nuisance.unexplained import cells_of, unexplained
 from rcstat.numerics.arrays import Floats, Ints
 
 # With fewer rows the trial seldom has the power to pick boosting, and it would dominate the time.
@@ -47,22 +46,23 @@ class Learners(NamedTuple):
     follow_up: Learner | None
 
 
-def choose_learners(sample: Sample, spec: Nuisance, outcome: Task, seed: int) -> Learners:
-    """Build the learners that ``spec`` names."""
-    rows = thin(np.arange(len(sample)), outcome.enough_rows, seed)
+def choose_learners(
+    sample: Sample, spec: Nuisance, outcome: Task, rows: Ints, seed: int
+) -> Learners:
+    """Build the learners that ``spec`` names, and tune them on some ``rows``."""
 
     @cache
-    def features() -> AnyFeatures:
+    def layout() -> Layout:
         # A confounder matters to both models, so terms are ranked by outcome and by arm.
         targets = np.column_stack([sample.outcome[rows], sample.treated[rows]])
-        return outcome.features(rows, targets)
+        return Layout.of(outcome, outcome.features(rows, targets), rows)
 
     def build(choice: Any, task: Task) -> Learner:
         if not isinstance(choice, str):
             return EstimatorLearner(task, choice)
         if choice == "kernel":
             return KernelLearner(task)
-        glm = GLMLearner(task, features(), rows)
+        glm = GLMLearner(task, layout())
         return BoostingLearner(task, glm) if choice == "boosting" else glm
 
     learners: list[Learner] = []
@@ -97,7 +97,8 @@ def _try_boosting(
         for k, learner in enumerate(learners)
         if isinstance(learner, GLMLearner) and choices[k] == "auto"
     }
-    missed = {k: unexplained(glm.task, rows, glm.tuned_means(rows)) for k, glm in glms.items()}
+    cells = cells_of(sample.adjusters, rows) if glms else rows
+    missed = {k: unexplained(g.task, rows, cells, g.tuned_means(rows)) for k, g in glms.items()}
     for k, size in missed.items():
         if size > (0 if missed.get(1 - k) else _SLIGHT):
             boosting = BoostingLearner(glms[k].task, glms[k])

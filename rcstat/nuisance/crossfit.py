@@ -11,14 +11,15 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance.calibration import recalibrate
 from rcstat.nuisance.choice import Given, choose_learners
 from rcstat.nuisance.estimator import EstimatorLearner
-from rcstat.nuisance.folds import leave_one_out
+from rcstat.nuisance.folds import learning_rows, leave_one_out, pilot_rows
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
 from rcstat.nuisance.variance import estimate_variances
-from rcstat.numerics.arrays import Bools, Floats, Ints, weighted_mean
+from rcstat.numerics.arrays import Bools, Floats, Ints
 from rcstat.numerics.parallel import HERE, Workers
+from rcstat.numerics.totals import total
 
 _MEAN_FLOOR = 0.01  # As a share of the arm's overall mean.
 _LEAST_CHANCE = 1e-8
@@ -51,6 +52,17 @@ class NuisanceValues:
     converged: bool
     variances: Floats | None = None
     follow_up: Floats | float = 0.0
+
+    @classmethod
+    def of(
+        cls, sample: Sample, propensity: Floats, estimated: bool, means: Floats, converged: bool
+    ) -> "NuisanceValues":
+        """Put the values together. A propensity that was ``estimated`` is bounded."""
+        inside = propensity
+        if estimated:
+            control, treated = least_chances(sample)
+            inside = np.clip(propensity, treated, 1 - control)
+        return cls(inside, log_odds(propensity), means, inside != propensity, converged)
 
     @property
     def total_mean(self) -> Floats:
@@ -100,25 +112,47 @@ class NuisanceValues:
         )
 
 
+@dataclass(frozen=True)
+class Units:
+    """The ``size`` of outcome that learners take as 1, and each arm's ``floor`` (2, 1) in it."""
+
+    size: float
+    floor: Floats
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Units":
+        """Measure a sample of two arms."""
+        size = outcome_unit(sample)
+        means = [[sample.outcome[rows].mean() / size] for rows in sample.received]
+        return cls(size, _MEAN_FLOOR * np.maximum(means, 1e-6))
+
+    def restore(self, means: Floats) -> Floats:
+        """Return a learner's means (2, m) in the outcome's units, and above zero."""
+        return np.maximum(means, self.floor) * self.size
+
+
 class NuisanceModels:
     """The chosen learners, ready to be fitted on any rows of one sample.
 
     Attributes
     ----------
+    rows, for_pilots
+        Those that the learners are tuned on, and those that pilots learn from.
     settled
         Every row's nuisances, where no learner needs folds. No split changes them then.
     """
 
     def __init__(self, sample: Sample, spec: Nuisance, seed: int, workers: Workers = HERE) -> None:
         self.sample, self.workers = sample, workers
-        self._unit = outcome_unit(sample)
+        self.rows = learning_rows(sample, seed)
+        self.for_pilots = pilot_rows(sample, seed)
+        self.units = Units.of(sample)
         self._outcome_task = Task.outcome(sample)
-        arms = [[self._outcome_task.target[sample.treated == arm].mean()] for arm in (False, True)]
-        self._floor = _MEAN_FLOOR * np.maximum(arms, 1e-6)
-        chosen = choose_learners(sample, spec, self._outcome_task, seed)
+        chosen = choose_learners(sample, spec, self._outcome_task, self.rows, seed)
         self.propensity = chosen.propensity
         self.outcome = chosen.outcome
         self.follow_up = chosen.follow_up
+        self.names = (chosen.propensity.name, chosen.outcome.name)
         self._learners = [learner for learner in chosen if learner is not None]
         self._unsplit = {
             place: learner.without_each()
@@ -153,10 +187,6 @@ class NuisanceModels:
             for place, found in zip(places, by_learner, strict=True)
         }
 
-    def in_units(self, means: Floats) -> Floats:
-        """Return the outcome learner's means (2, m) in the outcome's units, and above zero."""
-        return np.maximum(means, self._floor) * self._unit
-
     def _values(self, found: dict[int, Prediction]) -> NuisanceValues:
         """Bound and put together the learners' predictions, which are given by their place."""
         (propensity,), means, *exposures = (found[place].means for place in sorted(found))
@@ -164,18 +194,11 @@ class NuisanceModels:
         if exposures:
             control, treated = exposures[0]
             follow_up = np.log(treated / control)
-        inside = propensity
-        if not isinstance(self.propensity, Given) or self.propensity.estimated:
-            control, treated = least_chances(self.sample)
-            inside = np.clip(propensity, treated, 1 - control)
-        return NuisanceValues(
-            propensity=inside,
-            log_odds=log_odds(propensity),
-            means=self.in_units(means),
-            bounded=inside != propensity,
-            converged=all(prediction.converged for prediction in found.values()),
-            follow_up=follow_up,
-        )
+        estimated = not isinstance(self.propensity, Given) or self.propensity.estimated
+        converged = all(prediction.converged for prediction in found.values())
+        means = self.units.restore(means)
+        values = NuisanceValues.of(self.sample, propensity, estimated, means, converged)
+        return replace(values, follow_up=follow_up)
 
     def cross_fit(self, parts: list[Ints], seed: int) -> NuisanceValues:
         """Return each row's nuisances, variances included, from other rows.
@@ -195,11 +218,18 @@ class NuisanceModels:
     ) -> NuisanceValues:
         """Add the outcome's variances to held-out ``values``."""
         by_kernel = isinstance(self.outcome, KernelLearner)
-        means = values.means / self._unit
+        means = values.means / self.units.size
+        task = self._outcome_task
         scaled = estimate_variances(
-            self.sample, self._outcome_task, means, pairs, values.follow_up, by_kernel, seed
+            self.sample,
+            task,
+            means,
+            self.rows if pairs is None else pairs,
+            values.follow_up,
+            by_kernel,
+            seed,
         )
-        return replace(values, variances=scaled * self._unit**2)
+        return replace(values, variances=scaled * self.units.size**2)
 
 
 def _predict_pair(learners: list[Learner], train: Ints, test: Ints, seed: int) -> list[Prediction]:
@@ -231,5 +261,5 @@ def log_odds(chances: Floats) -> Floats:
 
 def least_chances(sample: Sample) -> Floats:
     """Return the bound (k,) on each arm's estimated chance: 1%, or less for a small arm."""
-    shares = np.array([weighted_mean(rows * 1.0, sample.weights) for rows in sample.received])
+    shares = total(sample.received @ sample.weights) / total(sample.weights.sum())
     return np.minimum(0.01, shares / 10)

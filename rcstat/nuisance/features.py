@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from rcstat.numerics.arrays import (
     Bools,
@@ -20,6 +21,7 @@ BLOCK_NAMES = ("level", "linear", "square", "product", "curve", "faint")
 _MAX_MULTIPLIED = 12
 _MAX_CURVED = 20
 _GRID = 2048
+_FAR = 1e12  # In standard deviations. Single precision can still square it.
 _LEVELS = np.linspace(0.005, 0.995, 23)
 
 
@@ -40,20 +42,22 @@ class Curve:
     mixing: Floats
 
     @cached_property
-    def _table(self) -> tuple[Floats, Floats]:
+    def _table(self) -> Floats:
         """The first cosine on an even grid. Looking it up is ten times as fast as computing it."""
         grid = np.linspace(self.quantiles[0], self.quantiles[-1], _GRID + 1)
         values = np.cos(np.pi * np.interp(grid, self.quantiles, self.positions))
-        return values, np.append(np.diff(values), 0.0)
+        return np.array([values, np.append(np.diff(values), 0.0)])
 
     def _raw(self, column: Floats, size: int) -> Floats:
-        raw = np.empty((size, len(column)))
+        raw = np.empty((size, len(column)), column.dtype)
         raw[0], raw[1], raw[2] = 1, column, np.minimum(column**2, 16)
         if size > 3:
-            low, high, (values, steps) = self.quantiles[0], self.quantiles[-1], self._table
+            low, high = self.quantiles[[0, -1]].tolist()
+            values, steps = self._table.astype(column.dtype, copy=False)
             place = (np.clip(column, low, high) - low) * (_GRID / ((high - low) or 1.0))
-            cell = place.astype(np.intp)
-            raw[3] = values.take(cell) + (place - cell) * steps.take(cell)
+            below = np.floor(place)
+            cell = below.astype(np.intp)
+            raw[3] = values.take(cell) + (place - below) * steps.take(cell)
             doubled = 2 * raw[3]
             for k in range(4, size):  # cos(k a) = 2 cos(a) cos((k - 1) a) - cos((k - 2) a)
                 np.multiply(doubled, raw[k - 1], out=raw[k])
@@ -82,7 +86,7 @@ class Curve:
         """Return the terms as rows (1 + k, n), or their sums (m, n) with ``coefs`` (m, 1 + k)."""
         mixing = self.mixing.T if coefs is None else coefs @ self.mixing.T
         size = len(self.mixing) if mixing[:, 3:].any() else 3
-        return mixing[:, :size] @ self._raw(column, size)
+        return mixing[:, :size].astype(column.dtype) @ self._raw(column, size)
 
 
 @dataclass(frozen=True)
@@ -134,30 +138,30 @@ class Features:
         products = chosen[self.pairs].any(axis=0)
         return np.concatenate([[False], chosen, curved, products, np.repeat(curved, n_waves)])
 
-    def _linear(self, columns: Floats) -> Floats:
+    def _linear(self, columns: Floats, dtype: DTypeLike) -> Floats:
         linear = np.array(columns.T, order="C")
         linear -= self.centre[:, None]
         linear /= self.scale[:, None]
-        return linear
+        return linear.clip(-_FAR, _FAR, out=linear).astype(dtype, copy=False)
 
-    def __call__(self, columns: Floats) -> Floats:
+    def __call__(self, columns: Floats, dtype: DTypeLike = float) -> Floats:
         """Return the terms (n, d)."""
-        linear = self._linear(columns)
+        linear = self._linear(columns, dtype)
         curves, bounded = [c(linear[j]) for j, c in self.curves.items()], np.clip(linear, -4, 4)
         parts = [np.ones_like(linear[:1]), linear, *(curve[:1] for curve in curves)]
         parts += [bounded[self.pairs[0]] * bounded[self.pairs[1]], *(curve[1:] for curve in curves)]
         return np.concatenate(parts).T
 
     def combine(self, columns: Floats, coefs: Floats) -> Floats:
-        """Return ``coefs @ self(columns).T`` for ``coefs`` (m, d), without making the terms."""
+        """Return ``coefs @ self(columns).T`` for ``coefs`` (m, d), in their precision."""
         level, slopes, squares, products, waves = (coefs[:, self.kinds == k] for k in range(5))
         multiplied, (first, second) = np.unique(self.pairs), self.pairs
-        forms = np.zeros((len(coefs), len(multiplied), len(multiplied)))
+        forms = np.zeros((len(coefs), len(multiplied), len(multiplied)), coefs.dtype)
         forms[:, multiplied.searchsorted(first), multiplied.searchsorted(second)] = products
         waves = waves.reshape(len(coefs), len(self.curves), -1 if self.curves else 0)
         sums = np.empty((len(coefs), len(columns)))
         for rows in blocks(len(columns), 8):
-            linear = self._linear(columns[rows])
+            linear = self._linear(columns[rows], coefs.dtype)
             bounded = np.clip(linear[multiplied], -4, 4)
             total = level + slopes @ linear + np.einsum("mjn,jn->mn", forms @ bounded, bounded)
             for k, (j, curve) in enumerate(self.curves.items()):

@@ -1,31 +1,82 @@
-"""Random splits that keep arms and rare events balanced, and clusters whole."""
+"""Random splits that keep arms and rare events balanced, and clusters whole; and subsamples."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.numerics.arrays import Bools, Ints
+from rcstat.numerics.arrays import Ints, uniform
+from rcstat.numerics.totals import learned
 
 _RARE = 0.2
 _ENOUGH = 40_000
 _MOST = 400_000
 _WIDE = 10
+_PILOTS = 2  # Times the nuisances' rows, up to the next figure.
+_PILOT_ROWS = 150_000
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A split. The first units have their part in a ``table``, and any others draw their own.
+
+    A large sample's rows need no balancing, so they are not listed, and a block places its own.
+    """
+
+    n_parts: int
+    table: Ints
+    salt: int = 0
+
+    @classmethod
+    def draw(cls, sample: Sample, n_parts: int, rng: np.random.Generator) -> "Parts":
+        """Draw one for a sample, or for all the rows that a subsample stands for."""
+        if sample.groups is None and (sample.whole is not None or unseen_share(sample) > 0):
+            return cls(n_parts, np.empty(0, dtype=int), int(rng.integers(2**31)))
+        if sample.groups is None:
+            return cls(n_parts, _balanced(sample, np.arange(len(sample)), n_parts, rng))
+        seen, unit = np.unique(sample.groups, return_inverse=True)
+        own = _balanced(sample, unit, n_parts, rng)
+        salt = 0 if sample.whole is None else int(rng.integers(2**31))
+        table = _drawn(np.arange(seen[-1] + 1), n_parts, salt)
+        table[seen] = own
+        return cls(n_parts, table, salt)
+
+    def of(self, sample: Sample) -> list[Ints]:
+        """Return the places of each part's rows."""
+        part = self.table
+        if sample.groups is not None:
+            part = self.table.take(sample.groups, mode="clip")
+            unlisted = sample.groups >= len(self.table)
+            part[unlisted] = _drawn(sample.groups[unlisted], self.n_parts, self.salt)
+        elif not len(self.table):
+            part = _drawn(_numbers(sample), self.n_parts, self.salt)
+        return [np.flatnonzero(part == k) for k in range(self.n_parts)]
 
 
 def split(sample: Sample, n_parts: int, rng: np.random.Generator) -> list[Ints]:
     """Return the row numbers of each of ``n_parts`` parts."""
-    unit = np.arange(len(sample))
-    if sample.groups is not None:
-        unit = np.unique(sample.groups, return_inverse=True)[1]
+    return learned(lambda: Parts.draw(sample, n_parts, rng), once=True).of(sample)
+
+
+def _numbers(sample: Sample) -> Ints:
+    return np.arange(len(sample)) if sample.numbers is None else sample.numbers
+
+
+def _drawn(units: Ints, n_parts: int, salt: int) -> Ints:
+    return (uniform(units, salt) * n_parts).astype(int)
+
+
+def _balanced(sample: Sample, unit: Ints, n_parts: int, rng: np.random.Generator) -> Ints:
+    """Return each unit's part, given each row's ``unit``."""
     stratum = 2 * _arms_of_units(sample, unit)
-    event = sample.events
-    if min(event[rows].mean() for rows in _by_arm(sample)) < _RARE:
-        stratum += np.bincount(unit, event) > 0
+    rows, events = sample.counts
+    if (events < _RARE * rows).any():
+        stratum += np.bincount(unit, sample.events) > 0
     order = rng.permutation(len(stratum))
     order = order[np.argsort(stratum[order], kind="stable")]
     part = np.empty(len(order), dtype=int)
     part[order] = np.arange(len(order)) % n_parts
-    part = part[unit]
-    return [np.flatnonzero(part == k) for k in range(n_parts)]
+    return part
 
 
 def _arms_of_units(sample: Sample, unit: Ints) -> Ints:
@@ -40,34 +91,70 @@ def _arms_of_units(sample: Sample, unit: Ints) -> Ints:
     return np.where(mixed, sample.n_arms, mean).astype(np.int8)
 
 
-def _by_arm(sample: Sample) -> list[Bools]:
-    """Mark the rows of each arm that has some, whichever arms are compared."""
-    return [rows for rows in map(sample.in_arm, range(sample.n_arms)) if rows.any()]
-
-
 def leave_one_out(parts: list[Ints]) -> list[tuple[Ints, Ints]]:
     """Pair each part with the rows of all the others: ``(train, test)``."""
     return [(np.concatenate(parts[:k] + parts[k + 1 :]), part) for k, part in enumerate(parts)]
 
 
-def enough_rows(sample: Sample) -> int:
-    """Return how many rows a nuisance model or a pilot needs. Past that, more only take time.
+def _sparsity(counts: Ints) -> float:
+    """Say by what factor rare events or a small arm lessen the worth of some rows."""
+    rows, events = counts[:, counts[0] > 0]
+    return max(0.05 * rows.sum() / max(events.min(), 1), 1.0)
 
-    Their errors reach the estimate in products, of order 1 / rows, which must stay small beside
-    its own error of order 1 / sqrt(n). Rare events and small arms need proportionally more.
+
+def is_large(sample: Sample) -> bool:
+    """Say whether any one row's sway over the nuisances is too slight to matter."""
+    counts = sample.counts
+    return bool(counts[0].sum() > min(_ENOUGH * _sparsity(counts), _MOST))
+
+
+def _enough(counts: Ints, width: int) -> int:
+    cheapness = (_WIDE / width) ** 2
+    usual = max(_ENOUGH, 50 * np.sqrt(counts[0].sum()))
+    return int(min(usual * max(_sparsity(counts), cheapness), _MOST))
+
+
+def _width(sample: Sample) -> int:
+    return sample.covariates.shape[1] + sample.confounders.shape[1]
+
+
+def enough_rows(sample: Sample) -> int:
+    """Return how many rows a nuisance model needs. More would only take time.
+
+    Its errors reach the estimate in products, of order 1 / rows, which must stay small beside
+    the estimate's own, of order 1 / sqrt(n). Rare events and small arms need proportionally more.
     A model of few columns is cheap, so it takes more too, which quiets the seed.
     """
-    event = sample.events
-    rarest = min(np.count_nonzero(event & rows) for rows in _by_arm(sample))
-    sparsity = max(0.05 * len(sample) / max(int(rarest), 1), 1.0)
-    width = sample.covariates.shape[1] + sample.confounders.shape[1]
-    cheapness = (_WIDE / width) ** 2
-    return int(min(max(_ENOUGH, 50 * np.sqrt(len(sample))) * max(sparsity, cheapness), _MOST))
+    return _enough(sample.counts, _width(sample))
+
+
+def learning_share(counts: Ints, width: int) -> float:
+    """Return ``enough_rows`` as a share, given ``Sample.counts`` and the number of columns."""
+    return min(_enough(counts, width) / int(counts[0].sum()), 1.0)
+
+
+def pilot_share(counts: Ints, width: int) -> float:
+    """Return the share that the three pilots have between them. It holds the nuisances' rows."""
+    enough = _enough(counts, width)
+    return min(max(min(_PILOTS * enough, _PILOT_ROWS), enough) / int(counts[0].sum()), 1.0)
+
+
+def pilot_rows(sample: Sample, seed: int) -> Ints:
+    """Return those rows."""
+    return learning_rows(sample, seed, pilot_share(sample.counts, _width(sample)))
 
 
 def unseen_share(sample: Sample) -> float:
     """Return the share of the rows that the nuisance models do not learn from."""
-    return max(1 - enough_rows(sample) / len(sample), 0.0)
+    return 1 - learning_share(sample.counts, _width(sample))
+
+
+def learning_rows(sample: Sample, seed: int, share: float | None = None) -> Ints:
+    """Return about ``enough_rows``, or a ``share``. Each is drawn by its own number alone."""
+    share = learning_share(sample.counts, _width(sample)) if share is None else share
+    if share >= 1:
+        return np.arange(len(sample))
+    return np.flatnonzero(uniform(_numbers(sample), seed) < share)
 
 
 def thin(rows: Ints, most: int, seed: int) -> Ints:

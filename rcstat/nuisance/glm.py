@@ -1,18 +1,64 @@
 """The penalised GLM learner."""
 
 from copy import copy
+from dataclasses import dataclass
 
 import numpy as np
 
 from rcstat.nuisance import ridge
 from rcstat.nuisance.features import BLOCK_NAMES, describe_terms
 from rcstat.nuisance.folds import thin
-from rcstat.nuisance.jackknife import bound_predictor
+from rcstat.nuisance.jackknife import (
+    Jackknife,
+    bound_by_others,
+    bound_predictor,
+    own_steps,
+    range_of,
+)
 from rcstat.nuisance.sparse import AnyFeatures, SparseFeatures
 from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
+from rcstat.numerics.multiples import Multiples
 
-_KEPT_CELLS = 2 * 10**7
+_MANY_CELLS = 500_000
+
+
+@dataclass(frozen=True)
+class TrainedGLM:
+    """Each arm's ``coefs`` (arms, d), and the range in training of its predictor and the target."""
+
+    family: ridge.Family
+    features: AnyFeatures
+    coefs: Floats
+    span: Floats
+    limits: tuple[float, float]
+    converged: bool
+
+    def __call__(self, columns: Floats) -> Floats:
+        """Return the means (arms, m)."""
+        predictors = bound_predictor(self.features.combine(columns, self.coefs), self.span)
+        return self.family.mean(predictors).clip(*self.limits)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Some ``features``, and their ``terms`` (m, d) on some ``rows``, with controls first."""
+
+    features: AnyFeatures
+    rows: Ints
+    terms: Floats
+
+    @classmethod
+    def of(cls, task: Task, features: AnyFeatures, rows: Ints) -> "Layout":
+        """Make the terms. Many are held in single precision, which halves the work on them."""
+        rows = np.asarray(rows)
+        if task.treated is not None:
+            rows = rows[np.argsort(task.treated[rows], kind="stable")]
+        width = len(features.kinds)
+        terms = np.empty((width, len(rows)), "f4" if width * len(rows) > _MANY_CELLS else "f8").T
+        for block in blocks(len(rows), width // 4):
+            terms[block] = features(take_rows(task.columns, rows[block]), terms.dtype)
+        return cls(features, rows, terms)
 
 
 class GLMLearner:
@@ -20,28 +66,31 @@ class GLMLearner:
 
     Both arms share one model, in which the terms' interactions with the arm have penalties of their
     own. A small arm then borrows the shape of its mean from the large one. The few penalties are
-    tuned once, on ``rows``; coefficients come from the training rows alone.
+    tuned once, on the rows of a ``layout``; coefficients come from the training rows alone.
     """
 
-    def __init__(self, task: Task, features: AnyFeatures, rows: Ints) -> None:
-        self.task, self._features, self._rows = task, features, rows
-        kinds = features.kinds
-        self._arm_codes, penalised = np.zeros(1), kinds
+    def __init__(self, task: Task, layout: Layout) -> None:
+        self.task = task
+        self._features = layout.features
+        self._rows = rows = layout.rows
+        penalised = kinds = layout.features.kinds
+        self._factors = np.ones((1, len(kinds)))
         if task.treated is not None:
-            self._arm_codes = np.array([0.0, 1.0]) - task.treated.mean()
             penalised = np.r_[kinds, np.where(kinds > 0, len(BLOCK_NAMES) + (kinds > 1), 0)]
-        design = self._design(rows, np.arange(len(penalised)))
+            codes = np.array([[0.0], [1.0]]) - task.treated.mean()
+            self._factors = np.where(np.arange(len(penalised)) < len(kinds), 1.0, codes)
+        design = self._every_column(layout)
         self._ridge = ridge.tune(
             ridge.BINOMIAL if task.binary else ridge.POISSON,
             *(design, penalised, task.target[rows], task.weights[rows]),
             None if task.groups is None else task.groups[rows],
         )
-        self._n_terms, kept = len(kinds), self._ridge.columns
-        self._tuned = np.zeros(len(task.target))
-        self._tuned[rows] = design @ np.bincount(kept, self._ridge.coefs, len(penalised))
-        # A small sample keeps its design and its terms. A large one makes what each fit needs.
-        small = len(rows) == len(task.target) and design.size <= _KEPT_CELLS
-        self._kept = (design.T[kept].T, design[:, : len(kinds)]) if small else None
+        self._design = design.keeping(self._ridge.columns)
+
+    @classmethod
+    def on(cls, task: Task, features: AnyFeatures, rows: Ints) -> "GLMLearner":
+        """Return one that has its terms to itself."""
+        return cls(task, Layout.of(task, features, rows))
 
     @property
     def name(self) -> str:
@@ -50,89 +99,74 @@ class GLMLearner:
             terms += f"; a lasso chose {len(self._features.strong)} of the columns"
         return f"penalised GLM ({terms})"
 
-    def _design(self, rows: Ints, columns: Ints) -> Floats:
-        """Return some columns of the terms followed by their products with each row's arm."""
-        design, n_terms = np.empty((len(columns), len(rows))), len(self._features.kinds)
-        n_shared = int(np.searchsorted(columns, n_terms))
-        for block in blocks(len(rows), n_terms):
-            terms = self._features(take_rows(self.task.columns, rows[block])).T
-            design[:n_shared, block] = terms[columns[:n_shared]]
-            if self.task.treated is not None:
-                arm = self._arm_codes[self.task.treated[rows[block]].astype(int)]
-                design[n_shared:, block] = terms[columns[n_shared:] - n_terms] * arm
-        return design.T
+    def _every_column(self, layout: Layout) -> Multiples:
+        """Return the terms, followed by their products with each row's arm."""
+        n, width = layout.terms.shape
+        if self.task.treated is None:
+            return Multiples.plain(layout.terms)
+        n_control = n - np.count_nonzero(self.task.treated[layout.rows])
+        runs = [slice(0, n_control), slice(n_control, n)]
+        return Multiples(layout.terms, runs, np.tile(np.arange(width), 2), self._factors)
+
+    def _by_arm(self, coefs: Floats) -> Floats:
+        """Turn ``coefs`` (..., kept) into each term's coefficient under each arm (..., arms, d)."""
+        every = np.zeros((*coefs.shape[:-1], 1, self._factors.shape[1]))
+        every[..., 0, self._ridge.columns] = coefs
+        return np.sum(np.split(every * self._factors, len(self._factors), axis=-1), axis=0)
+
+    def _on_own_rows(self, design: Multiples, coefs: Floats) -> Floats:
+        """Return the linear predictors (arms, m) of a design's rows."""
+        return (design.by_run(coefs).astype(design.terms.dtype) @ design.terms.T).astype(float)
+
+    def trained(self, train: Ints | None = None) -> TrainedGLM:
+        """Return a fit that can predict any rows. By default it is on those used for tuning."""
+        rows, design = self._rows, self._design
+        if train is not None:
+            layout = Layout.of(self.task, self._features, train)
+            rows, design = layout.rows, self._every_column(layout).keeping(self._ridge.columns)
+        target = self.task.target[rows]
+        fit = self._ridge.fit(design, target, self.task.weights[rows])
+        span = range_of(self._on_own_rows(design, fit.coefs))
+        limits = (target.min(), target.max())
+        coefs = self._by_arm(fit.coefs).astype(design.terms.dtype)
+        return TrainedGLM(self._ridge.family, self._features, coefs, span, limits, fit.converged)
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
-        task = self.task
-        train = thin(train, task.enough_rows, seed)
-        fit = self._ridge.fit(self._kept_design(train), task.target[train], task.weights[train])
-        new, seen = (self._predictors(rows, fit.coefs) for rows in (test, train))
-        return Prediction(self._means(bound_predictor(new, seen), train), fit.converged)
+        fit = self.trained(thin(train, self.task.enough_rows, seed))
+        return Prediction(fit(take_rows(self.task.columns, test)), fit.converged)
 
     def without_each(self) -> Prediction:
         """Predict every row as if the fit had not seen it, or its cluster."""
-        task, train = self.task, self._rows
-        fit, jackknife = self._ridge.jackknife(
-            self._kept_design(train), task.target, task.weights, train, task.groups
-        )
-        predictors = self._predictors(np.arange(len(task.target)), fit.coefs)
-        seen = predictors[:, train]
-        kept = self._ridge.columns
-        factors = self._arm_factors()
-        own = jackknife.rows
-        for rows in (own[block] for block in blocks(len(own), self._n_terms)):
-            terms = self._terms(rows)[:, kept % self._n_terms]
-            predictors[:, rows] += factors @ (terms * jackknife.moves[jackknife.units[rows]]).T
-        bounded = jackknife.bound(predictors, seen, train)
-        return Prediction(self._means(bounded, train), fit.converged)
-
-    def on_others(self, columns: Floats) -> Floats:
-        """Return the tuned fit's means (arms, m) for rows that are none of its own."""
-        coefs = self._ridge.coefs
-        new = self._features.combine(columns, self._by_arm(coefs))
-        return self._means(bound_predictor(new, self._predictors(self._rows, coefs)), self._rows)
+        task, train, design = self.task, self._rows, self._design
+        target = task.target[train]
+        fit, at = self._ridge.exactly(design, target, task.weights[train])
+        seen = self._on_own_rows(design, fit.coefs)
+        predictors: Floats = np.empty((len(seen), len(task.target)))
+        if len(train) < len(task.target):
+            coefs = self._by_arm(fit.coefs).astype(design.terms.dtype)
+            predictors = self._features.combine(task.columns, coefs)
+        predictors[:, train] = seen
+        if task.groups is None:
+            predictors[:, train] += own_steps(design, at, self._ridge.penalties)
+        else:
+            jackknife = Jackknife.of(design, at, self._ridge.penalties, train, task.groups)
+            own = jackknife.rows
+            for rows in (own[block] for block in blocks(len(own), len(fit.coefs))):
+                moves = self._by_arm(jackknife.moves[jackknife.units[rows]])
+                terms = self._features(take_rows(task.columns, rows))
+                predictors[:, rows] += np.einsum("nad,nd->an", moves, terms)
+        means = self._ridge.family.mean(bound_by_others(predictors, seen, train, task.groups))
+        # With a precise outcome, a mean beyond every value seen would dwarf all other errors.
+        return Prediction(means.clip(target.min(), target.max()), fit.converged)
 
     def with_task(self, task: Task) -> "GLMLearner":
         """Return the learner of a like task, with the penalties tuned already."""
         other = copy(self)
         other.task = task
-        if len(task.target) > len(self.task.target):
-            other._kept = None  # noqa: SLF001  It holds none of the further rows.
         return other
-
-    def _kept_design(self, rows: Ints) -> Floats:
-        if self._kept:
-            return take_rows(self._kept[0], rows)
-        return self._design(rows, self._ridge.columns)
-
-    def _terms(self, rows: Ints) -> Floats:
-        if self._kept:
-            return take_rows(self._kept[1], rows)
-        return self._features(take_rows(self.task.columns, rows))
-
-    def _arm_factors(self) -> Floats:
-        """Return what multiplies each kept column's term under each arm, as (arms, d)."""
-        return np.where(self._ridge.columns < self._n_terms, 1.0, self._arm_codes[:, None])
-
-    def _by_arm(self, coefs: Floats) -> Floats:
-        """Return each term's coefficient under each arm."""
-        terms = self._ridge.columns % self._n_terms
-        return np.array(
-            [np.bincount(terms, each * coefs, self._n_terms) for each in self._arm_factors()]
-        )
-
-    def _predictors(self, rows: Ints, coefs: Floats) -> Floats:
-        """Return the linear predictors (arms, m)."""
-        by_arm = self._by_arm(coefs)
-        if self._kept:
-            return (by_arm @ self._kept[1].T)[:, rows]
-        return self._features.combine(take_rows(self.task.columns, rows), by_arm)
-
-    def _means(self, predictors: Floats, train: Ints) -> Floats:
-        # With a precise outcome, a mean beyond every value seen would dwarf all other errors.
-        targets = self.task.target[train]
-        return self._ridge.family.mean(predictors).clip(targets.min(), targets.max())
 
     def tuned_means(self, rows: Ints) -> Floats:
         """Return the fitted means of some of the rows on which the penalties were tuned."""
-        return self._ridge.family.mean(self._tuned[rows])
+        predictors = np.zeros(len(self.task.target))
+        predictors[self._rows] = self._design @ self._ridge.coefs
+        return self._ridge.family.mean(predictors[rows])

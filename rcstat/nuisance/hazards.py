@@ -130,7 +130,7 @@ class Proportional:
             return cls.by_arm(sets)
         everyone = np.arange(len(sets.places))
         risks = np.ones(len(everyone))
-        learner = GLMLearner(sets.as_rates(task, risks), features, rows)
+        learner = GLMLearner.on(sets.as_rates(task, risks), features, rows)
         for _ in range(_MOST_ROUNDS):
             found = task.observed(learner.predict(rows, everyone, 0).means, everyone).clip(1e-12)
             change, risks = np.log(found / risks).std(), found

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rcstat.numerics.arrays import Floats, Ints, blocks
+from rcstat.numerics.arrays import Floats, Ints, blocks, positive_inverse
 from rcstat.numerics.blocked import gram
+from rcstat.numerics.multiples import Multiples
 from rcstat.numerics.newton import Evaluation
 
 _REACH = 0.5  # How far a predictor may go beyond its range on the training rows.
@@ -28,7 +29,12 @@ class Jackknife:
 
     @classmethod
     def of(
-        cls, design: Floats, at: Evaluation, penalties: Floats, train: Ints, labels: Ints
+        cls,
+        design: Floats | Multiples,
+        at: Evaluation,
+        penalties: Floats,
+        train: Ints,
+        labels: Ints,
     ) -> "Jackknife":
         """Take the steps from a minimum on the rows ``train``. ``labels`` (n,) name all units.
 
@@ -36,7 +42,7 @@ class Jackknife:
         """
         seen, own, sizes = np.unique(labels[train], return_inverse=True, return_counts=True)
         hessian = gram(design, at.curvature) + np.diag(penalties)
-        inverse = np.linalg.inv(hessian)
+        inverse = positive_inverse(hessian)
         moves = np.empty((len(seen), len(penalties)))
         order = np.argsort(own, kind="stable")
         starts = np.cumsum(sizes) - sizes
@@ -55,15 +61,23 @@ class Jackknife:
         """The rows whose own unit the fit saw."""
         return np.flatnonzero(self.units >= 0)
 
-    def bound(self, new: Floats, seen: Floats, train: Ints) -> Floats:
-        """Hold each row's predictors (k, n) near the range of the other units' ``seen`` (k, m)."""
-        bounded = bound_predictor(new, seen)
-        owners = self.units[train]
-        for unit in np.unique(owners[np.r_[seen.argmin(axis=1), seen.argmax(axis=1)]]):
-            if (others := owners != unit).any():
-                rows = self.units == unit
-                bounded[:, rows] = bound_predictor(new[:, rows], seen[:, others])
-        return bounded
+
+def own_steps(design: Multiples, at: Evaluation, penalties: Floats) -> Floats:
+    """Return how each row's predictors (k, n) move without it, as ``Jackknife`` would find."""
+    forms = design.crossed_forms(positive_inverse(design.gram(at.curvature) + np.diag(penalties)))
+    reach = np.concatenate([own[run] for own, run in zip(forms, design.runs, strict=True)])
+    return -forms * at.residual / np.maximum(1 - at.curvature * reach, 1e-12)
+
+
+def bound_by_others(new: Floats, seen: Floats, train: Ints, labels: Ints | None) -> Floats:
+    """Hold each row's predictors (k, n) near the range of the other units' ``seen`` (k, m)."""
+    bounded = bound_predictor(new, seen)
+    owners = train if labels is None else labels[train]
+    for unit in np.unique(owners[np.r_[seen.argmin(axis=1), seen.argmax(axis=1)]]):
+        if (others := owners != unit).any():
+            rows = [unit] if labels is None else labels == unit
+            bounded[:, rows] = bound_predictor(new[:, rows], seen.compress(others, axis=1))
+    return bounded
 
 
 def _steps(
@@ -81,6 +95,11 @@ def _steps(
         return reach[:, 0] * (residual / np.maximum(1 - leverage, 1e-12))
     rest = np.eye(size) - curvature[..., None] * (reach @ design.transpose(0, 2, 1))
     return (np.linalg.solve(rest, residual[..., None]) * reach).sum(axis=1)
+
+
+def range_of(seen: Floats) -> Floats:
+    """Return just the ends (k, 2) of predictors (k, m), which is all that bounding needs."""
+    return np.column_stack([seen.min(axis=1), seen.max(axis=1)])
 
 
 def bound_predictor(new: Floats, seen: Floats) -> Floats:

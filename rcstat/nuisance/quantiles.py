@@ -79,7 +79,7 @@ class Leaves:
         task = replace(Task.outcome(sample), treated=None)
         rows = thin(np.flatnonzero(arm), task.enough_rows, seed)
         features = task.features(rows, task.target[rows, None])
-        learner = GLMLearner(task, features, rows)
+        learner = GLMLearner.on(task, features, rows)
         everyone = np.arange(len(sample))
         scales = np.empty(len(sample))
         leaves = np.empty(len(sample), dtype=int)

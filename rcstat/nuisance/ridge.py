@@ -7,10 +7,9 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit
 
-from rcstat.nuisance.jackknife import Jackknife
-from rcstat.numerics.arrays import Floats, Ints, weighted_mean
-from rcstat.numerics.blocked import cluster_sums, gram
-from rcstat.numerics.newton import Evaluation, Minimum, Point, minimise
+from rcstat.numerics.arrays import Floats, Ints, positive_inverse, weighted_mean
+from rcstat.numerics.multiples import Multiples
+from rcstat.numerics.newton import Design, Evaluation, Minimum, Point, minimise
 
 TUNING_ROUNDS = 12
 _TOLERANCE = 0.3  # In log-likelihood units. One more Newton step follows.
@@ -86,26 +85,24 @@ class Ridge:
     curvature: Floats | None = None
 
     def fit(
-        self, design: Floats, target: Floats, weights: Floats, tolerance: float = _TOLERANCE
+        self, design: Design, target: Floats, weights: Floats, tolerance: float = _TOLERANCE
     ) -> Minimum:
         """Fit the kept columns, ``design``, with the tuned penalties."""
         loss = partial(self.family.loss, target, weights)
         guess = None if self.curvature is None else self.curvature * weights.sum()
         return minimise(loss, design, np.diag(self.penalties), self.coefs, tolerance, guess=guess)
 
-    def jackknife(
-        self, design: Floats, target: Floats, weights: Floats, train: Ints, groups: Ints | None
-    ) -> tuple[Minimum, Jackknife]:
-        """Fit the rows ``train``, whose design this is, of ``target`` (n,). Leave each unit out."""
-        fit = self.fit(design, target[train], weights[train], _CLOSE)
-        at = self.family.loss(target[train], weights[train], design @ fit.coefs)
-        labels = np.arange(len(target)) if groups is None else groups
-        return fit, Jackknife.of(design, at, self.penalties, train, labels)
+    def exactly(
+        self, design: Design, target: Floats, weights: Floats
+    ) -> tuple[Minimum, Evaluation]:
+        """Fit closely enough to step away from, and return the loss there too."""
+        fit = self.fit(design, target, weights, _CLOSE)
+        return fit, self.family.loss(target, weights, design @ fit.coefs)
 
 
 def tune(
     family: Family,
-    design: Floats,
+    terms: Floats | Multiples,
     blocks: Ints,
     target: Floats,
     weights: Floats,
@@ -122,6 +119,7 @@ def tune(
     weights, and so stops a model from learning the clusters by heart. Residuals shrink as a model
     grows, which would lower its penalties without end, so they are scaled to their held-out size.
     """
+    design = terms if isinstance(terms, Multiples) else Multiples.plain(terms)
     loss = partial(family.loss, target, weights)
     n_blocks = int(blocks.max()) + 1
     columns = np.arange(len(blocks))
@@ -132,11 +130,8 @@ def tune(
         return np.bincount(blocks[columns], values, n_blocks) * 1.0
 
     def moments(at: Evaluation) -> tuple[Floats, Floats]:
-        curvature = gram(design, at.curvature)
-        if groups is None:
-            variance = np.einsum("ij,ij,i->j", design, design, at.residual**2)
-        else:
-            variance = (cluster_sums(design, at.residual, groups) ** 2).sum(axis=0)
+        curvature = design.gram(at.curvature)
+        variance = design.score_squares(at.residual, groups)
         return curvature, (by_block(variance) + 1e-6) / (by_block(curvature.diagonal()) + 1e-6)
 
     at, measured_at = loss(design @ coefs), coefs
@@ -146,7 +141,7 @@ def tune(
     for _ in range(TUNING_ROUNDS):
         penalty[0] = LEVEL_PENALTY
         ridge = np.diag(penalty[blocks[columns]])
-        inverse = np.linalg.inv(curvature + ridge)
+        inverse = positive_inverse(curvature + ridge)
         here = Point(loss, design, ridge, coefs, at)
         moved = here.along(inverse @ here.descent) or here
         coefs, at = moved.coefs, moved.evaluation
@@ -158,7 +153,11 @@ def tune(
         penalty = next_penalty(dispersion / unspent**2, sizes, by_block(coefs**2))
         keep = (sizes[blocks[columns]] > IDLE) | (blocks[columns] == 0)
         if not keep.all():
-            columns, design, coefs = columns[keep], design.T[keep].T, coefs[keep]
+            columns, design, coefs = (
+                columns[keep],
+                design.keeping(np.flatnonzero(keep)),
+                coefs[keep],
+            )
             curvature, measured_at = curvature[np.ix_(keep, keep)], measured_at[keep]
             at = loss(design @ coefs)
         if has_settled(sizes, before):

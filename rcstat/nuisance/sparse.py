@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from rcstat.nuisance.features import BLOCK_NAMES, Features
 from rcstat.numerics.arrays import Bools, Floats, Ints, column_scales
@@ -54,10 +55,10 @@ class SparseFeatures:
     def _faint_terms(self, columns: Floats) -> Floats:
         return ((columns[:, self.faint] - self.centre) / self.scale).clip(-4, 4)
 
-    def __call__(self, columns: Floats) -> Floats:
+    def __call__(self, columns: Floats, dtype: DTypeLike = float) -> Floats:
         """Return the terms (n, d)."""
-        parts = (self.features(columns[:, self.strong]), self._faint_terms(columns))
-        return np.concatenate([part.T for part in parts]).T
+        parts = (self.features(columns[:, self.strong], dtype), self._faint_terms(columns))
+        return np.concatenate([part.T for part in parts], dtype=dtype).T
 
     def combine(self, columns: Floats, coefs: Floats) -> Floats:
         """Return ``coefs @ self(columns).T`` for ``coefs`` (m, d)."""

@@ -1,5 +1,6 @@
 """What a nuisance learner is asked, and what it answers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -93,6 +94,10 @@ class Prediction(NamedTuple):
 
     means: Floats
     converged: bool = True
+
+
+# A fit that holds no rows: from any rows' columns (m, p), and maybe other means, to means (k, m).
+Trained = Callable[..., Floats]
 
 
 class Learner(Protocol):

@@ -1,6 +1,6 @@
 """The outcome's variance under each arm. It sets the efficient weights and nothing else."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,10 +8,10 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance import ridge
 from rcstat.nuisance.dispersion import overdispersion
 from rcstat.nuisance.folds import thin
-from rcstat.nuisance.jackknife import bound_predictor
+from rcstat.nuisance.jackknife import Jackknife, bound_by_others, bound_predictor, range_of
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.sparse import is_wide, strong_columns
-from rcstat.nuisance.task import Prediction, Task
+from rcstat.nuisance.task import Prediction, Task, Trained
 from rcstat.numerics.arrays import (
     Floats,
     Ints,
@@ -22,6 +22,7 @@ from rcstat.numerics.arrays import (
     with_intercept,
 )
 
+_SIDES = np.array([[-0.5], [0.5]])
 _FLOOR = 0.02  # No variance is taken as less than this share of the mean squared residual.
 
 
@@ -29,7 +30,7 @@ def estimate_variances(
     sample: Sample,
     task: Task,
     means: Floats,
-    pairs: list[tuple[Ints, Ints]] | None,
+    pairs: list[tuple[Ints, Ints]] | Ints,
     follow_up: Floats | float,
     by_kernel: bool,
     seed: int,
@@ -37,23 +38,15 @@ def estimate_variances(
     """Regress the squared residuals of held-out ``means`` (2, n), for each ``(train, test)`` pair.
 
     Held-out residuals hold the error of the means too, which is what a weight should answer to.
-    Rows in no test set get the mean squared residual. Without ``pairs``, each row or cluster is
-    left out in turn.
+    Rows in no test set get the mean squared residual. If ``pairs`` is just the rows to learn from,
+    each row or cluster is left out in turn.
     """
     if task.binary:
-        return means * (1 - means).clip(0.05)
-    own = task.observed(means, np.arange(len(sample)))
-    residuals = task.target - own
-    worth = sample.exposure
-    if np.ptp(worth) > 0:
-        worth = worth / overdispersion(sample, residuals, own, follow_up)
-    squares = residuals**2 * worth
-    unit = max(weighted_mean(squares, worth), 1e-10)
-    target = np.maximum(squares / unit, 1e-4)
-    squared = replace(task, target=target, weights=sample.weights * worth)
+        return _of_events(task.columns, means)
+    squared, unit, worth = _squares(sample, task, means, follow_up)
     variances = np.ones_like(means)
-    if pairs is None:
-        variances = _PowerLaw(squared, means, np.arange(len(sample)), seed).without_each()
+    if not isinstance(pairs, list):
+        variances = _PowerLaw(squared, means, pairs, seed).without_each()
     else:
         seen = np.unique(np.concatenate([train for train, _ in pairs]))
         learner = KernelLearner(squared) if by_kernel else _PowerLaw(squared, means, seen, seed)
@@ -62,69 +55,140 @@ def estimate_variances(
     return unit * np.maximum(variances, _FLOOR) / worth
 
 
-class _PowerLaw:
-    """``variance = c * mean^a * exp(arm and covariate effects)``, tuned on ``rows``.
+def trained_variances(sample: Sample, task: Task, means: Floats, rows: Ints, seed: int) -> Trained:
+    """Return the variances as a function of any rows' columns and means. There is no exposure."""
+    if task.binary:
+        return _of_events
+    squared, unit, _ = _squares(sample, task, means, 0.0)
+    return replace(_PowerLaw(squared, means, rows, seed).trained(rows, seed), unit=unit)
 
-    The penalties shrink it toward the law of counts: ``a = 1``, and no other effect.
+
+def _of_events(columns: Floats, means: Floats) -> Floats:
+    return means * (1 - means).clip(0.05)
+
+
+def _squares(
+    sample: Sample, task: Task, means: Floats, follow_up: Floats | float
+) -> tuple[Task, float, Floats]:
+    """Return the task of the squared residuals, their unit, and each row's follow-up's worth."""
+    own = task.observed(means, np.arange(len(sample)))
+    residuals = task.target - own
+    worth = sample.exposure
+    if np.ptp(worth) > 0:
+        worth = worth / overdispersion(sample, residuals, own, follow_up)
+    squares = residuals**2 * worth
+    unit = max(weighted_mean(squares, worth), 1e-10)
+    target = np.maximum(squares / unit, 1e-4)
+    return replace(task, target=target, weights=sample.weights * worth), unit, worth
+
+
+@dataclass(frozen=True)
+class _Law:
+    """``variance = c * mean^a * exp(arm and covariate effects)``.
+
+    Its ``coefs`` are log c, the arm's effect, ``a - 1``, and those of the ``strong`` columns. They
+    give a predictor, whose range in training is ``span``.
     """
 
+    strong: Ints
+    centre: Floats
+    scale: Floats
+    typical_mean: float
+    coefs: Floats
+    span: Floats
+    unit: float = 1.0
+
+    def _standard(self, columns: Floats) -> Floats:
+        return ((columns.T[self.strong].T - self.centre) / self.scale).clip(-3, 3)
+
+    def terms(self, columns: Floats, means: Floats, arm: Floats) -> Floats:
+        """Return the terms of some rows, each under one arm, whose ``means`` (m,) these are."""
+        return with_intercept(arm - 0.5, np.log(means / self.typical_mean), self._standard(columns))
+
+    def predictors(self, columns: Floats, means: Floats, coefs: Floats) -> Floats:
+        """Return each arm's predictor (2, m), for ``coefs`` (d,) or a row of them for each row."""
+        level, arm, power, *_ = coefs.T
+        shared = np.empty(len(columns))
+        for rows in blocks(*columns.shape):
+            standard = self._standard(columns[rows])
+            if coefs.ndim == 1:
+                shared[rows] = standard @ coefs[3:]
+            else:
+                shared[rows] = np.einsum("ij,ij->i", standard, coefs[rows, 3:])
+        return shared + level + arm * _SIDES + power * np.log(means / self.typical_mean)
+
+    def __call__(self, columns: Floats, means: Floats) -> Floats:
+        """Return the variances (2, m)."""
+        predictors = bound_predictor(self.predictors(columns, means, self.coefs), self.span)
+        return self.unit * np.maximum(means / self.typical_mean * np.exp(predictors), _FLOOR)
+
+
+class _PowerLaw:
+    """Learns a ``_Law``. The penalties shrink it toward that of counts: a = 1, and no effects."""
+
     def __init__(self, task: Task, means: Floats, rows: Ints, seed: int) -> None:
+        self._task = task
+        self._means = means
         self._rows = rows = thin(rows, task.enough_rows // 2, seed)
-        self._log_means = np.log(means / means.mean())
-        everyone = np.arange(len(task.target))
-        self._arms = task.observed(np.array([[0], [1]]), everyone).astype(int)
-        self._target = task.target / np.exp(task.observed(self._log_means, everyone))
+        typical = float(means.mean())
+        self._own = task.observed(means, np.arange(len(task.target)))
+        self._target = task.target * typical / self._own
         groups = None if task.groups is None else task.groups[rows]
         columns = take_rows(task.columns, rows)
+        strong: Ints = np.arange(columns.shape[1])
         if is_wide(*columns.shape):
             sizes = np.sqrt(self._target[rows, None])
             strong = strong_columns(columns, sizes, task.weights[rows], groups)
-            task = replace(task, columns=task.columns[:, strong])
             columns = columns[:, strong]
-        self._task = task
-        self._centre = columns.mean(axis=0)
-        self._scale = column_scales(columns)
-        kinds = np.minimum(np.arange(3 + len(self._centre)), 3)
-        design = self._terms(rows, self._arms[rows])
+        coefs = np.zeros(3 + len(strong))
+        self._law = _Law(
+            strong, columns.mean(axis=0), column_scales(columns), typical, coefs, coefs
+        )
+        kinds = np.minimum(np.arange(len(coefs)), 3)
         self._ridge = ridge.tune(
-            ridge.GAMMA, design, kinds, self._target[rows], task.weights[rows], groups
+            ridge.GAMMA, self._terms(rows), kinds, self._target[rows], task.weights[rows], groups
         )
 
-    def _terms(self, rows: Ints, arms: Ints) -> Floats:
-        linear = (take_rows(self._task.columns, rows) - self._centre) / self._scale
-        return with_intercept(arms - 0.5, self._log_means[arms, rows], linear.clip(-3, 3))
+    def _terms(self, rows: Ints) -> Floats:
+        arm = self._task.observed(_SIDES + 0.5, rows)
+        return self._law.terms(take_rows(self._task.columns, rows), self._own[rows], arm)
 
     def _design(self, rows: Ints) -> Floats:
-        return self._terms(rows, self._arms[rows])[:, self._ridge.columns]
+        return self._terms(rows)[:, self._ridge.columns]
+
+    def _every(self, coefs: Floats) -> Floats:
+        """Put zeros among ``coefs`` (..., kept), for the terms that tuning dropped."""
+        every = np.zeros((*coefs.shape[:-1], len(self._law.coefs)))
+        every[..., self._ridge.columns] = coefs
+        return every
 
     def _predictors(self, rows: Ints, coefs: Floats) -> Floats:
-        """Return each arm's predictor (2, m), for ``coefs`` (d,) or a row of them for each row."""
-        every = np.zeros((*coefs.shape[:-1], 3 + len(self._centre)))
-        every[..., self._ridge.columns] = coefs
-        every = np.broadcast_to(every, (len(rows), every.shape[-1]))
-        control = np.empty(len(rows))
-        for block in blocks(*every.shape):
-            terms = self._terms(rows[block], np.zeros_like(rows[block]))
-            control[block] = np.einsum("ij,ij->i", terms, every[block])
-        log_ratio = self._log_means[1, rows] - self._log_means[0, rows]
-        return np.array([control, control + every[:, 1] + every[:, 2] * log_ratio])
+        columns = take_rows(self._task.columns, rows)
+        return self._law.predictors(columns, self._means[:, rows], self._every(coefs))
+
+    def trained(self, train: Ints, seed: int) -> _Law:
+        """Fit on the rows ``train``."""
+        train = thin(train, self._task.enough_rows // 2, seed)
+        fit = self._ridge.fit(self._design(train), self._target[train], self._task.weights[train])
+        span = range_of(self._predictors(train, fit.coefs))
+        return replace(self._law, coefs=self._every(fit.coefs), span=span)
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
         """Fit on the rows ``train``, and return the variances of the rows ``test``."""
-        train = thin(train, self._task.enough_rows // 2, seed)
-        fit = self._ridge.fit(self._design(train), self._target[train], self._task.weights[train])
-        new, seen = (self._predictors(rows, fit.coefs) for rows in (test, train))
-        return Prediction(np.exp(self._log_means[:, test] + bound_predictor(new, seen)))
+        law = self.trained(train, seed)
+        return Prediction(law(take_rows(self._task.columns, test), self._means[:, test]))
 
     def without_each(self) -> Floats:
         """Return every row's variances, as if the fit had not seen it or its cluster."""
         task, train = self._task, self._rows
-        fit, jackknife = self._ridge.jackknife(
-            self._design(train), self._target, task.weights, train, task.groups
-        )
-        predictors = self._predictors(np.arange(len(task.target)), fit.coefs)
+        design = self._design(train)
+        fit, at = self._ridge.exactly(design, self._target[train], task.weights[train])
+        predictors = self._law.predictors(task.columns, self._means, self._every(fit.coefs))
         seen = predictors[:, train]
+        labels = np.arange(len(task.target)) if task.groups is None else task.groups
+        jackknife = Jackknife.of(design, at, self._ridge.penalties, train, labels)
         own = jackknife.rows
         for rows in (own[block] for block in blocks(len(own), len(fit.coefs))):
             predictors[:, rows] += self._predictors(rows, jackknife.moves[jackknife.units[rows]])
-        return np.exp(self._log_means + jackknife.bound(predictors, seen, train))
+        factors = np.exp(bound_by_others(predictors, seen, train, task.groups))
+        return factors * self._means / self._law.typical_mean

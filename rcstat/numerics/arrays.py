@@ -2,6 +2,9 @@
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+from rcstat.numerics.totals import cluster_totals, extremes, in_blocks, total
 
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
@@ -10,7 +13,7 @@ Bools = NDArray[np.bool_]
 
 def blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Cut rows into blocks that fit the processor's cache."""
-    size = max(2**16 // max(n_columns, 1), 1024)
+    size = max(2**16 // max(n_columns, 1), 2048)
     return [slice(first, first + size) for first in range(0, n_rows, size)]
 
 
@@ -21,33 +24,50 @@ def take_rows(matrix: Floats, rows: Ints) -> Floats:
 
 def combine(columns: Floats, coefs: Floats) -> Floats:
     """Return ``columns @ coefs``. Unlike BLAS, it gives equal rows exactly equal results."""
-    total = np.zeros(len(columns))
+    sums = np.zeros(len(columns))
     for rows in blocks(len(columns), 4):
         for column, coef in zip(columns[rows].T, coefs, strict=True):
             if coef:
-                total[rows] += coef * column
-    return total
+                sums[rows] += coef * column
+    return sums
 
 
 def sum_by_cluster(values: Floats, groups: Ints | None) -> Floats:
     """Sum the rows of ``values`` (n, k) within clusters. Without clusters each row is its own."""
     if groups is None:
         return values
-    sums = np.zeros((groups.max() + 1, values.shape[1]))
+    sums = np.zeros((groups.max(initial=-1) + 1, values.shape[1]))
     for j, column in enumerate(values.T):
         sums[:, j] = np.bincount(groups, column)
     return sums
 
 
+def unit_products(values: Floats, groups: Ints | None) -> Floats:
+    """Return the total (k, k) of ``s s'``, where s is a cluster's sum of ``values``, or a row."""
+    if groups is None:
+        return total(values.T @ values)
+    return cluster_totals(sum_by_cluster(values, groups), lambda sums: sums.T @ sums)
+
+
+def unit_sums(values: Floats, groups: Ints | None) -> Floats:
+    """As ``sum_by_cluster``. Over blocks, it returns k rows that have the same products."""
+    if not in_blocks():
+        return sum_by_cluster(values, groups)
+    sizes, vectors = np.linalg.eigh(np.nan_to_num(unit_products(values, groups)))
+    return (vectors * np.sqrt(sizes.clip(0))).T
+
+
 def number_of_units(n_rows: int, groups: Ints | None) -> int:
     """Count the clusters. Without clusters each row is its own."""
-    return n_rows if groups is None else len(np.unique(groups))
+    if groups is None:
+        return round(total(n_rows))
+    return int(cluster_totals(np.bincount(groups)[:, None], np.count_nonzero))
 
 
 def with_intercept(*columns: Floats) -> Floats:
     """Put a column of ones before the given columns. Each column is contiguous in the result."""
-    n = len(columns[0])
-    return np.concatenate([np.ones((1, n)), *(each.reshape(n, -1).T for each in columns)]).T
+    ones = np.ones((1, len(columns[0])))
+    return np.concatenate([ones, *(np.atleast_2d(each.T) for each in columns)]).T
 
 
 def diagonal(*parts: Floats | float) -> Floats:
@@ -60,6 +80,16 @@ def diagonal(*parts: Floats | float) -> Floats:
     return matrix
 
 
+def positive_inverse(matrix: Floats) -> Floats:
+    """Invert a positive definite matrix. If it is big, Cholesky's factor is much faster."""
+    if len(matrix) > 40:
+        root, failed = lapack.dpotrf(matrix, lower=True)
+        if not failed:
+            half = lapack.dpotri(root, lower=True)[0]
+            return half + half.T - np.diag(half.diagonal())
+    return np.linalg.inv(matrix)
+
+
 def quantiles(ordered: Floats, levels: Floats) -> Floats:
     """Return the quantiles of sorted values, as ``np.quantile`` defines them."""
     place = levels * (len(ordered) - 1)
@@ -70,15 +100,24 @@ def quantiles(ordered: Floats, levels: Floats) -> Floats:
 
 def weighted_mean(values: Floats, weights: Floats) -> float:
     """Return the weighted mean of ``values`` (n,)."""
-    return float(weights @ values / weights.sum())
+    return float(total(weights @ values) / total(weights.sum()))
+
+
+def weighted_covariance(first: Floats, second: Floats, weights: Floats) -> float:
+    """Return the weighted covariance of two columns (n,)."""
+    gaps = first - weighted_mean(first, weights)
+    return weighted_mean(gaps * (second - weighted_mean(second, weights)), weights)
 
 
 def detrend(values: Floats, trend: Floats, weights: Floats) -> Floats:
     """Remove from ``values`` (n, k), in place, its weighted least-squares line in ``trend``."""
-    share = weights / weights.sum()
-    centred = trend - share @ trend
-    slope = (share * centred) @ values / max(share @ centred**2, 1e-12)
-    means = share @ values
+    centred = trend - weighted_mean(trend, weights)
+    weighted = weights * centred
+    size = total(weights.sum())
+    means = total(weights @ values) / size
+    # A block's centre is a pass behind, and the last term keeps that from mattering.
+    products = total(weighted @ values - weighted.sum() * means)
+    slope = products / max(total(weighted @ centred), 1e-12 * size)
     for rows in blocks(*values.shape):
         values[rows] -= np.multiply.outer(slope, centred[rows]).T + means
     return values
@@ -98,7 +137,8 @@ def standardise(values: Floats) -> Floats:
 
 def two_valued(values: Floats) -> Bools:
     """Say which columns hold at most two distinct values."""
-    return np.all((values == values.min(axis=0)) | (values == values.max(axis=0)), axis=0)
+    low, high = extremes(values)
+    return total(np.count_nonzero((values != low) & (values != high), axis=0)) == 0
 
 
 def count_distinct(ordered: Floats) -> int:
@@ -124,14 +164,11 @@ def correlation(first: Floats, second: Floats) -> float:
     return float(first @ second / size) if size > 0 else 0.0
 
 
-def quantile_bins(columns: Floats, n_bins: int) -> Ints:
-    """Number each value (n, p) by the middle of the quantiles that it spans in its column.
-
-    Single precision hides the rounding that a change of units brings, which could move an edge.
-    """
-    bins, levels = np.empty(columns.shape[::-1], dtype=np.int16), np.arange(1, n_bins) / n_bins
-    for codes, column in zip(bins, columns.T, strict=True):
-        values = standardise(column).astype(np.float32)
-        edges = np.sort(values)[(levels * len(values)).astype(int)]
-        codes[:] = (np.searchsorted(edges, values) + np.searchsorted(edges, values, "right")) // 2
-    return bins.T
+def uniform(numbers: Ints, salt: int) -> Floats:
+    """Give each whole number a random value from 0 to 1, whatever its company. It is SplitMix64."""
+    bits = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits += np.random.SeedSequence(salt).generate_state(1, np.uint64)[0]
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    return (bits >> np.uint64(11)) * 2.0**-53

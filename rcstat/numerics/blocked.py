@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rcstat.numerics.arrays import Floats, Ints, blocks
+from rcstat.numerics.totals import cluster_totals, total
 
 _SMALL = 2**17
 
@@ -41,10 +42,10 @@ class Stacked:
         )
 
     def __rmatmul__(self, values: Floats) -> Floats:
-        total = np.zeros(self.width)
+        sums = np.zeros(self.width)
         for rows, places, matrix in pieces(self):
-            total[places] += values[rows] @ matrix
-        return total
+            sums[places] += values[rows] @ matrix
+        return sums
 
 
 Design = Floats | Stacked
@@ -62,18 +63,20 @@ def pieces(design: Design) -> Iterator[tuple[slice, Ints, Floats]]:
             first += len(block)
 
 
-def gram(design: Design, weights: Floats) -> Floats:
-    """Return the sum over rows of ``weight * x x'``."""
+def gram(design: Any, weights: Floats) -> Floats:
+    """Return the sum over rows of ``weight * x x'``, of a ``Design`` or of what has its own."""
+    if hasattr(design, "gram"):
+        return design.gram(weights)
     if not isinstance(design, Stacked) and design.size <= _SMALL:
         return _gram(design, weights)
-    total = np.zeros((design.shape[1],) * 2)
+    sums = np.zeros((design.shape[1],) * 2)
     for rows, places, matrix in pieces(design):
-        total[_square(places, len(total))] += _gram(matrix, weights[rows])
-    return total
+        sums[_square(places, len(sums))] += _gram(matrix, weights[rows])
+    return sums
 
 
 def _gram(matrix: Floats, weights: Floats) -> Floats:
-    if matrix.shape[1] < 16 or weights.min() < 0:
+    if matrix.shape[1] < 16 or weights.min(initial=0) < 0:
         return (matrix.T * weights) @ matrix
     # NumPy sees that this product is symmetric, and does half the work.
     scaled = matrix.T * np.sqrt(weights)
@@ -94,8 +97,15 @@ def quadratic_forms(design: Design, matrix: Floats) -> Floats:
 
 def cluster_sums(design: Design, weights: Floats, groups: Ints) -> Floats:
     """Return the sum (G, d) within each cluster of ``weight * x``."""
-    sums = np.zeros((design.shape[1], groups.max() + 1))
+    sums = np.zeros((design.shape[1], groups.max(initial=-1) + 1))
     for rows, places, block in pieces(design):
         for place, column in zip(places, block.T * weights[rows], strict=True):
             np.add.at(sums[place], groups[rows], column)
     return sums.T
+
+
+def score_products(design: Design, residual: Floats, groups: Ints | None) -> Floats:
+    """Return the total (d, d) of ``s s'``, where s is a row's or a cluster's ``residual * x``."""
+    if groups is None:
+        return total(gram(design, residual**2))
+    return cluster_totals(cluster_sums(design, residual, groups), lambda sums: sums.T @ sums)

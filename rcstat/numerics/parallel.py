@@ -28,15 +28,7 @@ class Workers:
         if len(tasks) == 1 or self == HERE:
             yield from (_on_one_thread(function, *task) for task in tasks)
             return
-        from tqdm import tqdm
-
-        bar = tqdm(
-            desc=label,
-            total=len(tasks),
-            delay=_QUIET_SECONDS,
-            leave=False,
-            disable=not self.progress,
-        )
+        bar = progress_bar(label, len(tasks), self.progress)
         with bar, closing(_through_joblib(function, tasks, self.n_jobs)) as results:
             for result in results:
                 bar.update()
@@ -50,6 +42,13 @@ class Workers:
 
 
 HERE = Workers()
+
+
+def progress_bar(label: str, n_tasks: int, is_shown: bool) -> Any:
+    """Return a bar that appears once the work has taken a few seconds."""
+    from tqdm import tqdm
+
+    return tqdm(desc=label, total=n_tasks, delay=_QUIET_SECONDS, leave=False, disable=not is_shown)
 
 
 def _through_joblib(

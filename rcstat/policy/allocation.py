@@ -6,6 +6,7 @@ program, so whole steps fall short of the best allocation by less than one of th
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from rcstat.exceptions import InputError
 from rcstat.inference.forecast import Forecaster
 from rcstat.numerics.arrays import Bools, Floats, Ints
+from rcstat.numerics.totals import total
 from rcstat.policy.rule import SLACK, Candidates, Rule
 
 
@@ -78,19 +80,20 @@ class Allocation:
     rule: Rule
     menu: Menu
 
-    def _start(self, weights: Floats | float) -> tuple[Ints, float]:
-        """Return each row's cheapest arm, and what is left to spend."""
-        assert self.rule.limit is not None
+    @cached_property
+    def start(self) -> Ints:
+        """Each row's cheapest arm."""
         costs = self.rule.costs
-        cheapest = np.where(self.menu.eligible, costs, np.inf).min(axis=0)
-        least = float(np.sum(weights * cheapest))
-        if least > self.rule.limit * SLACK:
-            raise InputError(
-                f"total_cost={self.rule.limit:g} is less than the {least:g} that it costs to give "
-                "everyone the control, or a cheaper arm that helps. Raise it, or give costs as the "
-                "amounts beyond the control's."
-            )
-        return self.menu.best(costs == cheapest), max(self.rule.limit - least, 0.0)
+        return self.menu.best(costs == np.where(self.menu.eligible, costs, np.inf).min(axis=0))
+
+    def least(self, weights: Floats | float) -> float:
+        """Return what those cost."""
+        costs = self.rule.costs[self.start, np.arange(len(self.start))]
+        return float(total(np.sum(weights * costs)))
+
+    def every_step(self) -> Steps:
+        """Queue all the steps up from those, whatever the limit."""
+        return self._steps(np.arange(len(self.start)), self.start, np.inf)
 
     def _steps(self, rows: Ints, origins: Ints, left: float) -> Steps:
         """Queue the steps up from ``origins`` that a row could afford with ``left``."""
@@ -128,7 +131,8 @@ class Allocation:
         """Return each row's arm. Money that the next step would overrun goes to cheaper steps."""
         if self.rule.limit is None:
             return self.menu.best()
-        chosen, left = self._start(1.0)
+        chosen = self.start.copy()
+        left = left_to_spend(self.rule.limit, self.least(1.0))
         left += self.rule.limit * (SLACK - 1)
         rows = np.arange(len(chosen))
         while len((steps := self._steps(rows, chosen[rows], left)).rows):
@@ -146,14 +150,25 @@ class Allocation:
         margin = np.zeros(self.menu.benefits.shape)
         if self.rule.limit is None:
             return Plan(1.0 * (arms == self.menu.best()), margin)
-        start, left = self._start(weights)
-        steps = self._steps(np.arange(len(start)), start, np.inf)
+        left = left_to_spend(self.rule.limit, self.least(weights))
+        steps = self.every_step()
         everyone = np.ones(len(steps.rows), dtype=bool)
         queue = replace(self.rule, limit=left, costs=steps.costs)
         candidates = Candidates(steps.priority, everyone, ~everyone)
         taken, near = queue.chances(candidates, weights[steps.rows])
-        chances = 1.0 * (arms == start)
+        chances = 1.0 * (arms == self.start)
         for table, amounts in ((chances, taken), (margin, near * 1.0)):
             np.add.at(table, (steps.targets, steps.rows), amounts)
             np.subtract.at(table, (steps.origins, steps.rows), amounts)
         return Plan(chances, margin)
+
+
+def left_to_spend(limit: float, least: float) -> float:
+    """Return what a limit leaves, once every row has its cheapest arm."""
+    if least > limit * SLACK:
+        raise InputError(
+            f"total_cost={limit:g} is less than the {least:g} that it costs to give everyone the "
+            "control, or a cheaper arm that helps. Raise it, or give costs as the amounts beyond "
+            "the control's."
+        )
+    return max(limit - least, 0.0)

@@ -13,7 +13,8 @@ from rcstat.inference.means import Scores
 from rcstat.inference.reference import require_alpha
 from rcstat.inference.simultaneous import Largest
 from rcstat.numerics.arrays import Bools, Floats, Ints
-from rcstat.policy.rule import window
+from rcstat.numerics.totals import count, total, unwatched
+from rcstat.policy.tally import Tally
 
 QUANTILES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _ESTIMATORS = ("dr", "ipw")
@@ -45,20 +46,18 @@ class Ranking:
     """
 
     def __init__(self, priority: Floats, weights: Floats, levels: Floats) -> None:
-        order = np.argsort(priority)
-        below = np.cumsum(weights[order]) / weights.sum()
-        places = np.searchsorted(below, levels + 1e-9, "right").clip(0, len(order) - 1)
-        cuts = priority[order[places]]
-        self.top = priority >= cuts[:, None]
+        tally = Tally.of(priority, weights)
+        cuts = tally.passing((levels + 1e-9) * tally.amounts.sum())
+        self.top = tally.steps >= cuts[:, None]
         self.near = np.zeros_like(self.top)
-        for near, place, cut in zip(self.near, places, cuts, strict=True):
-            if np.count_nonzero(priority == cut) <= max(_TIED * len(order), 1):
-                near[window(order, int(place))] = True
+        for near, cut in zip(self.near, cuts, strict=True):
+            if tally.counts[cut] <= max(_TIED * tally.counts.sum(), 1):
+                near[:] = tally.around(cut)
 
 
 def arc_of(top: Bools, scores: Scores, levels: Floats) -> tuple[Floats, Floats]:
     """Return ``E[mu1 - mu0; top] / E[mu1 + mu0; top]`` at each cut, and the divisors."""
-    control, treated = (scores.arms * scores.shares) @ top.T
+    control, treated = total((scores.arms * scores.shares) @ top.T)
     if (empty := control + treated <= 0).any():
         raise InputError(
             f"The rows above the quantile {levels[empty].min():g} have too few events for a "
@@ -90,11 +89,12 @@ class ArcCurve:
         control, treated = scores.arms
         excess = (treated - control - np.outer(values, treated + control)) / totals[:, None]
 
+        @unwatched()
         def terms(ranking: Ranking) -> Floats:
             # A row above the cut displaces one at the cut, whose excess is lost.
             near = ranking.near * sample.weights
-            margin = (near * excess) @ sample.exposure / np.maximum(near.sum(axis=1), 1e-300)
-            share = ranking.top @ sample.weights / sample.weights.sum()
+            margin = total((near * excess) @ sample.exposure) / total(near.sum(axis=1)).clip(1e-300)
+            share = total(ranking.top @ sample.weights) / total(sample.weights.sum())
             displaced = margin[:, None] * (ranking.top - share[:, None]) / sample.exposure
             return ranking.top * excess - displaced
 
@@ -102,7 +102,7 @@ class ArcCurve:
         loadings = top * (np.array([-1 - values, 1 - values]) / totals)[:, :, None]
         errors = scores.influence(trial.honest(by_fit), loadings)
         covariance = errors.T @ errors + instability(scores, by_fit)
-        return cls(levels, values, covariance, top.sum(axis=1), scores)
+        return cls(levels, values, covariance, count(top), scores)
 
     def table(self, alpha: float) -> pd.DataFrame:
         """Return the curve with its pointwise intervals and its simultaneous band."""
@@ -127,6 +127,8 @@ def arc_table(fit: Fit, newdata: Any, quantiles: Any, estimator: str, alpha: flo
     require_choice("estimator", estimator, _ESTIMATORS)
     levels = require_quantiles(quantiles)
     require_alpha(alpha)
+    if newdata is None and fit.spread is not None:
+        return fit.spread.ask(arc_table, None, levels, estimator, alpha, bands=False)
     trial = fit.trial(newdata, "arc")
     trial.warn_of_overlap("The ARC")
     return ArcCurve.of(trial, fit.study.benefit_sign, levels, estimator).table(alpha)
@@ -139,6 +141,8 @@ def ranking_test(fit: Fit, newdata: Any, estimator: str) -> pd.Series:
     because the small groups at the top are the noisiest. A constant ratio makes it zero.
     """
     require_choice("estimator", estimator, _ESTIMATORS)
+    if newdata is None and fit.spread is not None:
+        return fit.spread.ask(ranking_test, None, estimator, bands=False)
     trial = fit.trial(newdata, "test_ranking")
     trial.warn_of_overlap("The test of the ranking")
     sign = fit.study.benefit_sign

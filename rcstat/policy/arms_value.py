@@ -15,10 +15,12 @@ from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats, weighted_mean
+from rcstat.numerics.totals import roughly, total, unwatched
 from rcstat.policy.allocation import Allocation, Menu, Plan
-from rcstat.policy.recommend import rule_for
+from rcstat.policy.choice import rule_for
+from rcstat.policy.costs import cost_columns
 from rcstat.policy.rule import Rule, RuleArguments
-from rcstat.policy.value import N_SUBSAMPLES
+from rcstat.policy.value import N_SUBSAMPLES, on_all_rows
 
 _N_SPENDS = 10
 
@@ -32,7 +34,9 @@ class Strategy(NamedTuple):
     def gain_over(self, other: "Strategy", sign: float) -> "Strategy":
         """Return the terms of the improvement on another."""
         gaps = self.by_fit - other.by_fit
-        if np.abs(gaps).max() < 1e-10 * np.abs(self.by_fit).max():
+        with roughly():
+            gap, size = total(np.array([np.abs(gaps).sum(), np.abs(self.by_fit).sum()]))
+        if gap < 1e-13 * size:
             gaps = np.zeros_like(gaps)  # The two are one, and rounding must not tell them apart.
         return Strategy(sign * gaps, sign * (self.chances - other.chances))
 
@@ -70,8 +74,10 @@ class Judge:
         """As in ``value.rule_terms``, a row is charged for those whom its spending pushes out."""
         sample = self.trial.sample
         marginal = plan.margin * sample.weights
-        cost = float((marginal * self.rule.costs).sum())
-        price = float((marginal * scores).sum(axis=0) @ sample.exposure) / cost if cost else 0.0
+        with unwatched():
+            cost = total((marginal * self.rule.costs).sum())
+            gain = total((marginal * scores).sum(axis=0) @ sample.exposure)
+        price = gain / cost if cost else 0.0
         spending = (plan.chances * self.rule.costs).sum(axis=0)
         displaced = price * (spending - weighted_mean(spending, sample.weights))
         return (plan.chances * scores).sum(axis=0) - displaced / sample.exposure
@@ -82,11 +88,11 @@ class Judge:
     def mix(self, chances: Floats) -> Floats:
         """Return each arm's share (K,) of the people."""
         weights = self.trial.sample.weights
-        return chances @ weights / weights.sum()
+        return total(chances @ weights) / total(weights.sum())
 
     def cost(self, chances: Floats) -> float:
         """Return the total cost."""
-        return float((chances * self.rule.costs).sum(axis=0) @ self.trial.sample.weights)
+        return float(total((chances * self.rule.costs).sum(axis=0) @ self.trial.sample.weights))
 
     def by_rule(self) -> Strategy:
         """Follow the rule."""
@@ -102,7 +108,7 @@ class Judge:
         """Give the rule's shares of the arms to people at random. The shares are estimated too."""
         sample = self.trial.sample
         typical = weighted_mean(sample.exposure, sample.weights)
-        means = np.outer(self.scores.arms @ self.scores.shares, typical / sample.exposure)
+        means = np.outer(self.scores.mean(self.scores.arms), typical / sample.exposure)
         mixes = [self.mix(plan.chances) for plan in self.plans]
         by_fit = [
             mix @ (self.scores.arms - means) + self._terms(plan, means)
@@ -127,7 +133,7 @@ class Judge:
         terms = self.trial.honest(by_fit) if len(by_fit) > 1 else by_fit[0]
         errors = scores.influence(terms, strategy.chances[:, None])
         se = float(np.sqrt((errors**2).sum() + instability(scores, by_fit)[0, 0]))
-        estimate = float(terms[0] @ scores.shares)
+        estimate = float(scores.mean(terms[0]))
         margin = scores.reference.critical(alpha) * se
         ends = {"ci_lower": estimate - margin, "ci_upper": estimate + margin}
         return {"estimate": estimate, "se": se, **ends}
@@ -146,6 +152,8 @@ def value(
     if interval == "subagging" or n_subsamples != N_SUBSAMPLES:
         raise InputError("Subagging takes two arms: ask it of one arm against the control.")
     require_alpha(alpha)
+    if newdata is None and fit.spread is not None:
+        return on_all_rows(value, fit, arguments, interval, n_subsamples, alpha)
     judge = Judge.of(fit, newdata, arguments, "value")
     sign = judge.rule.sign
     strategies = {"rule": judge.by_rule()}
@@ -182,13 +190,16 @@ def value_by_spend(
     By default they run up to what the rule would spend with no limit.
     """
     require_alpha(alpha)
+    if newdata is None and fit.spread is not None:
+        asked = (None, costs, limits, rank_by, alpha)
+        return fit.spread.ask(value_by_spend, *asked, columns=cost_columns(costs), bands=False)
     name = "budget" if costs is None else "total_cost"
 
     def under(limit: Any) -> RuleArguments:
         return RuleArguments(costs=costs, rank_by=rank_by, **{name: limit})
 
     judge = Judge.of(fit, newdata, under(1.0), "plot_value")
-    n = len(judge.trial.sample)
+    n = round(total(len(judge.trial.sample)))
     nobody = judge.one_arm(0)
     if limits is None:
         most = max(judge.cost(plan.chances) for plan in judge.within(None).plans)

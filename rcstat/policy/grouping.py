@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,26 @@ from rcstat.design.setup import Training
 from rcstat.estimation.fit import FitOptions
 from rcstat.exceptions import InputError, listed, warn
 from rcstat.fitted.fit import Fit
-from rcstat.frames.columns import Label, as_covariate, date_error, is_date, is_number, plain
-from rcstat.frames.frame import one_per_row
-from rcstat.frames.labels import MISSING, lookalikes
+from rcstat.frames.columns import (
+    Label,
+    as_covariate,
+    as_numbers,
+    clean,
+    date_error,
+    is_date,
+    is_number,
+    is_text,
+    plain,
+)
+from rcstat.frames.frame import Frame, one_per_row
+from rcstat.frames.labels import MISSING, find, lookalikes
+from rcstat.frames.partitions import empty_of, not_on_dask
 from rcstat.nuisance.arms import carry
 from rcstat.nuisance.crossfit import NuisanceModels
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.threads import one_thread
+from rcstat.numerics.totals import in_blocks, joined, learned
 
 BASELINE_RISK = "baseline_risk"
 _QUARTILES = (0.25, 0.5, 0.75)
@@ -72,6 +85,15 @@ def groupings(fit: Fit, by: Any, cuts: Any) -> list[Grouping]:
     ]
 
 
+def dask_columns(setup: Any, by: Any) -> list[str]:
+    """Return the columns of a Dask frame that ``by`` names. Refuse values for its rows."""
+    wanted = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
+    if not all(isinstance(each, str) for each in wanted):
+        raise not_on_dask("Passing by as values", "make them a column, and pass its name")
+    frame = Frame(empty_of(setup.data))
+    return [frame.resolve(name) for name in wanted if name != BASELINE_RISK or name in frame]
+
+
 def _columns(fit: Fit, training: Training, by: Any) -> dict[str, pd.Series | None]:
     """Return each variable's values on the rows used. The baseline risk has None."""
     study = fit.study
@@ -120,25 +142,43 @@ def _points(name: str, given: Any) -> Floats:
 
 
 def _of(name: str, column: pd.Series, points: Floats | None) -> Grouping:
-    column = as_covariate(column.reset_index(drop=True), name)
+    raw = column.reset_index(drop=True)
+    is_numeric = learned(lambda: is_number(as_covariate(raw, name)))
+    column = (as_numbers if is_numeric else clean)(raw, name)
     if is_date(column):
         raise date_error(name)
-    if points is not None and not is_number(column):
+    if points is not None and not is_numeric:
         raise InputError(f"{name!r} does not hold numbers, so it cannot be cut. Remove its cuts.")
-    levels: list[Label]
-    if points is None and not (is_number(column) and column.nunique() > _FEW_VALUES):
-        codes, values = pd.factorize(column, sort=True)
-        levels = [plain(value) for value in values]
+    levels: list[Label] = []
+    if points is None:
+        levels = _distinct(column, _FEW_VALUES + 1 if is_numeric else None)
+    if points is None and not (is_numeric and len(levels) > _FEW_VALUES):
         _check_levels(name, levels)
+        own, values = pd.factorize(column)
+        codes = np.array([*(find(value, levels) for value in values), -1])[own]
     else:
-        numbers = column.to_numpy(dtype=float, na_value=np.nan)
-        points = _quartiles(numbers) if points is None else points
-        codes = np.where(np.isnan(numbers), -1, np.searchsorted(points, numbers))
+        numbers = column.to_numpy()
+        points = learned(lambda: _quartiles(numbers)) if points is None else points
+        codes = np.searchsorted(points, numbers)
         levels = list(_intervals(points))
-    if (codes < 0).any():
+    holes = column.isna().to_numpy()
+    if joined(frozenset([True] if holes.any() else []), or_):
         levels = levels if MISSING in levels else [*levels, MISSING]
-        codes = np.where(codes < 0, levels.index(MISSING), codes)
+        codes = np.where(holes, levels.index(MISSING), codes)
     return Grouping(name, levels, codes, points)
+
+
+def _distinct(column: pd.Series, most: int | None) -> list[Label]:
+    """Return a cleaned column's first few values, or all, as a categorical orders them."""
+    values = column.dropna().drop_duplicates().iloc[:most]
+    own = [plain(value) for value in values.sort_values()]
+    if not in_blocks():
+        return own
+    every = joined(frozenset(own[: _MOST_LEVELS + 1]), or_)
+    is_declared = isinstance(column.dtype, pd.CategoricalDtype) and not is_text(column)
+    declared = learned(lambda: list(map(plain, column.cat.categories)) if is_declared else [])
+    rest = sorted(every - set(declared), key=None if most else str)
+    return [level for level in declared if level in every] + rest
 
 
 def _check_levels(name: str, levels: list[Label]) -> None:
@@ -185,6 +225,13 @@ def _by_risk(fit: Fit, points: Floats | None) -> Grouping:
     """
     sample = fit.setup.rows("subgroups").sample
     options = fit.options
+    if sample.whole is not None:
+        # The rows that a model learned from are too many for a fold to move it.
+        risk = fit.nuisances.means[0]
+        if points is not None:
+            return _of(BASELINE_RISK, pd.Series(risk), points)
+        cuts = learned(lambda: np.quantile(risk, _QUARTILES))
+        return Grouping(BASELINE_RISK, list(_RISK_LEVELS), np.searchsorted(cuts, risk))
     parts = split(sample, _RISK_FOLDS, np.random.default_rng([options.seed, 3]))
     parts = [part for part in parts if len(part)]
     with one_thread():

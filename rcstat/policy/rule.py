@@ -8,7 +8,9 @@ import numpy as np
 
 from rcstat.exceptions import InputError, require_choice, require_count
 from rcstat.inference.forecast import Predictor
-from rcstat.numerics.arrays import Bools, Floats, Ints
+from rcstat.numerics.arrays import Bools, Floats
+from rcstat.numerics.totals import apart, total
+from rcstat.policy.tally import Tally
 
 SLACK = 1 + 1e-12  # So that 29% of 100 rows is 29 rows.
 
@@ -70,6 +72,7 @@ class Rule:
             chosen[queue[:count]], left, queue = True, left - spent[count - 1], queue[count:]
         return chosen
 
+    @apart()
     def chances(self, candidates: Candidates, weights: Floats) -> tuple[Floats, Bools]:
         """Apply the rule to the population that the weighted rows stand for.
 
@@ -78,22 +81,14 @@ class Rule:
         """
         chances, near = candidates.eligible * 1.0, np.zeros(len(weights), dtype=bool)
         spending = weights * self.costs * chances
-        if self.limit is None or spending.sum() <= self.limit * SLACK:
+        if self.limit is None or total(spending.sum()) <= self.limit * SLACK:
             return chances, near
-        order = np.argsort(-np.where(candidates.eligible, candidates.priority, -np.inf))
-        place = int(np.searchsorted(np.cumsum(spending[order]), self.limit, "right"))
-        cut = candidates.priority[order[min(place, len(order) - 1)]]
-        above, tied = candidates.priority > cut, candidates.priority == cut
-        fraction = (self.limit - spending[above].sum()) / max(spending[tied].sum(), 1e-300)
-        near[window(order, place)] = True
-        near = tied if tied.sum() > near.sum() / 2 else near | tied
-        return chances * (above + tied * np.clip(fraction, 0, 1)), near
-
-
-def window(order: Ints, place: int) -> Ints:
-    """Return the rows around one place in an order: enough to average, few enough to be local."""
-    half = int(len(order) ** 0.8 / 2)
-    return order[max(place - half, 0) : place + half + 1]
+        queue = Tally.of(np.where(candidates.eligible, -candidates.priority, np.inf), spending)
+        cut = queue.passing(self.limit)
+        above, tied = queue.steps < cut, queue.steps == cut
+        fraction = (self.limit - queue.amounts[:cut].sum()) / max(queue.amounts[cut], 1e-300)
+        near = tied if queue.counts[cut] > queue.reach else queue.around(cut)
+        return chances * (above + tied * np.clip(fraction, 0, 1)), near & candidates.eligible
 
 
 @dataclass(frozen=True)

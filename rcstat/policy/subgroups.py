@@ -12,9 +12,10 @@ from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import require_alpha
 from rcstat.inference.rubin import pool_strata
-from rcstat.inference.strata import Contrast, Stratum, count_units, equality_test, ratio_interval
+from rcstat.inference.strata import Contrast, Stratum, equality_test, ratio_interval, varies
 from rcstat.numerics.arrays import Bools, Ints
-from rcstat.policy.grouping import Grouping, by_imputation
+from rcstat.numerics.totals import apart, count, total
+from rcstat.policy.grouping import Grouping, by_imputation, dask_columns
 
 _RATIO = ["ratio", "ci_lower", "ci_upper"]
 _DIFFERENCE = ["difference", "difference_ci_lower", "difference_ci_upper"]
@@ -29,6 +30,8 @@ Row = dict[str, Any]
 
 def subgroups(fit: Fit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
     """Return one row for each level of each variable."""
+    if fit.spread is not None:
+        return fit.spread.ask(subgroups, by, alpha, cuts, columns=dask_columns(fit.setup, by))
     return subgroups_of_members(fit, [by] * len(fit.members), alpha, cuts)
 
 
@@ -41,6 +44,9 @@ def subgroups_of_members(fit: Fit, by: list[Any], alpha: float, cuts: Any) -> pd
 def subgroups_by_arm(fit: ArmsFit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
     """Return the same groups' rows for each arm against the control."""
     require_alpha(alpha)
+    if fit.spread is not None:
+        columns = dask_columns(fit.setup, by)
+        return fit.spread.ask(subgroups_by_arm, by, alpha, cuts, columns=columns)
     groups = by_imputation([fit.first], [by], cuts)
     return _with_holm(fit.stacked(lambda each: _table([each], groups, alpha)))
 
@@ -100,6 +106,7 @@ def _index(keys: list[tuple[str, Any]]) -> pd.MultiIndex:
     return pd.MultiIndex([pd.Index(v, dtype=object) for v in values], codes, names=_NAMES)
 
 
+@apart()
 def _level(fits: list[Fit], members: list[Ints], alpha: float) -> tuple[Row, Contrast | None]:
     """Return a level's row, and its log ratio if it has enough events for the test.
 
@@ -108,11 +115,11 @@ def _level(fits: list[Fit], members: list[Ints], alpha: float) -> tuple[Row, Con
     fit = fits[0]
     pairs = list(zip(fits, members, strict=True))
     samples = [each.setup.rows("subgroups").sample.take(rows) for each, rows in pairs]
-    seen = [np.count_nonzero(each.seen[each.paired]) for each in samples]
-    n = round(np.mean([len(each) for each in samples]))
+    seen = [count(each.seen[each.paired]) for each in samples]
+    n = round(np.mean([total(len(each)) for each in samples]))
     row: Row = {"n": n, "events": round(np.mean(seen)), "note": []}
     for sample in samples:
-        if lacking := _lacking(fit, ~sample.received.any(axis=1)):
+        if lacking := _lacking(fit, count(sample.received) == 0):
             return row | {"note": [f"no rows in {lacking}"]}, None
     nuisances = [each.nuisances.take(rows) for each, rows in pairs]
     strata = list(map(Stratum.of, samples, nuisances))
@@ -152,8 +159,8 @@ def _fewest_events(sample: Sample) -> tuple[int, str]:
     """
     sample = sample.take(sample.paired)
     event = sample.seen != 0
-    fewest = min(count_units(sample, event & arm) for arm in sample.received)
-    if sample.event_value is not None and (spared := count_units(sample, ~event)) < fewest:
+    fewest = min(sample.count_units(event & arm) for arm in sample.received)
+    if sample.event_value is not None and (spared := sample.count_units(~event)) < fewest:
         return spared, "without the event"
     return fewest, "events" if sample.groups is None else "clusters with events"
 
@@ -166,11 +173,11 @@ def _lacking(fit: Fit, lacks: Any) -> str:
 
 
 def _why_no_ratio(fit: Fit, sample: Sample, stratum: Stratum) -> str:
-    quiet = np.array([not sample.seen[arm].any() for arm in sample.received])
+    quiet = count(sample.received & (sample.seen != 0)) == 0
     if lacking := _lacking(fit, quiet):
         return f"no events in {lacking}"
     if lacking := _lacking(fit, stratum.means <= 0):
         return f"a mean of zero or less in {lacking}"
-    if np.ptp(sample.outcome[sample.paired]) == 0:
+    if not varies(sample):
         return "the outcome does not vary"
     return f"one {'row' if sample.groups is None else 'cluster'} in an arm"

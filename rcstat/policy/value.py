@@ -1,6 +1,6 @@
 """The value of a rule: the mean outcome if everyone were treated as it says."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,11 +13,14 @@ from rcstat.estimation.fit import FitOptions
 from rcstat.exceptions import InputError, RCStatWarning, require_choice, require_count, warn
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.trial import Trial, instability, subagged
+from rcstat.frames.partitions import not_on_dask
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats, weighted_mean
-from rcstat.policy.recommend import rule_for
+from rcstat.numerics.totals import total, unwatched
+from rcstat.policy.choice import rule_for
+from rcstat.policy.costs import cost_columns
 from rcstat.policy.rule import Rule, RuleArguments
 
 N_SUBSAMPLES = 100
@@ -29,6 +32,10 @@ def value(
     """Judge a rule on new data, or else on the training rows."""
     require_choice("interval", interval, ("influence", "subagging"))
     require_alpha(alpha)
+    if newdata is None and fit.spread is not None:
+        if interval == "subagging":
+            raise not_on_dask("Subagging", "the default interval holds, so leave it out")
+        return on_all_rows(value, fit, arguments, interval, n_subsamples, alpha)
     frame = None if newdata is None else fit.study.frame(newdata)
     sample, selection = fit.setup.sample(frame, "value")
     rule = rule_for(fit.setup, arguments, frame, selection)
@@ -52,6 +59,14 @@ def value(
     return value_by_subagging(sample, scores, rule, fit.options, n_subsamples, alpha)
 
 
+def on_all_rows(judge: Callable[..., Any], fit: Any, arguments: RuleArguments, *others: Any) -> Any:
+    """Judge a rule on the rows of a Dask frame."""
+    columns = cost_columns(arguments.costs)
+    arguments.checked(fit.study.benefit_sign, 0)  # Before the held-out fits take their time.
+    bands = arguments.abstain_at is not None
+    return fit.spread.ask(judge, None, arguments, *others, columns=columns, bands=bands)
+
+
 def _warn_if_rankings_disagree(trial: Trial, rule: Rule, alpha: float) -> None:
     """Warn if the other ranking surely gains more, by more than this one gains over chance."""
     if rule.limit is None:
@@ -63,7 +78,7 @@ def _warn_if_rankings_disagree(trial: Trial, rule: Rule, alpha: float) -> None:
         for ranking in (rule, other)
     )
     gaps = list(rule.sign * (theirs - ours)[:, :1])
-    lead = float(trial.honest(gaps)[0] @ scores.shares)
+    lead = float(scores.mean(trial.honest(gaps)[0]))
     variance = (scores.influence(trial.honest(gaps)) ** 2).sum() + instability(scores, gaps)[0, 0]
     table = _table(sample, scores, rule, trial.honest(list(ours)), 0.0, alpha)
     gain = table.loc["gain_over_random", "estimate"]
@@ -79,12 +94,15 @@ def value_by_budget(
     fit: Fit, newdata: Any, budgets: Sequence[float], rank_by: str, alpha: float
 ) -> dict[float, pd.DataFrame]:
     """Judge the rule under each of some budgets, from least to most."""
+    if newdata is None and fit.spread is not None:
+        return fit.spread.ask(value_by_budget, None, budgets, rank_by, alpha, bands=False)
     trial = fit.trial(newdata, "plot_value")
     trial.warn_of_overlap("The value")
     tables = {}
     for budget in np.sort(budgets):
         arguments = RuleArguments(budget, rank_by=rank_by)
-        rule = arguments.checked(fit.study.benefit_sign, len(trial.sample))
+        n = round(total(len(trial.sample)))
+        rule = arguments.checked(fit.study.benefit_sign, n, np.ones(len(trial.sample)))
         tables[float(budget)] = value_by_folds(trial, rule, alpha)
     return tables
 
@@ -103,8 +121,10 @@ def rule_terms(sample: Sample, scores: Scores, rule: Rule, forecaster: Forecaste
 def _terms(
     sample: Sample, scores: Scores, rule: Rule, chances: Floats | float, marginal: Floats
 ) -> Floats:
-    effect, cost = scores.arms[1] - scores.arms[0], float(marginal @ rule.costs)
-    price = float(marginal @ (sample.exposure * effect)) / cost if cost else 0.0
+    effect = scores.arms[1] - scores.arms[0]
+    with unwatched():
+        gain, cost = total(np.array([marginal @ (sample.exposure * effect), marginal @ rule.costs]))
+    price = gain / cost if cost else 0.0
     spending = chances * rule.costs
     displaced = price * (spending - weighted_mean(spending, sample.weights))
     score = scores.arms[0] + chances * effect - displaced / sample.exposure
@@ -153,7 +173,7 @@ def _table(
         "treat_none": _terms(sample, scores, rule, 0.0, nobody),
     }
     if rule.limit is not None:
-        full = float(sample.weights @ rule.costs)
+        full = float(total(sample.weights @ rule.costs))
         share = min(rule.limit / full, 1.0) if full else 1.0
         rows["random"] = _terms(sample, scores, rule, share, sample.weights * (share < 1))
     for name in list(rows)[1:]:
@@ -163,7 +183,7 @@ def _table(
     loadings = np.array([np.where(is_gain[:, None], -chances, 1 - chances), chances])
     learned = is_gain | [name == "rule" for name in rows]
     se = np.sqrt((scores.influence(values, loadings) ** 2).sum(axis=0) + learned * extra_variance)
-    estimate, margin = values @ scores.shares, scores.reference.critical(alpha) * se
+    estimate, margin = scores.mean(values), scores.reference.critical(alpha) * se
     columns = {"estimate": estimate, "se": se}
     columns |= {"ci_lower": estimate - margin, "ci_upper": estimate + margin}
     return pd.DataFrame(columns, index=list(rows))

@@ -173,8 +173,6 @@ class RCArmsResults(Mapping[Label, RCResults]):
         """Predict each arm's effect against the control, in a column."""
         fit = self._fit
         forecasters = dict(zip(fit.fits, fit.forecasters, strict=True))
-        if hasattr(newdata, "map_partitions"):
-            return predictions.predict_partitions(fit.setup, forecasters, newdata, which)
         return predictions.predict(fit.setup, forecasters, newdata, which)
 
     def recommend(

@@ -259,10 +259,6 @@ class RCResults(PlotMethods):
         Series
             On the input's index, and missing just where an input is.
         """
-        if hasattr(newdata, "map_partitions"):
-            return predictions.predict_partitions(
-                self._fit.setup, self._fit.forecaster, newdata, which
-            )
         return predictions.predict(self._fit.setup, self._fit.forecaster, newdata, which)
 
     def get_prediction(self, newdata: Any = None, which: Any = "log_ratio") -> PredictionResults:

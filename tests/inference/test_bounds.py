@@ -217,4 +217,5 @@ def test_an_arm_with_no_events_in_a_group_is_not_taken_to_have_none_for_sure():
     assert chosen[0] == 0 and chosen[1] > 10
     found = results.sensitivity().findings.loc["gain_over_treat_none"]
     # At K, the treated keep (1 + 1/K) / 2 of their events, and 3.7 unseen ones grow by (1 + K) / 2.
-    assert 1 < found["breakdown_ci"] < chosen[1] / 3.7
+    # The held-out rules choose nearly these rows.
+    assert 1 < found["breakdown_ci"] < (chosen[1] + 1) / 3.7

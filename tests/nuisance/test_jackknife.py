@@ -36,7 +36,7 @@ def test_means_are_those_of_a_fit_without_the_row_and_not_those_of_the_whole(gro
     model = RCModel.from_formula(FORMULA, "T", trial(400), groups=groups)
     task = Task.outcome(setup_of(model).training.sample)
     train, everyone = np.arange(seen), np.arange(400)
-    learner = GLMLearner(task, Features.learn(task.columns, task.target[:, None]), train)
+    learner = GLMLearner.on(task, Features.learn(task.columns, task.target[:, None]), train)
     units = everyone if groups is None else task.groups
     rows = everyone[::8]
     exact = np.hstack(
@@ -52,5 +52,5 @@ def test_a_far_row_is_held_to_the_range_of_the_others():
     target = np.exp(columns[:, 0])
     columns[0], target[0] = 12.0, 1e3
     task = replace(task, columns=columns, target=target)
-    learner = GLMLearner(task, Features.learn(columns, target[:, None]), np.arange(400))
+    learner = GLMLearner.on(task, Features.learn(columns, target[:, None]), np.arange(400))
     assert learner.without_each().means[:, 0].max() < 2 * np.e

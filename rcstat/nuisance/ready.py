@@ -1,0 +1,32 @@
+"""Nuisances that were learned before, where a fit would otherwise learn its own."""
+
+from dataclasses import dataclass
+
+from rcstat.design.sample import Sample
+from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
+from rcstat.nuisance.folds import pilot_rows
+from rcstat.numerics.arrays import Ints
+from rcstat.numerics.parallel import HERE
+
+
+@dataclass(frozen=True)
+class ReadyModels:
+    """A sample's held-out nuisances, in place of ``NuisanceModels``. ``seed`` thins it."""
+
+    sample: Sample
+    settled: NuisanceValues
+    names: tuple[str, str]
+    seed: int
+    workers = HERE
+
+    @property
+    def for_pilots(self) -> Ints:
+        """The rows that pilots learn from."""
+        return pilot_rows(self.sample, self.seed)
+
+    def cross_fit(self, parts: list[Ints], seed: int) -> NuisanceValues:
+        """Return the nuisances, which no split changes."""
+        return self.settled
+
+
+Models = NuisanceModels | ReadyModels
