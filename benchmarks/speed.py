@@ -30,9 +30,9 @@ _LARGEST_GLM = 10**6
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def draw(n: int, p: int) -> pd.DataFrame:
+def draw(n: int, p: int, seed: int = 0) -> pd.DataFrame:
     """Return confounded counts with a curved link."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     x = rng.normal(size=(p, n))
     treated = rng.random(n) < expit(0.4 * x[3] - 0.3 * x[0])
     log_ratio = 0.1 + np.tanh((2 * x[0] - 2 * x[1] + x[2]) / 6)
@@ -69,11 +69,13 @@ def measure(n: int, p: int) -> dict[str, float]:
     row["predict"] = seconds(lambda: fits[0].predict(data))
     row["recommend"] = seconds(lambda: fits[0].recommend(data, budget=0.3))
     if n <= _LARGEST_GLM:
+        first_value = seconds(fits[0].value)
         import statsmodels.api  # noqa: F401  Its import is not part of its time.
 
         turns = [(seconds(ours), seconds(theirs)) for _ in range(21 if n * p <= 10**5 else 3)]
         row["fit"], row["glm"] = map(median, zip(*turns, strict=True))
         row["fit_over_glm"] = median(a / b for a, b in turns)
+        row["value_over_fit"] = first_value / row["fit"]
     else:
         row["fit"] = seconds(ours)
     return row
@@ -137,27 +139,28 @@ def lasso_over_plain() -> dict[str, float]:
     return row | {"ratio": median(a / b for a, b in turns)}
 
 
-def _in_new_process(*arguments: str) -> str:
+def in_new_process(*arguments: str) -> str:
+    """Run Python on one thread, and return what it prints."""
     command = [sys.executable, *arguments]
     return subprocess.check_output(command, env=os.environ | _ONE_THREAD, text=True)
 
 
 def main(settings: Settings) -> None:
-    rows = {size: json.loads(_in_new_process("-m", __name__, *map(str, size))) for size in SIZES}
+    rows = {size: json.loads(in_new_process("-m", __name__, *map(str, size))) for size in SIZES}
     show("Seconds, and peak memory with the data", pd.DataFrame(rows).T.rename_axis(["n", "p"]))
-    timed = {n: json.loads(_in_new_process("-m", __name__, str(n))) for n in (10**3, 10**6)}
+    timed = {n: json.loads(in_new_process("-m", __name__, str(n))) for n in (10**3, 10**6)}
     show("Seconds with a censored outcome", pd.DataFrame(timed).T)
     sizes = [(n, n_arms) for n in (3000, 30_000, 300_000) for n_arms in (3, 5)]
     arms = {
-        size: json.loads(_in_new_process("-m", __name__, "arms", *map(str, size))) for size in sizes
+        size: json.loads(in_new_process("-m", __name__, "arms", *map(str, size))) for size in sizes
     }
     show("Several arms", pd.DataFrame(arms).T.rename_axis(["n", "arms"]))
-    lasso = json.loads(_in_new_process("-m", __name__, "lasso"))
+    lasso = json.loads(in_new_process("-m", __name__, "lasso"))
     show("Seconds for a lasso of 500 rows and 1,000 columns", pd.DataFrame([lasso]))
     code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
     names = ("rcstat", "statsmodels.api")
     turns = [
-        {name: float(_in_new_process("-c", code.format(name))) for name in names} for _ in range(7)
+        {name: float(in_new_process("-c", code.format(name))) for name in names} for _ in range(7)
     ]
     show("Seconds to import", pd.DataFrame(turns).median().to_frame("median"))
 

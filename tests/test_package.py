@@ -35,6 +35,8 @@ LAYERS = [
     "r",
     "__init__",
 ]
+PAGES = ["arms", "censored", "dask", "decisions", "inputs", "lasso", "missing", "sensitivity"]
+PAGES += ["summary"]
 DEPTH = {name: depth for depth, line in enumerate(LAYERS) for name in line.split()}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
@@ -110,10 +112,7 @@ def test_the_readmes_example_prints_what_the_readme_shows(capsys):
     assert blocks("README.md", "text")[0] in capsys.readouterr().out
 
 
-@pytest.mark.parametrize(
-    "page",
-    ["arms", "censored", "decisions", "inputs", "lasso", "missing", "sensitivity", "summary"],
-)
+@pytest.mark.parametrize("page", PAGES)
 def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(blocks(f"docs/{page}.md", "python")), scope := {})
