@@ -12,6 +12,9 @@ from rcstat.simulation.journal import Rows
 
 SCRIPTS = ["peers/adapters.R"]
 KINDS = ("counts", "counts, curved", "counts, confounded", "costs, confounded")
+# The lassos are close, so they need many replications. The forest is far, and ten times as slow.
+_REPLICATIONS = 60
+_WITH_FOREST = 10
 
 
 def _interactions(train: pd.DataFrame, test: pd.DataFrame) -> dict[str, np.ndarray]:
@@ -33,7 +36,7 @@ def _replicate(kind: str, size: str, with_forest: bool, replication: int) -> Row
     train, test = world.sample(n, replication), people(world)[world.names]
     results = RCModel.from_formula(data=train, **world.model).fit_regularized(progress=False)
     scores = {"rcstat": results.predict(test).to_numpy(), **_interactions(train, test)}
-    if with_forest:
+    if with_forest and replication < _WITH_FOREST:
         case = {"peer": "grf", "train": train.rename(columns={"T": "treated"}), "test": test}
         scores["grf"] = call_script(SCRIPTS, "run_peer", case | {"seed": replication})
     truth = ranks((people(world)["mu1"] / people(world)["mu0"]).to_numpy())
@@ -46,7 +49,10 @@ def main(settings: Settings) -> None:
     if not with_forest:
         print("grf is not installed, so it is left out.")
     cells = [(kind, size, with_forest) for size in SIZES for kind in KINDS]
-    rows = settings.replicate("sparse_peers", _replicate, cells, 30).set_index(["size", "kind"])
+    rows = settings.replicate("sparse_peers", _replicate, cells, _REPLICATIONS)
+    rows = rows.set_index(["size", "kind"])
     leads = rows.drop(columns="rcstat").rsub(rows["rcstat"], axis=0)
+    leads = leads.groupby(["size", "kind"], sort=False)
     show("Rank correlation with the true ratio", rows.groupby(["size", "kind"], sort=False).mean())
-    show("Monte Carlo errors of our lead", leads.groupby(["size", "kind"], sort=False).sem())
+    show("Our lead, on the same replications", leads.mean())
+    show("Its Monte Carlo errors", leads.sem())
