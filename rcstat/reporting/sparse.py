@@ -96,11 +96,14 @@ def meaning(fit: SparseFit, style: Style) -> list[str]:
     found = listed([style.label(name) for name in significant])
     if significant.empty and fit.heterogeneity.pvalue < style.alpha:
         found += ". The ratio does vary, but these data cannot pin that on any one column"
+    pulled = ""
+    if len(table) > fit.facts.nobs:
+        pulled = " With more columns than rows, a strong modifier may be underestimated instead."
     return [
         "Selection is not significance: the lasso keeps whatever helps to predict, and of "
         "correlated columns it may keep the wrong one. Judge a column by its q-value, which "
         f"allows for all {len(table):,}. With q < {style.alpha:g}: {found}.",
         f"Terms are shown if they were selected or have q < {style.alpha:g}; tidy() has them all. "
         "Slopes, multipliers and tests are decorrelated, and hold if few columns matter. Those "
-        "that stand out among so many tend to be overestimated.",
+        "that stand out among so many tend to be overestimated." + pulled,
     ]

@@ -263,3 +263,9 @@ def test_a_hundred_clusters_are_not_called_few_beside_a_lassos_columns():
         RCModel.from_formula(data=data, **world.model)
     with pytest.warns(DataWarning, match="so few clusters"):
         RCModel.from_formula(data=data[:250], **world.model)
+
+
+def test_the_summary_says_that_more_columns_than_rows_pull_slopes_in():
+    wide = lasso(SparseWorld(90).sample(80, 0), "y ~ .")
+    assert "underestimated" in str(wide.summary())
+    assert "underestimated" not in str(FIT.summary())
