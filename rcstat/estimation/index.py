@@ -18,6 +18,7 @@ from rcstat.numerics.totals import apart, learned
 MAX_ALTERNATIONS = 100
 LEVEL_PRECISION = 1e-2  # A prior standard deviation of 10, which only keeps the level finite.
 _BOUND_PER_COEFFICIENT = 20.0
+_SAME_INDEX = 0.999  # Indices with this correlation would get the same knots and penalty.
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def fit_index(
     """Start from a straight link. If the data call for bends, alternate link and direction.
 
     Knots and penalty are held fixed while alternating, so that each step lowers one objective.
-    They are then placed again along the new index, for a second round. ``hints`` are directions
+    If the index has moved, they are placed again for a second round. ``hints`` are directions
     along which a free link is known to bend, so that no allowance is made for a search.
     """
     n_searched = 1 if hints else len(space.prior)
@@ -99,10 +100,11 @@ def fit_index(
     if smoothings[best].basis.size == 2:
         return straight
     fit = _alternate(loss, space, starts[best], smoothings[best], options)
-    smoothing = smoothing_at(fit)
-    if smoothing.basis.size == 2:
-        return straight
-    fit = _alternate(loss, space, fit, smoothing, options)
+    if fit.direction @ starts[best].direction < _SAME_INDEX:
+        smoothing = smoothing_at(fit)
+        if smoothing.basis.size == 2:
+            return straight
+        fit = _alternate(loss, space, fit, smoothing, options)
     index = space.points @ fit.direction
     falling = np.cov(index, fit.link(index), aweights=loss.information)[0, 1] < 0
     return fit.mirrored() if falling and not options.monotone else fit

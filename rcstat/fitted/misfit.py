@@ -15,7 +15,7 @@ from rcstat.formula.names import split_product
 from rcstat.formula.terms import Terms
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.folds import thin
-from rcstat.numerics.arrays import Floats, take_rows
+from rcstat.numerics.arrays import Floats
 from rcstat.numerics.threads import one_thread
 
 _MOST_ROWS = 250_000
@@ -47,13 +47,14 @@ class MisfitTest:
         names = [block.term for block in terms.blocks for _ in block.names]
         products = {name for name in names if len(split_product(name)) > 1}
         numbers = np.array([-1 if name in products else names.index(name) for name in names])
-        rows = thin(np.arange(len(sample)), _MOST_ROWS, seed)
-        held_out = estimate.rows()
-        loss = Loss.build(sample, held_out.nuisances, held_out.weights).take(rows)
-        covariates = take_rows(sample.covariates, rows)
-        strength = np.abs(estimate.slopes.values) / np.sqrt(estimate.slopes.covariance.diagonal())
-        loss = loss.steadied(len(names) + 1)
         reference = Reference.of(sample)
+        nuisances, weights = estimate.rows().nuisances, estimate.rows().weights
+        if len(sample) > _MOST_ROWS:
+            rows = thin(np.arange(len(sample)), _MOST_ROWS, seed)
+            sample, nuisances, weights = sample.take(rows), nuisances.take(rows), weights[rows]
+        covariates = sample.covariates
+        strength = np.abs(estimate.slopes.values) / np.sqrt(estimate.slopes.covariance.diagonal())
+        loss = Loss.build(sample, nuisances, weights).steadied(len(names) + 1)
         with one_thread():
             index, link = _model_to_test(loss, covariates, estimate, reference)
             pairs = candidate_pairs(covariates, numbers, strength)

@@ -17,6 +17,7 @@ MAX_ITERATIONS = 200
 _MAX_HALVINGS = 40
 _NEAR = 0.02  # A step that promises this little is a seventh of a standard error, and the last.
 _COSTLY = 10**7  # Past this many operations, a Hessian is kept for as long as it works well.
+_COSTLY_TOLERANCE = 1e-4  # And a step of a hundredth of a standard error is the last.
 
 
 class Evaluation(NamedTuple):
@@ -90,6 +91,8 @@ def minimise(
         return _by_passes(loss, design, penalty, start, step_rule)
     here = Point(loss, design, penalty, start)
     costly = design.shape[0] * design.shape[1] ** 2 > _COSTLY
+    if costly:
+        tolerance = max(tolerance, _COSTLY_TOLERANCE)
     hessian, promised = guess + penalty if costly and guess is not None else None, np.inf
     for _ in range(MAX_ITERATIONS):
         step = None if hessian is None else step_rule(hessian, here.descent, here.coefs)
