@@ -13,6 +13,7 @@ PYTHON = sys.executable
 
 def run(*command, **environment):
     environment = {**os.environ, "RETICULATE_PYTHON": PYTHON, "LC_ALL": "C.UTF-8", **environment}
+    environment = {name: value for name, value in environment.items() if value is not None}
     return subprocess.run(command, capture_output=True, text=True, env=environment)
 
 

@@ -19,6 +19,7 @@ new_arms_fit <- function(reply) {
 `[[.rcstat_arms` <- function(x, i, ...) {
   place <- NA
   if (length(i) == 1 && !is.integer(i) && (is.numeric(x$arms) || !is.numeric(i))) {
+    i <- labelled_code(i, x$data[[x$treatment]])
     place <- match(as_utf8(as.character(i)), as_utf8(as.character(x$arms)))
   }
   if (is.na(place)) {
@@ -61,7 +62,7 @@ summary.rcstat_arms <- function(object, level = 0.95, scale = "index", per = NUL
   if (!usual || !is.null(c(per, labels, title))) {
     report <- ask_report(object, level, scale, per, labels, digits, title)
   }
-  structure(report, class = "rcstat_report")
+  new_report(report, object)
 }
 
 confint.rcstat_arms <- function(object, parm = NULL, level = 0.95, ...) {
@@ -109,7 +110,7 @@ plot.rcstat_arms <- function(x, which = "value", level = 0.95, costs = NULL, bud
     alpha = alpha_of(level)
   )
   before <- graphics::par(
-    mfrow = c(2, 1), mar = c(4.4, 4.6, 2.4, 1), mgp = c(3.2, 0.7, 0), cex = 0.85
+    mfrow = c(2, 1), mar = c(4.4, 4.6, 3, 1), mgp = c(3.2, 0.7, 0), cex = 0.85
   )
   on.exit(graphics::par(before))
   draw_gain(x, found$gain, level, "", ...)

@@ -22,6 +22,10 @@ readable_data <- function(data) {
   data
 }
 
+as_rows <- function(data) {
+  readable_data(as.data.frame(if (is_survey(data)) survey_rows(data) else data, optional = TRUE))
+}
+
 time_class <- function(x) c(intersect(c("Date", "POSIXt", "difftime"), class(x)), "not a time")[1]
 
 # A Date counts days and a POSIXct seconds, and a difftime has units of its own.

@@ -4,38 +4,36 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
                    monotone = TRUE, n_repeats = NULL, random_state = 0, n_jobs = NULL,
                    solver = "newton", progress = TRUE, subset = NULL,
                    na.action = getOption("na.action", "na.omit"), horizon = NULL,
-                   estimand = "time_lost", cause = NULL, control = NULL) {
-  call <- match.call()
+                   estimand = "time_lost", cause = NULL, control = NULL, offset = NULL) {
+  found <- find_data(match.call(), treatment, data)
+  call <- found$call
   env <- parent.frame()
-  if (is.null(call$treatment)) refuse("Both treatment and data are needed.")
   if (!isTRUE(missing %in% c("drop", "raise", "indicator"))) {
     refuse("missing must be \"drop\", \"raise\" or \"indicator\".")
   }
   formula <- as_ours(as.formula(formula, env), "Cannot read the formula")
   if (length(formula) != 3) refuse("The formula names no outcome. Write it as y ~ x1 + x2.")
-  if (is.null(call$data)) data <- surrounding_data(formula, env)
-  require_columns(data, character(), "data")
-  data <- readable_data(as.data.frame(data))
+  data <- as_rows(if (is.null(call$data)) surrounding_data(formula, env) else found$data)
   outcome <- formula[[2]]
   timed <- time_and_status(outcome, data, environment(formula))
-  if (!is.null(timed)) formula[[2]] <- timed$time
+  shares <- if (is.null(timed)) successes_and_trials(outcome, data, environment(formula))
+  formula[[2]] <- c(timed$time, shares$successes, list(outcome))[[1]]
   sides <- lapply(
     list(formula, confounder_formula(confounders, data, environment(formula))), take_specials
   )
   as_glm <- function(name) formula_first(name, call[[name]], data, environment(formula), env)
   envs <- lapply(role_names, function(name) if (name == "weights") as_glm(name) else env)
-  chances <- arm_roles(call$propensity, data, env)
-  given <- as.list(call)[role_names]
-  if (length(chances)) given["propensity"] <- list(NULL)
-  roles <- c(Map(resolve_role, role_names, given, list(data), envs), chances)
+  roles <- given_roles(call, data, envs, is_survey(found$data))
   roles$groups <- one_cluster_role(roles$groups, sides, data, environment(formula))
   if (!is.null(timed)) roles$status <- status_role(timed, data, environment(formula))
-  terms <- model_terms(sides[[1]]$formula, sides[[2]]$formula, roles, data)
-  if (!is.null(offset <- offset_exposure(terms$terms))) {
-    if (!is.null(roles$exposure)) refuse("Give the follow-up once: as exposure, or as an offset.")
-    roles$exposure <- resolve_role("exposure", offset, data, environment(terms$terms))
-  }
+  taken <- all.vars(c(call$offset, shares$trials)[[1]])
+  terms <- model_terms(sides[[1]]$formula, sides[[2]]$formula, roles, data, taken)
+  roles$exposure <- one_exposure_role(
+    roles$exposure, terms$terms, call$offset, shares$trials, data, as_glm("offset")
+  )
   roles <- Filter(Negate(is.null), roles)
+  treated <- labelled_code(treated, roles$treatment$values)
+  control <- labelled_code(control, roles$treatment$values)
 
   ready <- Filter(function(x) is.numeric(x) && length(x) > 1, as.list(unclass(nuisance)))
   Map(require_length, ready, names(ready), nrow(data))
@@ -54,6 +52,7 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
 
   doubts <- unique(unlist(lapply(used$frames[names(terms)], check_value_labels, data)))
   for (doubt in doubts) caution(doubt, kind = "DataWarning")
+  if (!is.null(shares)) require_trials(roles$exposure$values[used$rows], shares$trials)
   arms <- used$frames$roles[[1]]
   main <- learn_marked_side(used$frames$terms, arm_pairs(arms, control))
   others <- learn_marked_side(used$frames$confounders, list(TRUE), main$side$columns, TRUE)
@@ -70,7 +69,8 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
     roles = plain_roles(roles),
     higher_is_better = if (!is.null(call$higher_is_better)) higher_is_better,
     timing = plain_timing(roles$status, horizon, estimand, cause),
-    dropped = used$dropped, notes = I(c(used$notes, doubts)),
+    dropped = used$dropped,
+    notes = I(c(used$notes, doubts, shares$note, survey_note(found$data))),
     holes = plain_holes(used$frames[names(terms)], used$holed, main$unmarked),
     codings = factor_codings(main$side), lasso = attr(method, "lasso"),
     options = list(
@@ -92,6 +92,14 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   fit
 }
 
+given_roles <- function(call, data, envs, from_survey) {
+  given <- setNames(as.list(call)[role_names], role_names)
+  if (from_survey) given <- with_survey_roles(given, data)
+  chances <- arm_roles(call$propensity, data, envs[[1]])
+  if (length(chances)) given["propensity"] <- list(NULL)
+  c(Map(resolve_role, role_names, given, list(data), envs), chances)
+}
+
 one_cluster_role <- function(groups, sides, data, env) {
   for (cluster in unique(c(sides[[1]]$clusters, sides[[2]]$clusters))) {
     found <- resolve_role("groups", cluster, data, env)
@@ -109,9 +117,10 @@ with_clusters <- function(formula, clusters) {
   formula
 }
 
-model_terms <- function(formula, adjusted, roles, data) {
+# A dot leaves out the roles' columns, and those that are `taken`.
+model_terms <- function(formula, adjusted, roles, data, taken) {
   design <- intersect(unlist(lapply(roles, function(role) all.vars(role$expression))), names(data))
-  offsets <- all.vars(offset_exposure(terms(formula, allowDotAsName = TRUE)))
+  offsets <- c(taken, all.vars(offset_exposure(terms(formula, allowDotAsName = TRUE))))
   terms <- expand_terms(formula, data, c(design, offsets, all.vars(adjusted)))
   others <- expand_terms(adjusted, data, c(design, all.vars(terms)))
   used <- c(all.vars(delete.response(terms)), all.vars(others))

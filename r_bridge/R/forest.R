@@ -31,7 +31,7 @@ draw_forest <- function(forest, ...) {
   widths <- widths * size
   footnote <- strwrap(forest$footnote, device[1] / size / graphics::strwidth("n", "inches"))
   below <- 0.9 + 0.2 * size * length(footnote)
-  before <- graphics::par(mai = c(below, widths[1], 0.6, sum(widths[-1]) + 0.1), mgp = c(2, 0.6, 0))
+  before <- graphics::par(mai = c(below, widths[1], 0.7, sum(widths[-1]) + 0.1), mgp = c(2, 0.6, 0))
   on.exit(graphics::par(before))
   ours <- list(
     xlab = forest$axis_label, ylab = "", yaxt = "n", log = "x", bty = "n", xaxs = "i", yaxs = "i",
@@ -54,12 +54,14 @@ draw_forest <- function(forest, ...) {
 
 # An interval that runs off the axis ends in an arrow.
 draw_intervals <- function(lines, rows, size) {
-  ends <- 10^graphics::par("usr")[1:2]
-  graphics::segments(pmax(lines$ci_lower, ends[1]), rows, pmin(lines$ci_upper, ends[2]))
+  ends <- axis_ends(1)
+  graphics::segments(lines$ci_lower, rows, lines$ci_upper)
+  inside <- lines$estimate > ends[1] & lines$estimate < ends[2]
   for (side in 1:2) {
-    beyond <- which(if (side == 1) lines$ci_lower < ends[1] else lines$ci_upper > ends[2])
+    runs_off <- if (side == 1) lines$ci_lower < ends[1] else lines$ci_upper > ends[2]
+    beyond <- which(runs_off & inside)
     for (k in beyond) graphics::arrows(lines$estimate[k], rows[k], ends[side], length = 0.05)
   }
   fill <- ifelse(is.na(lines$ci_lower), "white", "black")
-  graphics::points(lines$estimate, rows, pch = 22, bg = fill, cex = 1.2 * size)
+  mark(lines$estimate, rows, pch = 22, bg = fill, cex = 1.2 * size)
 }

@@ -38,32 +38,6 @@ warn_dots <- function(...) {
 
 missing_setup <- function(...) stop(make_condition("RCStatError", paste0(...), "error"))
 
-reticulate_host <- function() {
-  if (!requireNamespace("reticulate", quietly = TRUE)) {
-    missing_setup("rcstat reaches Python through reticulate. Run: install.packages(\"reticulate\")")
-  }
-  chosen <- Sys.getenv("RETICULATE_PYTHON")
-  exists <- !nzchar(chosen) || file.exists(chosen) || nzchar(Sys.which(chosen))
-  if (!exists || !reticulate::py_available(initialize = TRUE)) {
-    missing_setup(
-      "No working Python was found", if (nzchar(chosen)) paste0(" at '", chosen, "'"), ". In ",
-      "rcstat's folder, run: python3 -m venv .venv && .venv/bin/pip install .\nThen restart R, ",
-      "and run: Sys.setenv(RETICULATE_PYTHON = \"<that folder>/.venv/bin/python\")"
-    )
-  }
-  service <- tryCatch(
-    reticulate::import("rcstat.r.service", convert = FALSE),
-    error = function(error) {
-      missing_setup(
-        "Python cannot import rcstat (", sub("\n.*", "", conditionMessage(error)), "). In ",
-        "rcstat's folder, run: ", reticulate::py_config()$python, " -m pip install .\nOr restart ",
-        "R with RETICULATE_PYTHON set to a Python that has it."
-      )
-    }
-  )
-  function(request) reticulate::py_to_r(service$answer(request))
-}
-
 # `python -m rcstat.r` sets the option to a function that rpy2 provides.
 request <- function(operation, ...) {
   bytes <- encode(list(protocol = protocol, operation = operation, arguments = list(...)))

@@ -12,10 +12,22 @@ print.rcstat_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
 
 print_head <- function(fit, digits, heading = "Coefficients, at length 1:", values = coef(fit)) {
   cat("Relative contrast model\n")
-  if (!is.null(fit$call)) cat("\nCall:", deparse(fit$call), sep = "\n")
+  if (!is.null(fit$call)) cat("\nCall:", short_call(fit$call), sep = "\n")
   cat("\n", heading, "\n", sep = "")
   if (length(values)) print(values, digits = digits)
   cat("\n")
+}
+
+# Under do.call, a call holds its function and its data themselves, and not their names.
+short_call <- function(call, most = 6) {
+  if (is.function(call[[1]])) call[[1]] <- quote(rc_fit)
+  for (k in seq_along(call)[-1]) {
+    if (!is.language(call[[k]]) && length(deparse(call[[k]], nlines = 2)) > 1) {
+      call[[k]] <- as.name(paste0("<", class(call[[k]])[1], ">"))
+    }
+  }
+  lines <- deparse(call, nlines = most + 1)
+  if (length(lines) > most) c(lines[seq_len(most)], "    ...") else lines
 }
 
 print_pairs <- function(pairs) cat(paste(format(names(pairs)), unlist(pairs)), sep = "\n")
@@ -120,9 +132,6 @@ as_tidy <- function(table) {
 
 tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE,
                             scale = "index", per = NULL, ...) {
-  if (exponentiate && !identical(scale, "ratio")) {
-    refuse("The coefficients are not log ratios. Use scale = \"ratio\" instead.")
-  }
   if ("parametric" %in% ...names()) {
     refuse(
       "mice's rules are wrong on coefficients of length 1. Use rc_pool(fits), or give mice the ",
@@ -130,6 +139,9 @@ tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate 
     )
   }
   warn_dots(...)
+  # As for glm, these are per unit. The coefficients are no log ratios, so the slopes are taken.
+  per_unit <- exponentiate && is.null(per) && !identical(scale, "ratio")
+  if (exponentiate) scale <- if (per_unit) "slope" else "ratio"
   if (identical(scale, "index") && is.null(per) && !has_arms(x)) {
     return(tidy_table(table_at(x, conf.level), conf.int))
   }
@@ -138,10 +150,12 @@ tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate 
     alpha = alpha_of(conf.level), scale = scale, per = by_name(per),
     codings = factor_codings(x$sides$terms)
   )
-  tidy_table(table, conf.int)
+  tidy_table(table, conf.int, per_unit)
 }
 
-tidy_table <- function(table, conf.int) {
+tidy_table <- function(table, conf.int, exponentiate = FALSE) {
+  scaled <- c("estimate", "conf.low", "conf.high")
+  if (exponentiate) table[scaled] <- exp(table[scaled])
   as_tidy(if (conf.int) table else table[!startsWith(names(table), "conf.")])
 }
 

@@ -5,9 +5,8 @@ new_table <- function(fit, newdata, outcomes = FALSE) {
   if (is_pooled(require_fit(fit))) {
     return(by_imputation(fit, new_table, newdata, outcomes))
   }
-  if (is.list(newdata)) newdata <- as.data.frame(newdata, optional = TRUE)
+  if (is.list(newdata)) newdata <- as_rows(newdata)
   require_columns(newdata, character())
-  newdata <- readable_data(newdata)
   if (is.null(fit$sides)) {
     wanted <- c(fit$predictors, if (outcomes) c(fit$evaluators, fit$treatment))
     columns <- as.list(with_surv_parts(newdata))

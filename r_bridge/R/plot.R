@@ -27,20 +27,6 @@ ratio_label <- function(fit) {
 
 percent <- function(level) paste0(100 * level, "%")
 
-# An empty plot, in which the user's graphical arguments replace ours.
-canvas <- function(x, y, ours, ...) {
-  ours <- c(list(x = range(x), y = range(y), type = "n", bty = "l", las = 1), ours)
-  do.call(graphics::plot, utils::modifyList(ours, list(...)))
-}
-
-shade <- function(x, lower, upper, colour = "grey75") {
-  graphics::polygon(c(x, rev(x)), c(lower, rev(upper)), col = colour, border = NA)
-}
-
-key <- function(labels, ...) {
-  graphics::legend("top", labels, bty = "n", horiz = TRUE, inset = -0.12, xpd = NA, cex = 0.8, ...)
-}
-
 plot_coefficients <- function(fit, level, ...) {
   if (inherits(fit, "rcstat_regularized")) refuse_errors()
   table <- table_at(fit, level)
@@ -56,7 +42,7 @@ plot_coefficients <- function(fit, level, ...) {
   graphics::abline(v = 0, lty = 3)
   graphics::segments(table$conf.low, rows, table$conf.high)
   clear <- table$conf.low > 0 | table$conf.high < 0
-  graphics::points(table$estimate, rows, pch = 21, bg = ifelse(clear, "black", "white"))
+  mark(table$estimate, rows, pch = 21, bg = ifelse(clear, "black", "white"))
   table
 }
 
@@ -75,13 +61,16 @@ plot_link <- function(fit, level, ...) {
 
 plot_arc <- function(fit, level, ...) {
   table <- arc(fit, level = level)
-  ratio <- lapply(table, function(x) 2 / (1 - pmin(pmax(x, -0.98), 0.98)) - 1)
+  as_ratio <- function(x, most) 2 / (1 - pmin(pmax(x, -most), most)) - 1
+  ratio <- lapply(table, as_ratio, 1 - 1e-9)
   label <- paste("Above it:", ratio_label(fit))
   ours <- list(xlab = "Quantile of predicted benefit (tau)", ylab = label, log = "y")
-  canvas(table$tau, c(ratio$band_lower, ratio$band_upper), ours, ...)
+  # A band may reach a ratio of 0 or infinity, so the axis stops near 1/100 and 100.
+  canvas(table$tau, as_ratio(c(table$band_lower, table$band_upper), 0.98), ours, ...)
   shade(table$tau, ratio$band_lower, ratio$band_upper, "grey90")
   shade(table$tau, ratio$ci_lower, ratio$ci_upper)
-  graphics::lines(table$tau, ratio$arc, type = "o", pch = 19)
+  graphics::lines(table$tau, ratio$arc)
+  mark(table$tau, ratio$arc, pch = 19)
   graphics::abline(h = ratio$arc[1], lty = 2)
   labels <- c(paste(percent(level), c("pointwise", "simultaneous")), "By chance")
   key(labels, lty = c(1, 1, 2), lwd = c(8, 8, 1), col = c("grey75", "grey90", "black"))
@@ -129,7 +118,7 @@ plot_calibration <- function(fit, level, ...) {
   canvas(table$predicted, table[c("predicted", "ci_lower", "ci_upper")], ours, ...)
   graphics::abline(0, 1, lty = 2)
   graphics::segments(table$predicted, table$ci_lower, y1 = table$ci_upper)
-  graphics::points(table$predicted, table$observed, pch = 19)
+  mark(table$predicted, table$observed, pch = 19)
   key(c(paste("Groups, with", percent(level), "intervals"), "Perfect"), lty = 1:2, pch = c(19, NA))
   table
 }

@@ -11,6 +11,9 @@ rc_fit_regularized <- function(formula, treatment, data, alpha = NULL, keep = NU
   lasso <- list(alpha = alpha, keep = if (length(keep)) I(keep))
   inner$method <- structure(formals(rc_fit)$method, lasso = lasso)
   fit <- eval(inner, parent.frame())
+  if (is.function(call[[1]])) call[[1]] <- quote(rc_fit_regularized)
+  placed <- intersect(c("treatment", "data"), names(call))
+  call[placed] <- fit$call[placed]
   fit$call <- call
   fit
 }

@@ -9,6 +9,10 @@ resolve_role <- function(role, expression, data, env) {
   if (is.null(value)) {
     return(NULL)
   }
+  if (is_survey(value)) refuse("Pass a survey design as data: rc_fit(formula, treatment, design).")
+  if (inherits(value, "formula")) {
+    return(resolve_role(role, from_one_sided(value, role), data, environment(value)))
+  }
   if (startsWith(role, "propensity") && is.numeric(value) && length(value) == 1) {
     return(list(constant = value))
   }
@@ -139,7 +143,9 @@ choose_rows <- function(frames, subset, na.action, missing) {
     sum(!complete.cases(whole)), " of ", nrow(whole), " rows have missing values (",
     toString(utils::head(paste0("'", names(holes), "': ", holes), 5)), ")"
   )
-  kept <- tryCatch(match.fun(na.action)(whole), error = function(error) whole)
+  if (is.null(na.action)) na.action <- na.pass
+  action <- as_ours(match.fun(na.action), "Cannot find na.action")
+  kept <- tryCatch(action(whole), error = function(error) whole)
   if (length(holes) && (missing == "raise" || !all(complete.cases(kept)))) {
     refuse(found, ". Fill them in, or let na.omit drop them.")
   }

@@ -42,10 +42,7 @@ print.rcstat_slopes <- function(x, digits = max(3, getOption("digits") - 3), ...
 tidy.rcstat_slopes <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate = FALSE,
                                effects = "fixed", parametric = TRUE, ...) {
   warn_dots(...)
-  table <- slope_table(x$fit, conf.level)
-  scaled <- c("estimate", "conf.low", "conf.high")
-  if (exponentiate) table[scaled] <- exp(table[scaled])
-  tidy_table(table, conf.int)
+  tidy_table(slope_table(x$fit, conf.level), conf.int, exponentiate)
 }
 
 glance.rcstat_slopes <- function(x, ...) {

@@ -53,9 +53,10 @@ check_special <- function(name, term, additive) {
   }
 }
 
-# The expression for the follow-up that a formula's offsets stand for, or NULL.
-offset_exposure <- function(terms) {
+# The expression for the follow-up that a formula's offsets and a `further` one stand for, or NULL.
+offset_exposure <- function(terms, further = NULL) {
   offsets <- lapply(as.list(attr(terms, "variables"))[attr(terms, "offset") + 1], `[[`, 2)
+  if (!is.null(further)) offsets <- c(offsets, list(further))
   if (length(offsets) == 0) {
     return(NULL)
   }

@@ -5,7 +5,7 @@ summary.rcstat_fit <- function(object, level = 0.95, scale = "index", per = NULL
   warn_dots(...)
   report <- function() ask_report(object, level, scale, per, labels, digits, title)
   if (!identical(scale, "index")) {
-    return(structure(report(), class = "rcstat_report"))
+    return(new_report(report(), object))
   }
   parts <- object[c("settings", "overall", "notes", "slopes", "converged")]
   parts$coefficients <- coefficient_matrix(object)
@@ -18,8 +18,19 @@ summary.rcstat_fit <- function(object, level = 0.95, scale = "index", per = NULL
     parts[c("ratios", "notes")] <- report()[c("table", "notes")]
   }
   parts$title <- title
+  parts$grave <- grave_notes(object)
   parts$fmi <- object$table[["fmi"]]
   structure(parts, class = "rcstat_summary")
+}
+
+new_report <- function(report, fit) {
+  structure(c(report, list(grave = grave_notes(fit))), class = "rcstat_report")
+}
+
+# A data frame has no place for the notes, so those that change a conclusion are warned of.
+grave_notes <- function(fit) {
+  each <- lapply(if (has_arms(fit)) fit$contrasts else list(fit), `[`, c("distrust", "missed"))
+  unique(c(fit$weak, unlist(each), if (!fit$converged) "The fit did not converge."))
 }
 
 ask_report <- function(fit, level, scale, per, labels, digits, title) {
@@ -48,6 +59,13 @@ print.rcstat_summary <- function(x, digits = max(3, getOption("digits") - 3), ..
   invisible(x)
 }
 
+# This is what knitr::kable shows.
+as.data.frame.rcstat_summary <- function(x, row.names = NULL, optional = FALSE, ...) {
+  for (note in x$grave) caution(note)
+  table <- cbind(x$coefficients, x$conf.int, Slope = x$slopes, FMI = x$fmi)
+  as.data.frame(table, row.names, optional, ...)
+}
+
 format.rcstat_report <- function(x, format = c("text", "markdown", "html", "latex", "csv"), ...) {
   warn_dots(...)
   x$formats[[match.arg(format)]]
@@ -59,6 +77,7 @@ print.rcstat_report <- function(x, format = "text", ...) {
 }
 
 as.data.frame.rcstat_report <- function(x, row.names = NULL, optional = FALSE, ...) {
+  for (note in x$grave) caution(note)
   as.data.frame(x$table, row.names, optional, ...)
 }
 

@@ -82,8 +82,7 @@ linearHypothesis.rcstat_fit <- function(model, hypothesis.matrix, rhs = NULL, ..
 
 Anova.rcstat_fit <- function(mod, ...) {
   warn_dots(...)
-  tests <- wald_test_terms(if (inherits(mod, "rcstat_slopes")) mod$fit else mod)
-  as_anova(test_columns(tests), "Wald test of each term, given all the others\n", tests$term)
+  term_table(wald_test_terms(if (inherits(mod, "rcstat_slopes")) mod$fit else mod))
 }
 
 waldtest.rcstat_fit <- function(object, smaller = NULL, ...) {

@@ -13,18 +13,22 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
        monotone = TRUE, n_repeats = NULL, random_state = 0, n_jobs = NULL,
        solver = "newton", progress = TRUE, subset = NULL,
        na.action = getOption("na.action", "na.omit"), horizon = NULL,
-       estimand = "time_lost", cause = NULL, control = NULL)
+       estimand = "time_lost", cause = NULL, control = NULL, offset = NULL)
 }
 \arguments{
 \item{formula}{\code{outcome ~ terms}, where the terms may modify the effect. It means what it
   means to \code{\link{glm}}, except that removing the intercept changes nothing, an offset is the
   log of the exposure, \code{cluster(id)} gives the groups, and a dot leaves out the columns
-  that other arguments name. The outcome may be \code{Surv(time, status)}.}
+  that other arguments name. The outcome may be \code{Surv(time, status)}, or
+  \code{cbind(successes, failures)}, whose trials are then the exposure.}
 \item{treatment}{The column with the arms. This and the four columns of the design may be a
-  name in quotes, a bare name, or a vector.}
-\item{data}{A data frame. Inside \code{\link{with}} it can be left out.}
+  name in quotes, a bare name, a vector, or a formula such as \code{~id}.}
+\item{data}{A data frame, which may also come second, as in \code{glm}. Inside \code{\link{with}} it
+  can be left out. A design from \code{survey::svydesign} gives its rows, its weights and its first
+  stage's clusters.}
 \item{treated}{The treated arm's label. It is needed unless the labels make it evident, as 0 and 1
-  do. The order of a factor's levels is never taken as a guide.}
+  do. The order of a factor's levels is never taken as a guide. Of a column from haven, it may be a
+  value's label.}
 \item{higher_is_better}{\code{FALSE} for deaths, relapses or costs. It turns decisions round, and
   never the ratio. Left out, it is \code{FALSE} for a censored outcome, whose event is a harm.}
 \item{confounders}{A one-sided formula, or columns' names: adjusted for, but not in the index.}
@@ -55,6 +59,7 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \item{cause}{The status of the event. Other events then compete with it.}
 \item{control}{The reference arm's label. Three or more arms need it, and give a fit of class
   \code{\link{rcstat_arms}}.}
+\item{offset}{The log of the exposure. It is added to any offset in the formula.}
 }
 \value{
 An object of class \code{rcstat_fit}, which is a plain list. \code{coefficients} holds \eqn{\beta}
@@ -63,16 +68,16 @@ column, and \code{converged} whether every optimiser reached a minimum. Like a \
 holds the data, and it survives \code{\link{saveRDS}}.
 }
 \section{Python}{
-The Python package rcstat does the computing. Set the environment variable
-\env{RETICULATE_PYTHON} to a Python that has it, or run your script with
-\command{python -m rcstat.r script.R}. Errors have the class \code{rcstat_error}, and warnings
+The Python package rcstat does the computing, and \code{\link{rc_install}} sets it up.
+Errors have the class \code{rcstat_error}, and warnings
 \code{rcstat_warning}.
 }
 \references{
 Liang, M. and Yu, M. \emph{Relative Contrast Estimation and Inference for Treatment
 Recommendation}.
 }
-\seealso{\code{\link{predict.rcstat_fit}}, \code{\link{wald_test}}, \code{\link{recommend}}}
+\seealso{\code{\link{predict.rcstat_fit}}, \code{\link{wald_test}}, \code{\link{recommend}},
+\code{\link{anova.rcstat_fit}}}
 \examples{
 \donttest{
 fit <- rc_fit(visits ~ age + income, treatment = "plan", data = rc_randhie(),

@@ -10,7 +10,8 @@
 A fit answers to \code{print}, \code{summary}, \code{coef}, \code{vcov}, \code{confint},
 \code{nobs}, \code{model.frame} and \code{update}; and to broom's \code{tidy}, \code{glance} and
 \code{augment}, whose \code{type.predict} is \code{predict}'s \code{type}. \code{tidy} takes
-\code{scale}, which may also be \code{"slope"}, and \code{per}.
+\code{scale}, which may also be \code{"slope"}, and \code{per}. With \code{exponentiate = TRUE} it gives
+the multiplier of the ratio for one unit of each column.
 
 Each statistic tests a zero slope, so it is not the estimate over its standard error. Intervals
 invert that test, and are not symmetric. For other packages' tests, see \code{\link{rc_slopes}}.
@@ -37,5 +38,6 @@ invert that test, and are not symmetric. For other packages' tests, see \code{\l
 \value{
 \code{summary} gives a list that prints as a report, with the usual matrix in
 \code{coefficients}. On the ratio scale it gives the table alone, which knitr renders as a table, and
-\code{as.data.frame} as text. \code{confint} gives a matrix.
+\code{as.data.frame} as text. \code{knitr::kable} takes either. It has no place for the notes, so it
+warns of those that change a conclusion. \code{confint} gives a matrix.
 }

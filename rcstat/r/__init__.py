@@ -13,7 +13,7 @@ def rc_fit(formula: Any, treatment: Any, data: Any, **arguments: Any) -> Any:
     formula : str or R formula
     data : R data frame
     **arguments
-        Those of ``rc_fit``, as Python scalars or R objects.
+        Those of ``rc_fit``, as R objects, or as Python or NumPy scalars, lists and dicts.
 
     Returns
     -------

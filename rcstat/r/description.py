@@ -21,7 +21,7 @@ def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain
     own: Plain
     if isinstance(results, RCRegularizedResults):
         table["coef"] = fit.estimate.direction
-        own = {"alpha": results.alpha, "weak": fit.weak_signal}
+        own = {"alpha": results.alpha}
     else:
         own = {"vcov": fit.covariance.to_numpy()}
     return {
@@ -37,6 +37,7 @@ def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain
         "notes": summary.extra_txt.splitlines(),
         "ratios": reports.cells(summary.tables[3]),
         "missed": fit.missed and in_r(fit.missed),
+        "weak": fit.weak_signal and in_r(fit.weak_signal),
         **_of_study(fit.study),
     }
 

@@ -2,17 +2,19 @@
 
 import atexit
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from rcstat import exceptions
 from rcstat.exceptions import InputError, RCStatError, warn
@@ -51,16 +53,6 @@ def start() -> Any:
     rinterface = _import_rpy2()
     _initialise(rinterface, interactive=True)
     base = rinterface.baseenv
-    # Installing the copy that came with this Python takes a second, and keeps the two in step.
-    library = tempfile.mkdtemp(prefix="rcstat-r-")
-    atexit.register(shutil.rmtree, library, ignore_errors=True)
-    program = Path(base["R.home"]("bin")[0]) / "R"
-    flags = ["--no-byte-compile", "--no-test-load", "--no-staged-install", f"--library={library}"]
-    command = [str(program), "CMD", "INSTALL", *flags, str(package_folder())]
-    if (run := subprocess.run(command, capture_output=True, text=True)).returncode:
-        raise RCStatError(f"R could not install the rcstat package:\n{run.stderr}")
-    base[".libPaths"](base["c"](library, base[".libPaths"]()))
-    base["library"]("rcstat", **{"character.only": True})
 
     @rinterface.rternalize
     def host(request: Any) -> Any:
@@ -68,7 +60,28 @@ def start() -> Any:
 
     _keep.append(host)
     base["options"](**{"rcstat.host": host})
+    library = _install(Path(base["R.home"]("bin")[0]) / "R")
+    base[".libPaths"](base["c"](library, base[".libPaths"]()))
+    base["library"]("rcstat", **{"character.only": True})
     return rinterface
+
+
+def _install(program: Path) -> str:
+    """Install the copy that came with this Python, which takes a second and keeps the two in step.
+
+    Under this host it needs neither reticulate nor a Python part of its own. Return its library.
+    """
+    library = tempfile.mkdtemp(prefix="rcstat-r-")
+    atexit.register(shutil.rmtree, library, ignore_errors=True)
+    source = Path(library, "source")
+    shutil.copytree(package_folder(), source, ignore=shutil.ignore_patterns("python"))
+    description = source / "DESCRIPTION"
+    description.write_text(re.sub(r"reticulate \(.*?\),", "", description.read_text()))
+    flags = ["--no-byte-compile", "--no-test-load", "--no-staged-install", f"--library={library}"]
+    command = [str(program), "CMD", "INSTALL", *flags, str(source)]
+    if (run := subprocess.run(command, capture_output=True, text=True)).returncode:
+        raise RCStatError(f"R could not install the rcstat package:\n{run.stderr}")
+    return library
 
 
 _keep: list[Any] = []  # R holds only a pointer to the Python function.
@@ -99,6 +112,29 @@ def run_script(script: Path, arguments: Sequence[str]) -> int:
     return int(internal("run_script")(str(script))[0])
 
 
+def _to_r(value: Any, name: str) -> Any:
+    """Turn a list or an array into a vector, and a dict into a named list."""
+    rinterface = start()
+    if isinstance(value, rinterface.Sexp):
+        return value
+    if isinstance(value, Mapping):
+        parts = {str(key): _to_r(part, name) for key, part in value.items() if part is not None}
+        return rinterface.baseenv["list"](**parts)
+    values = np.atleast_1d(np.asarray(value, dtype=object))
+    holes = pd.isna(values)
+    kinds = {
+        "boolean": (rinterface.BoolSexpVector, bool, rinterface.NA_Logical),
+        "string": (rinterface.StrSexpVector, str, rinterface.NA_Character),
+    }
+    numbers = (rinterface.FloatSexpVector, float, rinterface.NA_Real)
+    kinds |= dict.fromkeys(("integer", "floating", "mixed-integer-float", "empty"), numbers)
+    kind = pd.api.types.infer_dtype(values[~holes])
+    if values.ndim > 1 or kind not in kinds:
+        raise InputError(f"{name} must be an R object, a dict, or numbers, text or booleans alone.")
+    vector, plain, absent = kinds[kind]
+    return vector([absent if hole else plain(x) for x, hole in zip(values, holes, strict=True)])
+
+
 def fit_in_r(formula: Any, treatment: Any, data: Any, arguments: dict[str, Any]) -> Any:
     """Call ``rc_fit``, and raise its conditions as Python's errors and warnings."""
     rinterface = start()
@@ -107,7 +143,7 @@ def fit_in_r(formula: Any, treatment: Any, data: Any, arguments: dict[str, Any])
     if not isinstance(data, rinterface.Sexp) or "data.frame" not in data.rclass:
         raise InputError("data must be an R data frame. For pandas, use RCModel.from_formula.")
     given = {"formula": formula, "treatment": treatment, **arguments}
-    given = {name: value for name, value in given.items() if value is not None}
+    given = {name: _to_r(value, name) for name, value in given.items() if value is not None}
     outcome = internal("fit_for_python")(rinterface.baseenv["list"](**given), data)
     fit, error, kinds, messages = outcome
     if "KeyboardInterrupt" in kinds:

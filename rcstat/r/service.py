@@ -43,7 +43,7 @@ def answer(request: Any) -> bytearray:
         try:
             sent = wire.decode(bytes(request))
             if sent["protocol"] > PROTOCOL:  # An older R package asks nothing that is gone.
-                raise RCStatError("The R and Python packages differ. Install both from one copy.")
+                raise RCStatError("The Python package is too old. Run: rcstat::rc_install()")
             reply["value"] = _OPERATIONS[sent["operation"]](**dict(sent["arguments"]))
         except (Exception, KeyboardInterrupt) as error:
             reply["error"] = _condition(error)
@@ -145,7 +145,7 @@ def _ask(
     saved: bytes, training: Plain | None, question: str, arguments: Plain, arm: Any = None
 ) -> Any:
     if question not in QUESTIONS | ARMS_QUESTIONS:
-        raise InputError(f"The Python package cannot answer {question!r}. Upgrade it.")
+        raise InputError(f"Python cannot answer {question!r}. Run: rcstat::rc_install()")
     fit = _found(saved, training, arm)
     questions = QUESTIONS if isinstance(fit, Fit) else ARMS_QUESTIONS
     if question not in questions:

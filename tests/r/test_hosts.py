@@ -25,6 +25,7 @@ SUGGESTED = [
     "multcomp",
     "reticulate",
     "rmarkdown",
+    "survey",
     "survival",
     "testthat",
 ]
@@ -156,12 +157,20 @@ def test_the_cross_check_agrees():
 def test_an_r_data_frame_goes_in_and_an_r_fit_comes_out():
     need(rpy2=True)
     code = """
-import pytest, rcstat, rcstat.r
+import numpy as np, pytest, rcstat, rcstat.r
 from rpy2.robjects import r
 fit = rcstat.r.rc_fit("len ~ dose", "supp", r("ToothGrowth"), treated="OJ", propensity=0.5)
 print(fit.rclass[0], r["coef"](fit)[0], r["nobs"](fit)[0], len(r["predict"](fit)))
 with pytest.raises(rcstat.InputError, match="treated="):
     rcstat.r.rc_fit("len ~ dose", "supp", r("ToothGrowth"))
+
+cars = r("transform(mtcars, w = rep(c(1, 2), 16))")
+plain = rcstat.r.rc_fit("mpg ~ wt", "am", cars, confounders=r("~ hp + qsec"), weights="w")
+given = {"confounders": ["hp", "qsec"], "weights": np.tile([1, 2], 16), "treated": np.int64(1)}
+listed = rcstat.r.rc_fit("mpg ~ wt", "am", cars, random_state=np.float32(0), **given)
+assert list(listed.rx2("slopes")) == list(plain.rx2("slopes"))
+with pytest.raises(rcstat.InputError, match="confounders must be"):
+    rcstat.r.rc_fit("mpg ~ wt", "am", cars, confounders=["hp", 1])
 """
     assert succeed(PYTHON, "-c", code).split() == ["rcstat_fit", "-1.0", "60", "60"]
 
@@ -172,12 +181,4 @@ def test_a_scripts_failure_is_its_exit_status(tmp_path, code, status):
     (tmp_path / "script.R").write_text(f"library(rcstat)\n1 + 1\n{code}\ncat('after')")
     done = run(PYTHON, "-m", "rcstat.r", tmp_path / "script.R")
     assert (done.returncode, done.stdout) == (status, "[1] 2\n")
-    assert "Traceback" not in done.stderr
-
-
-def test_a_python_without_the_package_gets_the_command_to_run(library, tmp_path):
-    succeed(PYTHON, "-m", "venv", "--without-pip", tmp_path)
-    bare = {"RETICULATE_PYTHON": str(tmp_path / "bin/python"), "R_LIBS": library}
-    done = run("Rscript", "-e", "setwd(tempdir()); rcstat::rc_randhie()", **bare)
-    assert done.returncode == 1 and "-m pip install ." in done.stderr
     assert "Traceback" not in done.stderr

@@ -42,6 +42,6 @@ test_that("a term that cannot cross is named", {
 
 test_that("a missing Python gets the command to run", {
   output <- in_new_process("rc_randhie()", "RETICULATE_PYTHON=/no/such/python")
-  expect_match(output, "pip install")
+  expect_match(output, "rcstat::rc_install()", fixed = TRUE)
   expect_false(grepl("Traceback", output))
 })

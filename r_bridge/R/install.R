@@ -1,0 +1,98 @@
+# Making the Python environment.
+
+own_environment <- "r-rcstat"
+oldest_python <- "3.10"
+
+rc_install <- function(python = NULL, envname = "r-rcstat") {
+  source <- python_source()
+  if (is.null(source)) {
+    missing_setup(
+      "This copy of the R package came without its Python part. Install it again from rcstat's ",
+      "repository, with: remotes::install_git(\"<its URL>\", subdir = \"r_bridge\")"
+    )
+  }
+  if (!reticulate::virtualenv_exists(envname)) {
+    reticulate::virtualenv_create(envname, starter(python), packages = FALSE)
+  } else if (!is.null(python)) {
+    refuse(
+      "The environment '", envname, "' has its Python already. Leave python out, or first run: ",
+      "reticulate::virtualenv_remove(", deparse1(envname), ")"
+    )
+  }
+  reticulate::virtualenv_install(envname, source)
+  installed <- reticulate::virtualenv_python(envname)
+  writeLines(fingerprint(), stamp_of(installed))
+  message("rcstat is installed.", next_step(envname, installed))
+  invisible(installed)
+}
+
+# What pip is given. It is never the bare name, which on a registry is someone else's.
+python_source <- function() {
+  folder <- system.file("python", package = "rcstat")
+  if (file.exists(file.path(folder, "rcstat", "version.py"))) {
+    return(folder)
+  }
+  # That folder is made of links, which git on Windows does not follow.
+  origin <- utils::packageDescription("rcstat")
+  if (!is.null(origin$RemoteUrl) && !is.null(origin$RemoteSha)) {
+    scheme <- if (!grepl("://", origin$RemoteUrl)) "file://"
+    paste0("git+", scheme, origin$RemoteUrl, "@", origin$RemoteSha)
+  }
+}
+
+# Commits share a version number, so the files themselves say whether an environment is current.
+fingerprint <- function() {
+  source <- as.character(python_source())
+  files <- list.files(source, "[.](py|toml)$", recursive = TRUE, full.names = TRUE)
+  if (length(files)) sort(unname(tools::md5sum(files)), method = "radix") else source
+}
+
+root_of <- function(python) dirname(dirname(python))
+
+stamp_of <- function(python) file.path(root_of(python), "rcstat-fingerprint")
+
+# A Python from which the environment can be made.
+starter <- function(given) {
+  candidates <- given
+  if (is.null(given)) {
+    search <- from_reticulate("virtualenv_starter")
+    known <- if (!is.null(search)) search(paste0(">=", oldest_python), all = TRUE)$path
+    candidates <- c(Sys.which(c("python3", "python", paste0("python3.", 14:10))), known)
+  }
+  found <- Find(can_start, path.expand(candidates[nzchar(candidates)]))
+  if (is.null(found)) {
+    missing_setup(
+      "rcstat needs Python ", oldest_python, " or later, with its venv and pip modules, and ",
+      if (is.null(given)) "none was found" else paste0("'", given[1], "' is not that"),
+      ". To get one, run: rcstat::rc_install(python = reticulate::install_python(\"3.12:latest\"))"
+    )
+  }
+  found
+}
+
+can_start <- function(python) {
+  oldest <- sub(".", ", ", oldest_python, fixed = TRUE)
+  code <- sprintf("import ensurepip, sys, venv; sys.exit(sys.version_info < (%s))", oldest)
+  status <- suppressWarnings(system2(python, c("-c", shQuote(code)), FALSE, FALSE))
+  status == 0
+}
+
+next_step <- function(envname, python) {
+  chosen <- Sys.getenv("RETICULATE_PYTHON")
+  is_chosen <- nzchar(chosen) && same_environment(chosen, python)
+  steps <- if (reticulate::py_available()) " Restart R to use it."
+  if (envname != own_environment && !is_chosen) {
+    steps <- c(steps, " Select it with: Sys.setenv(RETICULATE_PYTHON = ", deparse1(python), ")")
+  } else if (nzchar(chosen) && !is_chosen) {
+    steps <- c(
+      steps, " RETICULATE_PYTHON names another Python, and wins. Take it out of your .Renviron, ",
+      "or run: Sys.unsetenv(\"RETICULATE_PYTHON\")"
+    )
+  }
+  paste(steps, collapse = "")
+}
+
+same_environment <- function(first, second) {
+  roots <- normalizePath(root_of(c(first, second)), mustWork = FALSE)
+  roots[1] == roots[2]
+}
