@@ -67,7 +67,7 @@ R_SPELLINGS = {
     "cbind": "one outcome column, with exposure= for the number of trials",
     "cluster": "groups='column' among the arguments",
     "strata": "confounders='C(column)' among the arguments",
-    "Surv": "the event as the outcome, with exposure= for the time",
+    "Surv": "it as the whole left side, with horizon= among the arguments",
 }
 OPERATORS = {
     "Add": operator.add,

@@ -55,6 +55,13 @@ class Ranking:
                 near[:] = tally.around(cut)
 
 
+def halves(benefits: Floats, weights: Floats) -> Bools:
+    """Mark (2, n) the upper half of a ranking and the lower. Ties never leave the lower empty."""
+    (top,) = Ranking(benefits, weights, np.array([0.5])).top
+    high = top & (benefits > benefits.min())
+    return np.array([high, ~high])
+
+
 def arc_of(top: Bools, scores: Scores, levels: Floats) -> tuple[Floats, Floats]:
     """Return ``E[mu1 - mu0; top] / E[mu1 + mu0; top]`` at each cut, and the divisors."""
     control, treated = total((scores.arms * scores.shares) @ top.T)

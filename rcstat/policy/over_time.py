@@ -15,7 +15,7 @@ from rcstat.fitted.trial import held_out_nuisances
 from rcstat.inference.average import Average
 from rcstat.inference.means import Scores
 from rcstat.nuisance.censoring import completed, fit_hazards, is_censored
-from rcstat.policy.arc import Ranking
+from rcstat.policy.arc import halves
 
 _N_HORIZONS = 10
 _N_TIMES = 25
@@ -67,9 +67,10 @@ def survival_by_rank(fit: Fit) -> pd.DataFrame:
     priorities = (
         fit.study.benefit_sign * each.predict(sample.covariates, "log_ratio") for each in trial.fits
     )
-    tops = [Ranking(each, sample.weights, np.array([0.5])).top[0] for each in priorities]
-    high = trial.honest(tops)
-    groups = {"high": np.flatnonzero(high), "low": np.flatnonzero(~high)}
+    high, low = trial.honest([halves(each, sample.weights) for each in priorities])
+    if not high.any():  # Everyone ties.
+        high, low = low, high
+    groups = {"high": np.flatnonzero(high), "low": np.flatnonzero(low)}
     groups = {k: rows for k, rows in groups.items() if sample.received[:, rows].any(axis=1).all()}
     hazards = fit_hazards(sample.at(own, times, ends), fit.options.nuisance, fit.options.seed)
     grid = np.linspace(0, own.time, _N_TIMES + 1)

@@ -18,7 +18,7 @@ from rcstat.inference.bounds import Confounded, Form
 from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats
 from rcstat.numerics.threads import one_thread
-from rcstat.policy.arc import Ranking
+from rcstat.policy.arc import halves
 
 _EFFECT = np.array([-1.0, 1.0])
 
@@ -48,17 +48,11 @@ def _findings(fit: Fit, rows: Confounded, strengths: Floats, alpha: float) -> di
         return Claim([rows], form, trial.honest(marks), alpha, marks).bounded(strengths, direction)
 
     found = {}
-    halves = [_halves(each, sample.weights) for each in benefits]
-    if (trial.honest(halves)[:, None] & sample.received & sample.events).any(axis=2).all():
-        found[HIGH_OVER_LOW] = bounded(Form(np.array([_EFFECT, -_EFFECT]), True), halves, sign)
+    ranked = [halves(each, sample.weights) for each in benefits]
+    if (trial.honest(ranked)[:, None] & sample.received & sample.events).any(axis=2).all():
+        found[HIGH_OVER_LOW] = bounded(Form(np.array([_EFFECT, -_EFFECT]), True), ranked, sign)
     spared = [each <= 0 for each in benefits]
     found["gain_over_treat_all"] = bounded(Form(-sign * _EFFECT[None], False), spared, 1.0)
     treated = [each > 0 for each in benefits]
     found["gain_over_treat_none"] = bounded(Form(sign * _EFFECT[None], False), treated, 1.0)
     return found
-
-
-def _halves(benefits: Floats, weights: Floats) -> Any:
-    """Mark (2, n) the upper half of a ranking and the lower. Ties never leave the lower empty."""
-    high = Ranking(benefits, weights, np.array([0.5])).top[0] & (benefits > benefits.min())
-    return np.array([high, ~high])

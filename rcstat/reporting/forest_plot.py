@@ -60,10 +60,11 @@ def _intervals(ax: Axes, forest: Forest, places: Any) -> None:
             continue
         if line.ends is not None:
             ax.hlines(place, *np.clip(line.ends, low, high), color="black", linewidth=1.2)
-            if line.ends[0] < low:
-                ax.plot(low, place, "<", color="black", ms=4, clip_on=False)
-            if line.ends[1] > high:
-                ax.plot(high, place, ">", color="black", ms=4, clip_on=False)
+        lowest, highest = line.ends or (line.estimate, line.estimate)
+        if lowest < low:
+            ax.plot(low, place, "<", color="black", ms=4, clip_on=False)
+        if highest > high:
+            ax.plot(high, place, ">", color="black", ms=4, clip_on=False)
         overall = forest.guide is not None and line is forest.lines[-1]
         face = "white" if line.ends is None else "black"
         ax.plot(line.estimate, place, "D" if overall else "s", color="black", mfc=face, ms=5)

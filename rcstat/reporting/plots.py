@@ -19,7 +19,7 @@ from rcstat.reporting.style import of_what
 
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx")
 SPENDS = {"budget": "Budget: the largest share treated", "total_cost": "Total cost"}
-_RATIO_LIMIT = 0.98  # An ARC of 1 is an infinite ratio.
+_WIDEST_RATIO = 100  # An ARC of 1 is an infinite ratio, so its axis stops here.
 
 
 def _legend(ax: Axes, place: Any = "best") -> Axes:
@@ -70,8 +70,9 @@ def link(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
 def arc(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
     """Draw the ARC as the ratio that it stands for, ``(1 + ARC) / (1 - ARC)``."""
     ax = new_axes(ax)
-    clipped = table.sort_index().clip(-_RATIO_LIMIT, _RATIO_LIMIT)
-    ratio, tau = (1 + clipped) / (1 - clipped), clipped.index
+    finite = table.sort_index().clip(-1 + 1e-9, 1 - 1e-9)
+    ratio = (1 + finite) / (1 - finite)
+    tau = ratio.index
     wide, narrow = (f"{percent(alpha)} {kind} band" for kind in ("simultaneous", "pointwise"))
     ax.fill_between(tau, ratio["band_lower"], ratio["band_upper"], color=WIDE_BAND, label=wide)
     ax.fill_between(tau, ratio["ci_lower"], ratio["ci_upper"], color=BAND, label=narrow)
@@ -79,6 +80,13 @@ def arc(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axe
     if tau[0] == 0:
         ax.axhline(ratio["arc"].iloc[0], color=GUIDE, linestyle="--", label="Ranking by chance")
     ax.set_xlabel("Quantile of predicted benefit (tau)")
+    ends = np.array([ratio["band_lower"].min(), ratio["band_upper"].max()])
+    low, high = ends.clip(1 / _WIDEST_RATIO, _WIDEST_RATIO) * [1 / 1.05, 1.05]
+    ax.set_ylim(low, high)
+    for edge, beyond, marker in ((low, ratio["arc"] < low, "v"), (high, ratio["arc"] > high, "^")):
+        if beyond.any():
+            at_edge = np.full(beyond.sum(), edge)
+            ax.scatter(tau[beyond], at_edge, marker=marker, color="black", clip_on=False)
     log_axis(ax, "y", f"Ratio {of_what(study)}")
     return _legend(ax)
 

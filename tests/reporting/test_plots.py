@@ -3,6 +3,7 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
+from rcstat.reporting import plots
 from tests.helpers import fit, trial
 
 DATA = trial(1000).rename(columns={"y": "cost_$ in \\US$"})
@@ -33,3 +34,11 @@ def test_the_plots_show_the_results_numbers():
     assert np.allclose((ratio - 1) / (ratio + 1), RESULTS.arc()["arc"])
     gain = RESULTS.value(budget=0.3).loc["gain_over_treat_none", "estimate"]
     assert draw("value").lines[0].get_ydata()[3] == pytest.approx(gain)
+
+
+def test_a_ratio_beyond_the_axis_is_marked_and_not_moved_to_the_edge():
+    table = RESULTS.arc(quantiles=[0, 0.5, 0.9])
+    table.loc[0.9, ["arc", "ci_upper", "band_upper"]] = [0.999, 1, 1]
+    ax = plots.arc(RESULTS._fit.study, table, 0.05, Figure().subplots())
+    assert ax.lines[0].get_ydata()[-1] == pytest.approx(1999) and ax.get_ylim()[1] < 200
+    assert ax.collections[-1].get_offsets().tolist() == [[0.9, ax.get_ylim()[1]]]

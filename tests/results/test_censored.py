@@ -106,6 +106,15 @@ def test_the_survival_curves_enclose_each_arms_time_lost(timed):
     np.testing.assert_allclose(lost, expected, atol=0.1)
 
 
+def test_a_ranking_with_two_values_has_both_halves():
+    data = load_retinopathy()
+    results = fit(data, "Surv(months, blind) ~ onset", "treated", horizon=48, groups="patient")
+    curves = survival_by_rank(results._fit)
+    lost = (1 - (curves + curves.shift()) / 2).mean() * 48
+    by_onset = results.subgroups("onset")[["mean_control", "mean_treated"]]
+    np.testing.assert_allclose(lost, by_onset.to_numpy().ravel(), atol=0.5)
+
+
 def test_the_ratio_at_another_horizon_is_that_of_a_fit_there(eyes):
     table = ratio_by_horizon(eyes._fit, [24, 48], 0.05)
     formula = "Surv(months, blind) ~ onset + risk"
