@@ -11,13 +11,18 @@ find_data <- function(call, treatment, data) {
     return(list(call = call))
   }
   third <- tryCatch(data, error = identity)
-  if (!is_table(third) && is_table(second <- tryCatch(treatment, error = identity))) {
+  if (is_table(third)) {
+    return(list(call = call, data = third))
+  }
+  second <- tryCatch(treatment, error = identity)
+  if (is_table(second)) {
     call[c("treatment", "data")] <- call[c("data", "treatment")]
     return(list(call = call, data = second))
   }
   if (inherits(third, "error")) stop(third)
-  if (!is_table(third)) refuse("data must be a data frame.")
-  list(call = call, data = third)
+  # A column's name came third, so what failed was meant as the data.
+  if (inherits(second, "error") && is.character(third) && length(third) == 1) stop(second)
+  refuse("data must be a data frame.")
 }
 
 survey_roles <- c(weights = "(survey weights)", groups = "(survey clusters)")

@@ -59,22 +59,27 @@ starter <- function(given) {
     known <- if (!is.null(search)) search(paste0(">=", oldest_python), all = TRUE)$path
     candidates <- c(Sys.which(c("python3", "python", paste0("python3.", 14:10))), known)
   }
-  found <- Find(can_start, path.expand(candidates[nzchar(candidates)]))
-  if (is.null(found)) {
-    missing_setup(
-      "rcstat needs Python ", oldest_python, " or later, with its venv and pip modules, and ",
-      if (is.null(given)) "none was found" else paste0("'", given[1], "' is not that"),
-      ". To get one, run: rcstat::rc_install(python = reticulate::install_python(\"3.12:latest\"))"
-    )
+  for (candidate in path.expand(candidates[nzchar(candidates)])) {
+    if (length(found <- usable_python(candidate))) {
+      return(found)
+    }
   }
-  found
+  missing_setup(
+    "rcstat needs Python ", oldest_python, " or later, with its venv and pip modules, and ",
+    if (is.null(given)) "none was found" else paste0("'", given[1], "' is not that"),
+    ". To get one, run: rcstat::rc_install(python = reticulate::install_python(\"3.12:latest\"))"
+  )
 }
 
-can_start <- function(python) {
+# The program behind a command, if it will do. reticulate cannot work from a shim, such as pyenv's.
+usable_python <- function(python) {
   oldest <- sub(".", ", ", oldest_python, fixed = TRUE)
-  code <- sprintf("import ensurepip, sys, venv; sys.exit(sys.version_info < (%s))", oldest)
-  status <- suppressWarnings(system2(python, c("-c", shQuote(code)), FALSE, FALSE))
-  status == 0
+  code <- sprintf(
+    "import ensurepip, sys, venv; assert sys.version_info >= (%s); print(sys.executable)", oldest
+  )
+  ask <- function() system2(python, c("-c", shQuote(code)), stdout = TRUE, stderr = FALSE)
+  found <- tryCatch(ask(), warning = function(failed) NULL, error = function(absent) NULL)
+  utils::tail(found, 1)
 }
 
 next_step <- function(envname, python) {

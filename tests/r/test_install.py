@@ -88,3 +88,10 @@ def test_a_python_that_cannot_start_an_environment_gets_the_line_to_run(home):
     done = in_r(home, "rcstat::rc_install('/no/such/python', 'other')")
     assert done.returncode == 1 and "reticulate::install_python(" in done.stderr
     assert not (home / "other").exists()
+
+
+def test_a_shim_is_followed_to_its_python(home, tmp_path):
+    shim = tmp_path / "python3"
+    shim.write_text(f'#!/bin/sh\nexec "{PYTHON}" "$@"\n')
+    shim.chmod(0o755)
+    assert in_r(home, f"cat(rcstat:::starter('{shim}'))").stdout == PYTHON

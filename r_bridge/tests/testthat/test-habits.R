@@ -9,6 +9,7 @@ test_that("the data may come second, as in glm", {
   lasso <- rc_fit_regularized(y ~ x1 + x2, d, "arm")
   expect_identical(lasso$slopes, update(lasso)$slopes)
   expect_refused(rc_fit(y ~ x1, d), "treatment")
+  expect_error(rc_fit(y ~ x1, mistyped, "arm"), "mistyped")
 })
 
 test_that("an offset argument is the log of the exposure", {
