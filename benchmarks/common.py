@@ -47,7 +47,8 @@ class Settings:
     ) -> pd.DataFrame:
         """Return the rows of ``function(*cell, replication)`` for every cell and replication."""
         keys = [(*cell, k) for cell in cells for k in range(self.count(count))]
-        path, work = self.output / f"{name}.jsonl", partial(_quietly, function)
+        path = self.output / f"{name}.jsonl"
+        work = partial(_quietly, function)
         workers = Workers(self.n_jobs, progress=True)
         return pd.DataFrame(run_resumably(work, keys, {"study": name}, path, workers, name))
 

@@ -40,7 +40,8 @@ def fit(name: str, n: int, replication: int) -> RCResults:
 def true_values(results: RCResults, name: str, budget: float | None) -> pd.Series:
     """Return what the fitted rule is really worth, in the rows of ``value``."""
     data, truth = population(name)
-    effect, none = (truth["mu1"] - truth["mu0"]).to_numpy(), truth["mu0"].mean()
+    effect = (truth["mu1"] - truth["mu0"]).to_numpy()
+    none = truth["mu0"].mean()
     gain = effect @ results.recommend(data, budget).to_numpy() / len(data)
     values = {"rule": none + gain, "gain_over_treat_none": gain}
     values["gain_over_treat_all"] = gain - effect.mean()
@@ -60,9 +61,11 @@ def true_arc(results: RCResults, name: str, levels: pd.Index) -> np.ndarray:
 
 def replicate(name: str, n: int, replication: int) -> Rows:
     """Fit one data set, and say which of its intervals hold the truth."""
-    results, row = fit(name, n, replication), {"scenario": name, "n": n}
+    results = fit(name, n, replication)
+    row = {"scenario": name, "n": n}
     for label, budget in (("free", None), ("budget", BUDGET)):
-        table, truth = results.value(budget=budget), true_values(results, name, budget)
+        table = results.value(budget=budget)
+        truth = true_values(results, name, budget)
         hits = covers(table.loc[truth.index], truth)
         row |= {f"value_{label}": float(hits[0]), f"gains_{label}": float(hits[1:].mean())}
     row["claims_gain"] = float(table.loc["gain_over_random", "ci_lower"] > 0)
@@ -80,7 +83,8 @@ def replicate(name: str, n: int, replication: int) -> Rows:
 
 
 def _subagging(name: str, n: int, replication: int) -> Rows:
-    results, truth = fit(name, n, replication), population(name)[1]
+    results = fit(name, n, replication)
+    truth = population(name)[1]
     best = truth[["mu0", "mu1"]].max(axis=1).mean()
     rows = []
     for interval in ("influence", "subagging"):

@@ -18,8 +18,10 @@ def draw(design: str, replication: int, n: int = 2000) -> tuple[pd.DataFrame, di
     """Return counts with a log ratio of ``0.2 + 0.5 X'beta``, and the arguments of their design."""
     rng = np.random.default_rng([6, DESIGNS.index(design), replication])
     n *= 3 if design == "weights" else 1
-    x, treated = rng.normal(size=(n, 3)), rng.random(n) < 0.5
-    factor, extra = np.ones(n), np.ones(n)
+    x = rng.normal(size=(n, 3))
+    treated = rng.random(n) < 0.5
+    factor = np.ones(n)
+    extra = np.ones(n)
     if design == "exposure":
         # Follow-up is very unequal, and under treatment it grows with x3.
         factor = extra = np.exp(0.8 * rng.normal(size=n) + 0.3 * treated * x[:, 2])
@@ -48,7 +50,8 @@ def fit(data: pd.DataFrame, arguments: dict[str, Any]) -> RCResults:
 
 def _replicate(design: str, replication: int) -> Rows:
     data, arguments = draw(design, replication)
-    right, ignored = fit(data, arguments), fit(data, {})
+    right = fit(data, arguments)
+    ignored = fit(data, {})
     row = {"design": design, "coverage": coverage(right, BETA), "ignored": coverage(ignored, BETA)}
     return [row | {"false_positives": float(right.pvalues["x3"] < 0.05)}]
 

@@ -87,7 +87,8 @@ def draw_follow_up(follow_up: str, n: int, seed: list[int]) -> pd.DataFrame:
     rate = np.where(treated, rates[1], rates[0])
     if follow_up == "until the event":
         time = rng.exponential(1 / rate)
-        years, y = np.minimum(time, 1), time < 1
+        years = np.minimum(time, 1)
+        y = time < 1
     else:
         # The treated are followed twice as long, or controls with a high x2 drop out early.
         stay = np.minimum(rng.exponential(np.exp(-0.8 * data["x2"])), 1)

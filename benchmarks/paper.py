@@ -15,7 +15,8 @@ METHODS = ("three_split", "pooled", "paper", "log_linear", "earl", "delta_learni
 
 def main(settings: Settings) -> None:
     study = settings.study("paper", list(product(SCENARIOS, SIZES)), METHODS, 500, 100_000)
-    summary, coverage = study.summary(), study.coverage()
+    summary = study.summary()
+    coverage = study.coverage()
     for method in METHODS[:3]:
         columns = ["coverage", "coverage_mcse", "error_over_bound", "error_over_bound_mcse"]
         table = coverage.join(summary[columns]).xs(method, level="method")

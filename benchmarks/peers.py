@@ -28,7 +28,8 @@ def _replicate(name: str, method: str, replication: int) -> Rows:
     timing = {"horizon": censored.HORIZON} if name in CENSORED else {}
     train = world.sample(1000, 1000 + replication)
     test = world.sample(2000 if timing else 20_000, 999)
-    truth, test = world.truth(test), test.filter(regex="^x")
+    truth = world.truth(test)
+    test = test.filter(regex="^x")
     start = time.perf_counter()
     if method == "rcstat":
         score = RCModel.from_formula(formula, "T", train, **timing).fit().predict(test)
@@ -60,7 +61,8 @@ def _compare(settings: Settings, study: str, names: tuple[str, ...], count: int)
         for method in ["rcstat", *filter(versions.get, versions)]
     }
     for method, theirs in list(runs.items())[1:]:
-        ours, table = runs["rcstat"].loc[theirs.index], theirs[["spearman", "regret", "seconds"]]
+        ours = runs["rcstat"].loc[theirs.index]
+        table = theirs[["spearman", "regret", "seconds"]]
         for measure in ("spearman", "regret"):
             table = table.assign(**{f"our_{measure}": ours[measure]})
         gaps = (ours[["spearman", "regret"]] - theirs[["spearman", "regret"]]).groupby("scenario")

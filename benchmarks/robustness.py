@@ -18,7 +18,8 @@ WRONG = ("neither", "propensity", "outcome", "both")
 def fit(wrong: str, n: int, method: str, replication: int) -> RCResults:
     """Fit counts in which z confounds, the more so the higher x3. A wrong model is a constant."""
     rng = np.random.default_rng([5, n, replication])
-    x, z = rng.uniform(-1.5, 1.5, (n, 3)), rng.uniform(-1.5, 1.5, n)
+    x = rng.uniform(-1.5, 1.5, (n, 3))
+    z = rng.uniform(-1.5, 1.5, n)
     treated = rng.random(n) < expit(0.5 * z * (1 + x[:, 2]))
     log_ratio = 0.6 * x @ BETA
     mean = 4 * np.exp(0.7 * z) * expit(np.where(treated, log_ratio, -log_ratio))

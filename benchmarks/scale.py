@@ -59,7 +59,8 @@ def measure(folder: str, millions: int) -> dict[str, float]:
 
     def step(name: str, work: Any) -> Any:
         passes.clear()
-        start, sent = time.perf_counter(), psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+        start = time.perf_counter()
+        sent = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
         answer = work()
         row[f"{name}, seconds"] = time.perf_counter() - start
         row[f"{name}, passes"] = len(passes)

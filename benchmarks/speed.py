@@ -50,7 +50,8 @@ def seconds(work: Callable[[], Any]) -> float:
 
 def measure(n: int, p: int) -> dict[str, float]:
     """Time both fits from formula to standard errors, in turns, and take the medians."""
-    data, fits = draw(n, p), []
+    data = draw(n, p)
+    fits = []
     terms = " + ".join(data.columns[:p])
 
     def ours() -> None:

@@ -1,6 +1,6 @@
 """Who gains most from a treatment, in relative terms, and who should get it.
 
-Start from :meth:`RCModel.from_formula`.
+Start from ``RCModel.from_formula``.
 """
 
 from rcstat import baselines, datasets, simulation

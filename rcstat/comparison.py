@@ -86,9 +86,9 @@ def compare(
     Parameters
     ----------
     formula, treatment, data, **model_arguments
-        As for :meth:`RCModel.from_formula`.
+        As for ``RCModel.from_formula``.
     methods
-        Any ``method`` of :meth:`RCModel.fit`, and the baselines ``"q_learning"``,
+        Any ``method`` of ``RCModel.fit``, and the baselines ``"q_learning"``,
         ``"delta_learning"``, ``"earl"`` and ``"log_linear"``.
     budget
         The largest share of rows that a rule may treat.
@@ -99,8 +99,10 @@ def compare(
     setup.require_two_arms("compare")
     setup.require_unpenalised()
     training = setup.rows("compare")
-    names, levels = check_methods(methods), require_quantiles(quantiles)
-    n_splits, alpha = require_count("n_splits", n_splits, 2), require_alpha(alpha)
+    names = check_methods(methods)
+    levels = require_quantiles(quantiles)
+    n_splits = require_count("n_splits", n_splits, 2)
+    alpha = require_alpha(alpha)
     options = FitArguments(
         nuisance=nuisance, random_state=random_state, n_jobs=n_jobs, progress=progress
     ).checked(training)
@@ -137,11 +139,13 @@ def _one_split(
 ) -> tuple[list[float], Floats]:
     train, test = pair
     fit = fitter(sample.take(train), replace(options, nuisance=for_rows(options.nuisance, train)))
-    held_out, shares = sample.take(test), scores.shares[test] / scores.shares[test].sum()
+    held_out = sample.take(test)
+    shares = scores.shares[test] / scores.shares[test].sum()
     scores = replace(scores, arms=scores.arms[:, test], shares=shares, doubts=())
     limit = None if rule.limit is None else rule.limit / len(sample) * held_out.weights.sum()
     rule = replace(rule, limit=limit, costs=rule.costs[test])
-    rules, curves = [], []
+    rules = []
+    curves = []
     for name in names:
         candidates = rule.candidates(Ranker(fit(name).log_ratio), held_out.covariates)
         chances, _ = rule.chances(candidates, held_out.weights)
@@ -159,7 +163,8 @@ def _over_splits(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
 
     The splits share their rows, so more of them cannot drive the error to zero.
     """
-    estimate, sd = table.mean(), table.std()
+    estimate = table.mean()
+    sd = table.std()
     se = sd * np.sqrt(1 / len(table) + 1 / (N_FOLDS - 1))
     margin = Reference(len(table) - 1).critical(alpha) * se
     columns = {"estimate": estimate, "sd": sd, "se": se}

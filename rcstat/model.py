@@ -29,7 +29,7 @@ Results = RCResults | RCArmsResults
 class RCModel(Specification):
     """The relative contrast model ``log(mu1 / mu0) = psi(X'beta)``, with psi increasing.
 
-    Most users want :meth:`from_formula`, which describes the arguments that the two share.
+    Most users want ``from_formula``, which describes the arguments that the two share.
 
     Parameters
     ----------
@@ -38,7 +38,9 @@ class RCModel(Specification):
     exog : array or DataFrame (n, p)
         The effect modifiers, with no column of ones. An array's columns are named x1, x2, ...
     treatment : array (n,)
+        Each row's arm.
     confounders : array or DataFrame (n, q), optional
+        Columns that are adjusted for, but are not in the index.
     """
 
     def fit(
@@ -53,7 +55,7 @@ class RCModel(Specification):
         solver: str = DEFAULTS.solver,
         progress: bool = DEFAULTS.progress,
     ) -> Results:
-        """Fit the model. With three or more arms the results are :class:`RCArmsResults`.
+        """Fit the model. With three or more arms the results are ``RCArmsResults``.
 
         Parameters
         ----------
@@ -62,7 +64,7 @@ class RCModel(Specification):
             the same loss on all rows; ``"paper"``, Algorithm 3 as published, with its errors
             corrected; or ``"doubly_robust"``, Algorithm 2, or 1 where nuisances are supplied.
         nuisance
-            ``"auto"``, ``"glm"``, ``"kernel"``, ``"boosting"`` or a :class:`Nuisance`.
+            ``"auto"``, ``"glm"``, ``"kernel"``, ``"boosting"`` or a ``Nuisance``.
         monotone
             Whether the link must rise.
         n_repeats
@@ -93,7 +95,7 @@ class RCModel(Specification):
     ) -> RCRegularizedResults:
         """Select the index by a lasso, and test every column. There may be more of them than rows.
 
-        A factor or a spline is selected whole. The other arguments are those of :meth:`fit`.
+        A factor or a spline is selected whole. The other arguments are those of ``fit``.
 
         Parameters
         ----------

@@ -60,7 +60,8 @@ def refused(pattern):
 def loss_and_space(name="O2+PS2", n=600, seed=0):
     """The efficiently weighted loss of a scenario's sample, and its whitened covariates."""
     results = fit_scenario(name, n, seed, n_repeats=1)
-    sample, nuisances = results.model._setup.training.sample, results._fit.estimate.rows().nuisances
+    sample = results.model._setup.training.sample
+    nuisances = results._fit.estimate.rows().nuisances
     loss = Loss.build(sample, nuisances, efficient_weights(nuisances))
     return loss, IndexSpace.of(sample.covariates)
 

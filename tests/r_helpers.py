@@ -29,7 +29,8 @@ def need(*packages, rpy2=False):
     if shutil.which("Rscript"):
         installed = run("Rscript", "-e", "cat(.packages(TRUE))").stdout.split()
         absent = [name for name in packages if name not in installed]
-    if absent := absent or ["rpy2"] * (rpy2 and not find_spec("rpy2")):
-        (pytest.fail if os.environ.get("RCSTAT_REQUIRE_R") else pytest.skip)(
-            f"R test not run: {', '.join(absent)} is not installed"
-        )
+    if rpy2 and not find_spec("rpy2"):
+        absent.append("rpy2")
+    if absent:
+        stop = pytest.fail if os.environ.get("RCSTAT_REQUIRE_R") else pytest.skip
+        stop(f"R test not run: {', '.join(absent)} is not installed")

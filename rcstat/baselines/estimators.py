@@ -93,7 +93,8 @@ class _TwoLines:
 
 def q_learning(sample: Sample, nuisances: Nuisances) -> _TwoLines:
     """Least squares of ``Y = (S(X) + T Delta(X)) / 2 + confounders``, with S and Delta linear."""
-    space, sign = IndexSpace.of(sample.covariates), np.where(sample.treated, 1.0, -1.0)
+    space = IndexSpace.of(sample.covariates)
+    sign = np.where(sample.treated, 1.0, -1.0)
     half = with_intercept(space.points) / 2
     design = np.column_stack([half, sign[:, None] * half, standardise(sample.confounders)])
     root = np.sqrt(sample.weights * sample.exposure)
@@ -131,7 +132,8 @@ def difference_loss(sample: Sample, nuisances: NuisanceValues) -> tuple[Loss, fl
     control, treated = Scores.of(sample, nuisances).arms
     unit = float(nuisances.total_mean.mean())
     precision = unit**2 / (nuisances.variances / nuisances.arm_probabilities).sum(axis=0)
-    weights, zeros = sample.weights * precision, np.zeros(len(sample))
+    weights = sample.weights * precision
+    zeros = np.zeros(len(sample))
     linear = -weights * (treated - control) / unit
     return Loss(zeros, zeros, linear, weights, zeros, weights, None, sample.groups, 0.0), unit
 
@@ -140,7 +142,8 @@ def delta_learning(
     sample: Sample, nuisances: Nuisances, options: LinkOptions | None = None
 ) -> _SingleIndex:
     """Fit ``Delta = g(X'beta)``, with g an increasing spline, and divide by a model of S."""
-    values, space = nuisances(), IndexSpace.of(sample.covariates)
+    values = nuisances()
+    space = IndexSpace.of(sample.covariates)
     loss, unit = difference_loss(sample, values)
     found = fit_index(loss, space, options or LinkOptions())
     total = TotalMean.of(sample, values, np.log(values.means[1] / values.means[0]))
@@ -155,11 +158,13 @@ def earl(sample: Sample, nuisances: Nuisances, penalty: float | None = None) -> 
 
     Unless it is given, the penalty on the whitened slopes is tuned by marginal likelihood.
     """
-    space, scores = IndexSpace.of(sample.covariates), Scores.of(sample, nuisances())
+    space = IndexSpace.of(sample.covariates)
+    scores = Scores.of(sample, nuisances())
     control, treated = scores.arms * scores.shares
     size = np.abs(control) + np.abs(treated)
     target = (treated.clip(0) + (-control).clip(0)) / np.maximum(size, 1e-300)
-    design, weights = with_intercept(space.points), size / size.mean()
+    design = with_intercept(space.points)
+    weights = size / size.mean()
     kinds = np.r_[0, np.ones(len(space.prior), dtype=int)]
     if penalty is None:
         tuned = ridge.tune(ridge.BINOMIAL, design, kinds, target, weights, sample.groups)
@@ -172,10 +177,12 @@ def earl(sample: Sample, nuisances: Nuisances, penalty: float | None = None) -> 
 
 def log_linear(sample: Sample, nuisances: Nuisances) -> Fitted:
     """Minimise the efficiently weighted doubly robust loss of ``log(mu1 / mu0) = a + X'gamma``."""
-    values, space = nuisances(), IndexSpace.of(sample.covariates)
+    values = nuisances()
+    space = IndexSpace.of(sample.covariates)
     loss = Loss.build(sample, values, efficient_weights(values)).steadied(len(space.prior) + 1)
     found = fit_straight(loss, space)
-    level, slope = found.link(np.zeros(1)), found.link.derivative(np.zeros(1))
+    level = found.link(np.zeros(1))
+    slope = found.link.derivative(np.zeros(1))
     return _unwhitened(space, np.r_[level, slope * found.direction])
 
 

@@ -63,7 +63,8 @@ def _small_arms(study: Study, sample: Sample) -> list[str]:
 
 def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
     """Refuse a sample whose arms cannot be compared. Return the concerns about one that can."""
-    name, outcome = study.outcome.name, sample.outcome
+    name = study.outcome.name
+    outcome = sample.outcome
     concerns = _check_signs(name, outcome)
     if sample.horizon is not None:
         concerns += check_follow_up(study, sample)
@@ -92,7 +93,9 @@ def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
 
 def _fault_of_arm(name: str, outcome: Floats, arm: str) -> str | None:
     """Say why an arm's outcomes cannot give a mean to divide by, if they cannot."""
-    n, events, size = total(len(outcome)), count(outcome > 0), total(outcome.sum())
+    n = total(len(outcome))
+    events = count(outcome > 0)
+    size = total(outcome.sum())
     if n < _MIN_ARM:
         return (
             f"There are too few rows in {arm}: {n}, and at least {_MIN_ARM} are needed. "

@@ -87,7 +87,8 @@ def learn(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
     if meanings.higher_is_better is not None:
         higher_is_better = require_flag("higher_is_better", meanings.higher_is_better)
     _require_separate(request)
-    frame, roles = request.frame, request.roles
+    frame = request.frame
+    roles = request.roles
     columns, notes = _read_columns(request)
     numeric = [name for name, column in columns.items() if is_number(column)]
     integer = [name for name in numeric if columns[name].dtype.kind != "f"]
@@ -99,7 +100,8 @@ def learn(request: Request, meanings: Meanings, missing: str) -> tuple[Study, Tr
         every, required = with_derived([*needed, *adjusted], columns)
     selection, values = roles.select(frame, required)
     count_dropped(selection, missing)  # A refusal comes before any that the lost rows would cause.
-    columns, n = selection.take(every), len(selection.rows)
+    columns = selection.take(every)
+    n = len(selection.rows)
     require_rows(selection)
 
     treatment = columns[request.treatment]

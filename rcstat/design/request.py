@@ -104,7 +104,8 @@ def request_from_formula(
             f"The left side of the formula, {left.strip()!r}, is not one outcome. Put arithmetic "
             "inside I(), as in I(a + b) ~ x."
         )
-    outcome, *status = products([time_and_status(outcomes[0][0]) or outcomes[0]])[0]
+    [(source,)] = outcomes
+    [(outcome, *status)] = products([time_and_status(source) or (source,)])
     if isinstance(confounders, list | tuple) and all(isinstance(c, str) for c in confounders):
         confounders = " + ".join(f"`{c}`" if c in frame else c for c in confounders)
     if not isinstance(confounders, str | None):
@@ -115,9 +116,10 @@ def request_from_formula(
     taken = [*columns_of([[outcome, *status]]), treatment, *roles.columns]
     if "." in right:
         taken_here = taken + columns_of(parse(adjusted, frame.names))
-        terms = _take_offset(parse(right, taken_here), Roles())[0]
+        terms, _ = _take_offset(parse(right, taken_here), Roles())
     others = parse(adjusted, taken + columns_of(terms)) if confounders else []
-    if _take_offset(others, Roles())[1].exposure is not None:
+    _, from_confounders = _take_offset(others, Roles())
+    if from_confounders.exposure is not None:
         raise InputError("confounders holds an offset. Pass its column as exposure= instead.")
     return Request(frame, outcome, terms, others, treatment, roles, formula, False, *status)
 

@@ -133,7 +133,8 @@ class Sample:
         if part.propensity is not None:
             control, treated = part.propensity.T[self.arms.places]
             propensity = treated / (treated + control)
-        groups, whole = part.groups, part.whole
+        groups = part.groups
+        whole = part.whole
         if whole is not None:
             whole = whole.of_arms(self.arms.places)
         elif groups is not None:
@@ -162,8 +163,8 @@ class Sample:
         """The outcome's one value besides zero if it is binary, and otherwise None."""
         if self.whole is not None:
             return self.whole.event_value
-        top = float(extremes(self.outcome)[1])
-        return None if count((self.outcome != 0) & (self.outcome != top)) else top
+        _, top = extremes(self.outcome)
+        return None if count((self.outcome != 0) & (self.outcome != top)) else float(top)
 
     @property
     def seen(self) -> Floats:

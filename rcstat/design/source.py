@@ -142,7 +142,10 @@ class Source:
             counts.append(each._replace(clusters=None))
             if each.clusters is not None and each.n_used:
                 clusters = _with_clusters(study, clusters, each.clusters)
-        n_rows, n_used, n_weightless, weight = map(sum, zip(*(c[:4] for c in counts), strict=True))
+        n_rows = sum(each.n_rows for each in counts)
+        n_used = sum(each.n_used for each in counts)
+        n_weightless = sum(each.n_weightless for each in counts)
+        weight = sum(each.weight for each in counts)
         holes = dict(sum((each.holes for each in counts), Counter[str]()))
         rows: Any = range(n_used)
         selection = Selection(pd.RangeIndex(n_rows), rows, holes, n_weightless)
@@ -155,7 +158,8 @@ class Source:
         return replace(self, reader=replace(self.reader, whole=whole))
 
     def _map(self, function: Callable[..., Answer], label: str) -> Iterator[Answer]:
-        firsts, lasts = self.ends[:-1], self.ends[1:]
+        firsts = self.ends[:-1]
+        lasts = self.ends[1:]
         return self.partitions.map(function, firsts, lasts, label=label, progress=self.progress)
 
     def subsample(self, share: float, seed: int) -> Training:

@@ -24,7 +24,8 @@ def require_rows(selection: Selection, n_columns: int = 0) -> None:
     needed = _rows_needed(n_columns)
     if len(selection.rows) < needed:
         holes = f" ({selection.describe_holes()})" if selection.n_missing else ""
-        size, remedy = "a fit", "Use more rows."
+        size = "a fit"
+        remedy = "Use more rows."
         if needed > MIN_ROWS:
             size = f"a fit with {n_columns} columns"
             remedy = f"Use more rows or fewer terms, or {_LASSO}, which selects among them."
@@ -121,8 +122,9 @@ def _require_independent(
 
 def _require_undetermined(study: Study, sample: Sample) -> None:
     sides = [(study.terms, sample.covariates), (study.confounders, sample.confounders)]
-    sets = [([*study.terms.names, *study.confounders.names], [matrix for _, matrix in sides])]
-    if len(sets[0][0]) > min(total(len(sample)) - 10, 2 * MOST_UNPENALISED):
+    adjusters = [*study.terms.names, *study.confounders.names]
+    sets = [(adjusters, [matrix for _, matrix in sides])]
+    if len(adjusters) > min(total(len(sample)) - 10, 2 * MOST_UNPENALISED):
         # So many columns can fit a coin toss, and only one term's doing so means anything.
         sets = []
         for terms, matrix in sides:

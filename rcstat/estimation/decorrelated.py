@@ -52,7 +52,8 @@ def decorrelate(loss: Loss, space: TermSpace, kept: list[int]) -> Decorrelated:
 
     is biased only by a column that both lassos missed, by the product of two small coefficients.
     """
-    points, weights = space.points, loss.information
+    points = space.points
+    weights = loss.information
     response = loss.anchor + loss.exact(loss.anchor).residual / weights
     found = screen(points, response, weights, loss.groups)
     strong = np.flatnonzero(np.isin(space.labels, [*space.labels[found], *kept]))
@@ -83,7 +84,8 @@ def _one_step(loss: Loss, space: TermSpace, fitted: Ints, residuals: Floats) -> 
     tests, some columns' squared residuals are small by chance.
     """
     used = np.r_[0, 1 + fitted]
-    design, penalty = space.design[:, used], np.diag(space.prior[used])
+    design = space.design[:, used]
+    penalty = np.diag(space.prior[used])
     first = minimise(loss.steadied(len(used)), design, penalty, np.zeros(len(used)))
     # Among many columns the outcome model's ratio is shrunk far, and would pull the slopes in.
     loss = loss.anchored(design @ first.coefs).steadied(len(used))

@@ -158,26 +158,29 @@ def fit_with(models: Models, options: FitOptions) -> Estimate:
 
     # The whitened index is (X - centre) @ raw, which is length * (X @ direction) - shift.
     raw = space.whitener @ final.direction
-    length, shift = float(np.linalg.norm(raw)), float(space.centre @ raw)
+    length = float(np.linalg.norm(raw))
+    shift = float(space.centre @ raw)
     basis = final.link.basis
     coefs = final.link.coefs
     if options.method not in _PUBLISHED and (options.link.monotone or basis.size == 2):
         level = weighted_mean(final.link(space.points @ final.direction), loss.information)
         coefs = level + _shrinkage(slopes) * (coefs - level)
-    coefs = coefs + TILT * options.link.monotone * basis.sites
+    if options.link.monotone:
+        coefs = coefs + TILT * basis.sites
     index = combine(sample.covariates, raw / length)
     noise = Noise.of(
         by_split if _is_random(models, options) else [],
         by_folds=_by_folds(models, options),
         unseen=unseen_share(sample),
     )
+    propensity_model, outcome_model = models.names
     return Estimate(
         slopes=slopes,
         direction=raw / length,
         link=Link(Basis((basis.knots + shift) / length, basis.degree), coefs),
         span=np.array(extremes(index)),
-        propensity_model=models.names[0],
-        outcome_model=models.names[1],
+        propensity_model=propensity_model,
+        outcome_model=outcome_model,
         n_repeats=len(splits),
         noise=noise,
         converged=slopes.converged and nuisances.converged and final.converged,

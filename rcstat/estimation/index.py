@@ -115,7 +115,8 @@ def fit_straight(loss: Loss, space: IndexSpace, tolerance: float = 1e-10) -> Ind
     design = with_intercept(space.points)
     penalty = diagonal(LEVEL_PRECISION, space.prior)
     found = minimise(loss, design, penalty, np.zeros(design.shape[1]), tolerance)
-    level, slopes = found.coefs[0], found.coefs[1:]
+    level = found.coefs[0]
+    slopes = found.coefs[1:]
     return IndexFit(unit(slopes), Link.line(level, float(np.linalg.norm(slopes))), found.converged)
 
 
@@ -172,7 +173,8 @@ def _refit_link(
     loss: Loss, space: IndexSpace, fit: IndexFit, smoothing: Smoothing, options: LinkOptions
 ) -> IndexFit:
     """Step 2: solve for the link, on a new basis."""
-    basis, root = smoothing.basis, _penalty(space, fit, smoothing).root(smoothing.basis)
+    basis = smoothing.basis
+    root = _penalty(space, fit, smoothing).root(smoothing.basis)
     problem = _link_problem(loss, space.points @ fit.direction, basis, root, options)
     found = SOLVERS[options.solver](problem, fit.link(basis.sites))
     return IndexFit(fit.direction, Link(basis, found.coefs), found.converged)
@@ -182,8 +184,10 @@ def _alternate(
     loss: Loss, space: IndexSpace, start: IndexFit, smoothing: Smoothing, options: LinkOptions
 ) -> IndexFit:
     """Steps 2 to 4: move the direction, refit the link, and keep the move if the loss fell."""
-    basis, penalty = smoothing.basis, _penalty(space, start, smoothing)
-    root, prior = penalty.root(basis), penalty.direction * space.prior
+    basis = smoothing.basis
+    penalty = _penalty(space, start, smoothing)
+    root = penalty.root(basis)
+    prior = penalty.direction * space.prior
 
     def profile(direction: Floats, coefs: Floats) -> tuple[float, IndexFit, LinkProblem]:
         problem = _link_problem(loss, space.points @ direction, basis, root, options)
@@ -198,12 +202,14 @@ def _alternate(
         if promised < options.tolerance:
             return fit
         for length in 0.5 ** np.arange(20):
-            trial = profile(unit(fit.direction + length * move), fit.link.coefs)
-            if trial[0] < value - 0.1 * length * promised:
+            moved = unit(fit.direction + length * move)
+            lower, trial, problem = profile(moved, fit.link.coefs)
+            if lower < value - 0.1 * length * promised:
                 break
         else:
             break
-        value, fit, problem = trial
+        value = lower
+        fit = trial
     return IndexFit(fit.direction, fit.link, False, penalty)
 
 

@@ -51,13 +51,15 @@ def solve_by_newton(problem: LinkProblem, start: Floats) -> Minimum:
     order = -np.diff(np.eye(size), axis=0) if problem.monotone else np.empty((0, size))
 
     def step_rule(hessian: Floats, descent: Floats, coefs: Floats) -> Floats:
-        rows, limits = order, np.zeros(len(order))
+        rows = order
+        limits = np.zeros(len(order))
         # The L1 ball has 2^d faces, so a face is added only when a step crosses it.
         for _ in range(_MAX_CUTS):
             step = _constrained_step(hessian, descent, rows, limits - rows @ coefs)
             if np.abs(coefs + step).sum() <= problem.bound * (1 + 1e-9):
                 break
-            rows, limits = np.vstack([rows, np.sign(coefs + step)]), np.r_[limits, problem.bound]
+            rows = np.vstack([rows, np.sign(coefs + step)])
+            limits = np.r_[limits, problem.bound]
         return step
 
     penalty = problem.penalty_root.T @ problem.penalty_root
@@ -97,9 +99,11 @@ def solve_by_cvxpy(problem: LinkProblem, start: Floats) -> Minimum:
     """
     import cvxpy as cp
 
-    loss, design = problem.loss, problem.design
+    loss = problem.loss
+    design = problem.design
     positive = loss.exponential > 0
-    xi, linear = cp.Variable(len(start)), cp.Parameter(len(start))
+    xi = cp.Variable(len(start))
+    linear = cp.Parameter(len(start))
     objective = linear @ xi + cp.sum_squares(problem.penalty_root @ xi) / 2
     if loss.trust < 1:
         objective += cp.sum_squares(np.sqrt(loss.quadratic)[:, None] * design @ xi) / 2
@@ -111,14 +115,16 @@ def solve_by_cvxpy(problem: LinkProblem, start: Floats) -> Minimum:
         constraints.append(xi[:-1] <= xi[1:])
     program = cp.Problem(cp.Minimize(objective), constraints)
 
-    coefs, converged = problem.feasible(start), False
+    coefs = problem.feasible(start)
+    converged = False
     for _ in range(_MAX_LINEARISATIONS):
         fitted = design @ coefs
         residual = loss.exact(fitted).residual + loss.quadratic * fitted
         linear.value = design.T @ np.where(positive, loss.linear, -residual)
         if not _solve(program):
             break
-        previous, coefs = coefs, problem.feasible(xi.value)
+        previous = coefs
+        coefs = problem.feasible(xi.value)
         if loss.exponential.min() >= 0 or problem.value(previous) - problem.value(coefs) < 1e-8:
             converged = True
             break

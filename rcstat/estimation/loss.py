@@ -64,8 +64,10 @@ class Loss:
         sign = np.where(sample.treated, 1.0, -1.0)
         weights = weights * sample.weights
         inverse = weights / np.where(sample.treated, *nuisances.arm_probabilities[::-1])
-        total_mean, (control, treated) = nuisances.total_mean, nuisances.means
-        own, noise = np.where(sample.treated, treated, control), None
+        total_mean = nuisances.total_mean
+        control, treated = nuisances.means
+        own = np.where(sample.treated, treated, control)
+        noise = None
         if (variances := nuisances.variances) is not None:
             noise = (inverse * total_mean / own) ** 2 * np.where(sample.treated, *variances[::-1])
         rest = total_mean - sample.seen
@@ -154,7 +156,8 @@ class Loss:
         return Evaluation(value, residual, np.maximum(curvature, 0) + _DAMPING * self.information)
 
     def _exact(self, log_ratio: Floats) -> Evaluation:
-        exponent, pull = -self.sign * log_ratio, self.quadratic * log_ratio
+        exponent = -self.sign * log_ratio
+        pull = self.quadratic * log_ratio
         value = float(self.linear @ log_ratio + pull @ log_ratio / 2)
         if exponent.max(initial=0) <= self._lowest_limit:
             term = self.exponential * np.exp(exponent)
@@ -175,7 +178,8 @@ def efficient_weights(nuisances: NuisanceValues, log_ratio: Floats | None = None
 
     Without ``log_ratio``, theta is taken from the nuisances' own means.
     """
-    total_mean, variances = nuisances.total_mean, nuisances.variances
+    total_mean = nuisances.total_mean
+    variances = nuisances.variances
     assert variances is not None
     shares = nuisances.means / total_mean if log_ratio is None else expit([-log_ratio, log_ratio])
     return total_mean / (variances / (shares**2 * nuisances.arm_probabilities)).sum(axis=0)

@@ -89,7 +89,9 @@ def doubly_robust(
     if models.all_given:
         parts = [np.arange(len(sample))]
     fits = orient([_pilot(loss, space, rows, options) for rows in parts], options.monotone)
-    values, covariance, converged = np.zeros(len(space.prior)), np.zeros_like(space.prior), True
+    values = np.zeros(len(space.prior))
+    covariance = np.zeros_like(space.prior)
+    converged = True
     for fit, rows in zip(fits, parts, strict=True):
         index = space.points[rows] @ fit.direction
         values += fit.direction * mean_slope(fit, index, loss.information[rows], options.monotone)
@@ -106,7 +108,8 @@ def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed:
     The algorithm gives only a direction. Its length is the pilots' slope on the rows that they did
     not see, so that tests on the slope scale stay quiet when the ratio is constant.
     """
-    sample, everyone = models.sample, np.arange(len(models.sample))
+    sample = models.sample
+    everyone = np.arange(len(models.sample))
     parts = split(sample, 3, np.random.default_rng(seed))
     rotations = [(parts[k], parts[k - 2], parts[k - 1]) for k in range(3)]
     thirds = [models.predict([(first, everyone)], seed) for first, _, _ in rotations]
@@ -115,7 +118,8 @@ def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed:
         for third, (_, second, _) in zip(thirds, rotations, strict=True)
     ]
     pilots = orient(pilots, options.monotone)
-    steps, lengths = [], []
+    steps = []
+    lengths = []
     for third, pilot, (_, second, last) in zip(thirds, pilots, rotations, strict=True):
         third = models.with_variances(third, [(second, everyone)], seed)
         log_ratio = pilot.link(space.points @ pilot.direction).clip(-10, 10)
@@ -124,7 +128,8 @@ def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed:
         lengths.append(_held_out_slope(loss.take(last), space.take(last), pilot, options.monotone))
 
     mean = np.mean([step.direction for step in steps], axis=0)
-    direction, size = unit(mean), max(float(np.linalg.norm(mean)), 1e-6)
+    direction = unit(mean)
+    size = max(float(np.linalg.norm(mean)), 1e-6)
     normalising = (np.eye(len(mean)) - np.outer(direction, direction)) / size
     across = normalising @ sum(step.covariance for step in steps) @ normalising / 9
     along = np.outer(direction, direction) * sum(s.covariance[0, 0] for s in lengths) / 9

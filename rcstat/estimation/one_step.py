@@ -49,7 +49,8 @@ def _centred(loss: Loss, space: IndexSpace, direction: Floats, fitted: Ints, new
 
     Where the index takes so few values that it determines X, the regression is linear.
     """
-    points, index = space.points[new], space.points[new] @ direction
+    points = space.points[new]
+    index = space.points[new] @ direction
     if space.max_bends < 2:
         return detrend(points, index, loss.information[new])
     seen = space.points[fitted]

@@ -55,14 +55,18 @@ def layers(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> Layers
     inverse = np.linalg.inv(hessian)
     reach = quadratic_forms(design, inverse)
     if loss.noise is None:
-        noise, borrowed = np.ones_like(reach), np.zeros_like(reach)
+        noise = np.ones_like(reach)
+        borrowed = np.zeros_like(reach)
     else:
-        noise, borrowed = loss.noise, 1 - loss.trust / (1 + _BORROWED_ROWS * reach * loss.modelled)
+        noise = loss.noise
+        borrowed = 1 - loss.trust / (1 + _BORROWED_ROWS * reach * loss.modelled)
 
     if (groups := loss.groups) is None:
         kept = 1 - np.clip(curvature * reach, 0, _MAX_LEVERAGE)
         sizes: Floats = residual**2 / kept * reach
-        size, squares, n_units = total(sizes.sum()), total(sizes @ sizes), total(len(sizes))
+        size = total(sizes.sum())
+        squares = total(sizes @ sizes)
+        n_units = total(len(sizes))
         dispersion = size / total(noise @ reach)
         observed = residual * np.sqrt(1 - borrowed) / kept
         modelled = borrowed * dispersion * noise
@@ -70,7 +74,9 @@ def layers(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> Layers
     else:
         scores = cluster_totals(cluster_sums(design, residual, groups))
         sizes = quadratic_forms(scores, inverse)
-        size, squares, n_units = sizes.sum(), sizes @ sizes, len(sizes)
+        size = sizes.sum()
+        squares = sizes @ sizes
+        n_units = len(sizes)
         by_row = [_own_curvature(design, curvature, scores @ inverse, groups), borrowed]
         by_row.append(np.ones(len(groups)))
         shares, borrowed, n_rows = cluster_totals(sum_by_cluster(np.array(by_row).T, groups)).T

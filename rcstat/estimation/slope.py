@@ -130,7 +130,8 @@ def update(
     gamma = slice(1, 1 + len(space.prior))
     matrices: list[Floats] = []
     places = []
-    start, width = np.zeros(gamma.stop), gamma.stop
+    start = np.zeros(gamma.stop)
+    width = gamma.stop
     alongs = [
         Along.of(fit, (space.points @ fit.direction)[rows], loss.information[rows], monotone)
         for fit, rows in pilots

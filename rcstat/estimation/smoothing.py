@@ -60,7 +60,8 @@ def choose_smoothing(
     if curvatures[-1] < 1e-10:
         return line
     usable = curvatures > 1e-10 * curvatures[-1]
-    curvatures, bends = curvatures[usable], detrended @ axes[:, usable]
+    curvatures = curvatures[usable]
+    bends = detrended @ axes[:, usable]
 
     @roughly()
     def noise(residuals: Floats) -> float:

@@ -42,7 +42,8 @@ class Basis:
         bends = min(most_bends, count_distinct(ordered) - 2)
         if bends < 1:
             return cls.line()
-        degree, n_knots = min(bends + 1, 3), max(bends, 2)
+        degree = min(bends + 1, 3)
+        n_knots = max(bends, 2)
         levels = [_TAIL, *(k / (n_knots - 1) for k in range(1, n_knots - 1)), 1 - _TAIL]
         low, *inner, high = quantiles(ordered, np.array(levels)).tolist()
         gap = _MIN_GAP * float(index.std())

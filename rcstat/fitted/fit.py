@@ -168,7 +168,8 @@ class Fit:
 
     def intervals(self, alpha: float) -> pd.DataFrame:
         """Return beta's intervals."""
-        names, critical = self.study.terms.names, self.by_column.critical(alpha)
+        names = self.study.terms.names
+        critical = self.by_column.critical(alpha)
         ends = direction.intervals(self.estimate.slopes, np.eye(len(names)), critical)
         return pd.DataFrame(ends, names)
 

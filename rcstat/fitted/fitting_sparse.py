@@ -72,7 +72,8 @@ def lasso_options(terms: Terms, alpha: float | None, keep: list[str]) -> LassoOp
 
 def _named(terms: Terms, name: str) -> list[int]:
     """Find a term by its name, by one of its columns', or by that of the one variable in it."""
-    places, names = terms.places, terms.names
+    places = terms.places
+    names = terms.names
     bare = "".join(name.split())
     for matches in (
         lambda term: "".join(term.split()) == bare,

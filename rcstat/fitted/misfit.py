@@ -48,10 +48,13 @@ class MisfitTest:
         products = {name for name in names if len(split_product(name)) > 1}
         numbers = np.array([-1 if name in products else names.index(name) for name in names])
         reference = Reference.of(sample)
-        nuisances, weights = estimate.rows().nuisances, estimate.rows().weights
+        nuisances = estimate.rows().nuisances
+        weights = estimate.rows().weights
         if len(sample) > _MOST_ROWS:
             rows = thin(np.arange(len(sample)), _MOST_ROWS, seed)
-            sample, nuisances, weights = sample.take(rows), nuisances.take(rows), weights[rows]
+            sample = sample.take(rows)
+            nuisances = nuisances.take(rows)
+            weights = weights[rows]
         covariates = sample.covariates
         strength = np.abs(estimate.slopes.values) / np.sqrt(estimate.slopes.covariance.diagonal())
         loss = Loss.build(sample, nuisances, weights).steadied(len(names) + 1)

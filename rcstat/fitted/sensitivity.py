@@ -64,6 +64,13 @@ class Bounded(NamedTuple):
     breakdown_ci: float
 
 
+class End(NamedTuple):
+    """One bound, and the end of its interval on the same side."""
+
+    bound: float
+    limit: float
+
+
 @dataclass(frozen=True)
 class Claim:
     """A form on one sample, or on each of its imputations.
@@ -80,7 +87,7 @@ class Claim:
     members: Floats
     alpha: float
     by_fit: list[Floats] = field(default_factory=list)
-    _found: dict[tuple[float, float], tuple[float, float]] = field(default_factory=dict)
+    _found: dict[tuple[float, float], End] = field(default_factory=dict)
 
     def _end(self, sample: Confounded, strength: float, side: float) -> tuple[float, float]:
         found = sample.extreme(self.form, self.members, strength, side)
@@ -92,8 +99,8 @@ class Claim:
             variance += instability(sample.scores, by_fit)[0, 0]
         return found.estimate, float(np.sqrt(variance))
 
-    def end(self, strength: float, side: float) -> tuple[float, float]:
-        """Return one bound, and the end of its interval on the same side."""
+    def end(self, strength: float, side: float) -> End:
+        """Return the lower end, or with a ``side`` of 1 the upper."""
         if (strength, side) not in self._found:
             found = Combined.of(*np.array([self._end(s, strength, side) for s in self.samples]).T)
             margin = (
@@ -101,7 +108,7 @@ class Claim:
             )
             if self.form.logarithmic:
                 margin = min(margin, 50)
-            self._found[strength, side] = (found.estimate, found.estimate + side * margin)
+            self._found[strength, side] = End(found.estimate, found.estimate + side * margin)
         return self._found[strength, side]
 
     def curve(self, strengths: Floats) -> pd.DataFrame:
@@ -121,14 +128,14 @@ class Claim:
 
     def bounded(self, strengths: Floats, direction: float | None = None) -> Bounded:
         """Say what undoes the claim that the form has one sign, by default the estimate's."""
-        sign = direction or np.sign(self.end(1.0, 1)[0]) or 1.0
+        sign = direction or np.sign(self.end(1.0, 1).bound) or 1.0
         curve = self.curve(np.append(strengths, [1.0, LADDER[1]]))
         return Bounded(
             curve,
             curve.loc[strengths],
             curve.iloc[0].drop("upper").rename({"lower": "estimate"}),
-            first_zero(lambda strength: sign * self.end(strength, -sign)[0]),
-            first_zero(lambda strength: sign * self.end(strength, -sign)[1]),
+            first_zero(lambda strength: sign * self.end(strength, -sign).bound),
+            first_zero(lambda strength: sign * self.end(strength, -sign).limit),
         )
 
 

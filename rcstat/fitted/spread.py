@@ -96,7 +96,8 @@ class Blocks:
 
     def _with(self, columns: Iterable[str]) -> Source:
         """Return the source of further columns too. Dask may partition those in another way."""
-        setup, source = self._setup, self._source
+        setup = self._setup
+        source = self._source
         if set(columns) <= set(setup.columns):
             return source
         partitions = Partitions(with_columns(setup.data, [*setup.columns, *columns]))

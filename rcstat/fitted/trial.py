@@ -149,7 +149,8 @@ def refit(sample: Sample, rows: Ints, options: FitOptions) -> Forecaster:
     nuisance = for_rows(options.nuisance, rows)
     options = replace(options, nuisance=nuisance, n_repeats=1, workers=HERE)
     if options.lasso is not None:
-        return SparseForecaster.of(fit_lasso(part, options)[0], part)
+        estimate, _ = fit_lasso(part, options)
+        return SparseForecaster.of(estimate, part)
     return Forecaster(fit(part, options), Reference.of(part), part)
 
 

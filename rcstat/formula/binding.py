@@ -39,7 +39,8 @@ def bind(source: Source, frame: Frame, scope: Mapping[str, Any]) -> Expression:
 
 class _Binder(ast.NodeTransformer):
     def __init__(self, tree: ast.AST, frame: Frame, scope: Mapping[str, Any]) -> None:
-        self._frame, self._scope = frame, scope
+        self._frame = frame
+        self._scope = scope
         self.externals: dict[str, Any] = {}
         nodes = list(ast.walk(tree))
         self._receivers = {id(node.value) for node in nodes if isinstance(node, ast.Attribute)}

@@ -48,7 +48,8 @@ def learn_marked(
         expression = each.factor.expression
         flag = expression.flag
         holes = np.ones(n, dtype=bool)
-        holes[rows_seen(expression, columns, n)[0].rows] = False
+        seen, _ = rows_seen(expression, columns, n)
+        holes[seen.rows] = False
         parts = [span.beyond(holes[rows]) for span, rows in zip(spans, fitted, strict=True)]
         if _takes_a_level(each) and MISSING in (each.factor.levels or []):
             learned[expression.name] = _with_level(each, holes)

@@ -28,8 +28,9 @@ def memorised(function: Any, *args: Any, **kwargs: Any) -> Any:
 
 
 def _learn_scale(x: Floats, center: bool = True, rescale: bool = True, ddof: int = 0) -> State:
+    mean = x.mean(axis=0)
     return {
-        "shift": (x.mean(axis=0) * center).tolist(),
+        "shift": (mean if center else np.zeros_like(mean)).tolist(),
         "scale": x.std(axis=0, ddof=ddof).tolist() if rescale else 1.0,
     }
 
@@ -42,7 +43,10 @@ def _learn_poly(x: Floats, degree: int = 1, raw: bool = False) -> State:
     """Find the three-term recurrence of the polynomials that are orthonormal on x, as R's does."""
     if not 1 <= degree < min(len(np.unique(x)), 21):
         raise ValueError("the degree must be from 1 to 20, and below the number of values")
-    alpha, norms, previous, current = [], [1.0, float(len(x))], np.zeros_like(x), np.ones_like(x)
+    alpha = []
+    norms = [1.0, float(len(x))]
+    previous = np.zeros_like(x)
+    current = np.ones_like(x)
     for _ in range(int(degree)):
         alpha.append(float(x @ current**2 / norms[-1]))
         previous, current = current, (x - alpha[-1]) * current - norms[-1] / norms[-2] * previous

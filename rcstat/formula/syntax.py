@@ -107,7 +107,8 @@ def _balanced(node: Any) -> Any:
     parts = []
     while node.type == "+" and len(node.args) == 2:
         parts.append(_balanced(node.args[1]))
-        plus, node = node, node.args[0]
+        plus = node
+        node = node.args[0]
     node.args = [_balanced(child) for child in node.args]
     parts = [node, *reversed(parts)]
     while len(parts) > 1:

@@ -167,7 +167,8 @@ class Terms:
 
     def _build(self, values: list[Any], n: int) -> Floats:
         require_width(len(self.names), "The formula", n)
-        matrix, first = np.empty((n, len(self.names)), order="F"), 0
+        matrix = np.empty((n, len(self.names)), order="F")
+        first = 0
         for block in self.blocks:
             product, *others = (
                 values[k] if contrast is None else contrast[values[k]]
@@ -195,7 +196,8 @@ def _code(products: list[list[_Evaluated]], factors: list[_Evaluated]) -> list[B
             f"The levels of the formula's terms cannot be coded: {error}. Check the contrasts and "
             "the reference levels in C(), and that no two columns get the same name."
         ) from error
-    names, blocks = iter(info.column_names[1:]), []
+    names = iter(info.column_names[1:])
+    blocks = []
     for term, subterms in list(info.term_codings.items())[1:]:
         for subterm in subterms:
             codings = [subterm.contrast_matrices.get(factor) for factor in subterm.factors]

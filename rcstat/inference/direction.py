@@ -126,7 +126,8 @@ def row_space(matrix: Floats) -> Floats:
 
 def intervals(slopes: Slopes, matrix: Floats, z: Floats | float) -> Floats:
     """Return, for each row r, the range (k, 2) of ``r'beta`` that its critical value z allows."""
-    root, beta = _root(slopes.covariance), unit(slopes.values)
+    root = _root(slopes.covariance)
+    beta = unit(slopes.values)
     length = float(np.linalg.norm(slopes.values))
     rows = zip(matrix, np.broadcast_to(z, len(matrix)), strict=True)
     plain = np.array([_fieller(row, beta, length, root, own) for row, own in rows])
@@ -137,10 +138,13 @@ def intervals(slopes: Slopes, matrix: Floats, z: Floats | float) -> Floats:
 
 def _fieller(row: Floats, beta: Floats, length: float, root: Floats, z: float) -> Floats:
     """Solve ``(d ||gamma||)^2 <= z^2 Var((r - c beta)' gamma)``, for ``d = c - r'beta``."""
-    estimate, reach = float(row @ beta), float(np.linalg.norm(row))
-    across, along = (row - estimate * beta) @ root, beta @ root
+    estimate = float(row @ beta)
+    reach = float(np.linalg.norm(row))
+    across = (row - estimate * beta) @ root
+    along = beta @ root
     a = length**2 - z**2 * float(along @ along)
-    b, c = z**2 * float(across @ along), -(z**2) * float(across @ across)
+    b = z**2 * float(across @ along)
+    c = -(z**2) * float(across @ across)
     low, high = -reach, reach
     if b**2 - a * c >= 0 and a != 0:
         first, second = np.sort(estimate + (np.array([-1, 1]) * np.sqrt(b**2 - a * c) - b) / a)

@@ -129,9 +129,8 @@ class Forecaster:
         assert self._sample is not None
         if self._shared is not None:
             arms = self._sample.arms
-            control, treated = self._sample.counts[
-                0, [0, 1] if arms is None else arms.places
-            ].tolist()
+            rows, _ = self._sample.counts
+            control, treated = rows[[0, 1] if arms is None else arms.places].tolist()
             return replace(self._shared.model, treated_share=treated / (control + treated))
         with one_thread():
             log_ratio = self.estimate.log_ratio(self._sample.covariates)

@@ -34,7 +34,8 @@ def constraints(hypothesis: Any, names: list[str]) -> tuple[Floats, Floats]:
             f"or 'a = 0, b = 0' with the names {listed(names)}, or as a matrix with {len(names)} "
             "columns."
         ) from error
-    matrix, constants = found.coefs, found.constants[:, 0]
+    matrix = found.coefs
+    constants = found.constants[:, 0]
     if not (np.isfinite(matrix).all() and np.isfinite(constants).all() and matrix.any(1).all()):
         raise InputError("The hypothesis has an empty or non-finite row. Correct or remove it.")
     return matrix, constants

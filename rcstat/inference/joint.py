@@ -98,7 +98,8 @@ def levelling(contrast: Sample, estimate: Estimate) -> float:
         return 1.0
     fit = IndexFit(estimate.direction, estimate.link, converged=True)
     index = estimate.index(contrast.covariates)
-    pair, held_out = contrast.pair(), estimate.rows()
+    pair = contrast.pair()
+    held_out = estimate.rows()
     information = Loss.build(pair, held_out.nuisances, held_out.weights).information
     own = mean_slope(fit, index[contrast.paired], information, monotone=True)
     common = mean_slope(fit, index, contrast.weights, monotone=True)

@@ -56,11 +56,13 @@ class Population:
             # Bounds would only distort weights that are small anyway.
             e = expit(nuisances.log_odds + nuisances.follow_up)
             if target == "treated":
-                tilt, derivative = e, 1.0
+                tilt = e
+                derivative = 1.0
                 weights = np.array([e / nuisances.arm_probabilities[0], np.ones(len(e))])
                 unmatched = lacking[0]
             else:
-                tilt, derivative = e * (1 - e), 1 - 2 * e
+                tilt = e * (1 - e)
+                derivative = 1 - 2 * e
                 weights = np.array([e, 1 - e])
                 unmatched = np.zeros(len(e), dtype=bool)
             known = sample.propensity is not None and not np.any(nuisances.follow_up)

@@ -33,7 +33,8 @@ def relative_scale(which: Any) -> Scale:
     """Return the map from log ratios to a named contrast, or to the user's ``h(mu1, mu0)``."""
     if not callable(which):
         return _SCALES[which]
-    ratios, ones = np.array([0.5, 1.0, 1.5, 3.0]), np.ones(4)
+    ratios = np.array([0.5, 1.0, 1.5, 3.0])
+    ones = np.ones(4)
     values = _apply(which, ratios, ones)
     faults = {
         "h(a, a) is not 0": abs(values[1]) > 1e-9,

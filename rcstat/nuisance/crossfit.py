@@ -143,7 +143,8 @@ class NuisanceModels:
     """
 
     def __init__(self, sample: Sample, spec: Nuisance, seed: int, workers: Workers = HERE) -> None:
-        self.sample, self.workers = sample, workers
+        self.sample = sample
+        self.workers = workers
         self.rows = learning_rows(sample, seed)
         self.for_pilots = pilot_rows(sample, seed)
         self.units = Units.of(sample)

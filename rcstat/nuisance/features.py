@@ -50,7 +50,9 @@ class Curve:
 
     def _raw(self, column: Floats, size: int) -> Floats:
         raw = np.empty((size, len(column)), column.dtype)
-        raw[0], raw[1], raw[2] = 1, column, np.minimum(column**2, 16)
+        raw[0] = 1
+        raw[1] = column
+        raw[2] = np.minimum(column**2, 16)
         if size > 3:
             low, high = self.quantiles[[0, -1]].tolist()
             values, steps = self._table.astype(column.dtype, copy=False)
@@ -69,12 +71,14 @@ class Curve:
         """Lay out the functions for a standardised column."""
         every = quantiles(np.sort(column), _LEVELS).round(9)
         new = np.diff(every, prepend=-np.inf) > 0
-        knots, tie = every[new], np.cumsum(new) - 1
+        knots = every[new]
+        tie = np.cumsum(new) - 1
         ranks = np.bincount(tie, _LEVELS) / np.bincount(tie)
         # Half rank, half value: detail goes where the rows are, and the tails are not starved.
         positions = (ranks + (knots - knots[0]) / ((knots[-1] - knots[0]) or 1.0)) / 2
         curve = cls(knots, positions, np.eye(3 + n_waves)[:, 2:])
-        raw, mixing = curve._raw(column, 3 + n_waves), curve.mixing
+        raw = curve._raw(column, 3 + n_waves)
+        mixing = curve.mixing
         moments = raw[:3] @ raw.T / len(column) + 1e-9 * np.eye(3, len(raw))
         # Each block keeps only what the simpler ones cannot express, so that tuning can drop it.
         mixing[:2, 0] = -np.linalg.solve(moments[:2, :2], moments[:2, 2])
@@ -109,7 +113,8 @@ class Features:
         # By its standard deviation, a rare level would be allowed a huge effect.
         half_range = np.ptp(columns, axis=0) / 2
         scale = np.where(binary & (half_range > 0), half_range, column_scales(columns))
-        centre, ranked = columns.mean(axis=0), np.arange(len(scale))
+        centre = columns.mean(axis=0)
+        ranked = np.arange(len(scale))
         if len(ranked) > _MAX_MULTIPLIED:
             relevance = ((standardise(columns).T @ standardise(targets)) ** 2).sum(axis=1)
             ranked = np.argsort(-(relevance / len(columns) ** 2).round(12), kind="stable")
@@ -147,7 +152,8 @@ class Features:
     def __call__(self, columns: Floats, dtype: DTypeLike = float) -> Floats:
         """Return the terms (n, d)."""
         linear = self._linear(columns, dtype)
-        curves, bounded = [c(linear[j]) for j, c in self.curves.items()], np.clip(linear, -4, 4)
+        curves = [c(linear[j]) for j, c in self.curves.items()]
+        bounded = np.clip(linear, -4, 4)
         parts = [np.ones_like(linear[:1]), linear, *(curve[:1] for curve in curves)]
         parts += [bounded[self.pairs[0]] * bounded[self.pairs[1]], *(curve[1:] for curve in curves)]
         return np.concatenate(parts).T
@@ -155,7 +161,8 @@ class Features:
     def combine(self, columns: Floats, coefs: Floats) -> Floats:
         """Return ``coefs @ self(columns).T`` for ``coefs`` (m, d), in their precision."""
         level, slopes, squares, products, waves = (coefs[:, self.kinds == k] for k in range(5))
-        multiplied, (first, second) = np.unique(self.pairs), self.pairs
+        multiplied = np.unique(self.pairs)
+        (first, second) = self.pairs
         forms = np.zeros((len(coefs), len(multiplied), len(multiplied)), coefs.dtype)
         forms[:, multiplied.searchsorted(first), multiplied.searchsorted(second)] = products
         waves = waves.reshape(len(coefs), len(self.curves), -1 if self.curves else 0)

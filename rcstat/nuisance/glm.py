@@ -82,7 +82,10 @@ class GLMLearner:
         design = self._every_column(layout)
         self._ridge = ridge.tune(
             ridge.BINOMIAL if task.binary else ridge.POISSON,
-            *(design, penalised, task.target[rows], task.weights[rows]),
+            design,
+            penalised,
+            task.target[rows],
+            task.weights[rows],
             None if task.groups is None else task.groups[rows],
         )
         self._design = design.keeping(self._ridge.columns)
@@ -120,10 +123,12 @@ class GLMLearner:
 
     def trained(self, train: Ints | None = None) -> TrainedGLM:
         """Return a fit that can predict any rows. By default it is on those used for tuning."""
-        rows, design = self._rows, self._design
+        rows = self._rows
+        design = self._design
         if train is not None:
             layout = Layout.of(self.task, self._features, train)
-            rows, design = layout.rows, self._every_column(layout).keeping(self._ridge.columns)
+            rows = layout.rows
+            design = self._every_column(layout).keeping(self._ridge.columns)
         target = self.task.target[rows]
         fit = self._ridge.fit(design, target, self.task.weights[rows])
         span = range_of(self._on_own_rows(design, fit.coefs))
@@ -137,7 +142,9 @@ class GLMLearner:
 
     def without_each(self) -> Prediction:
         """Predict every row as if the fit had not seen it, or its cluster."""
-        task, train, design = self.task, self._rows, self._design
+        task = self.task
+        train = self._rows
+        design = self._design
         target = task.target[train]
         fit, at = self._ridge.exactly(design, target, task.weights[train])
         seen = self._on_own_rows(design, fit.coefs)

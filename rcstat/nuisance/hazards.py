@@ -133,7 +133,8 @@ class Proportional:
         learner = GLMLearner.on(sets.as_rates(task, risks), features, rows)
         for _ in range(_MOST_ROUNDS):
             found = task.observed(learner.predict(rows, everyone, 0).means, everyone).clip(1e-12)
-            change, risks = np.log(found / risks).std(), found
+            change = np.log(found / risks).std()
+            risks = found
             learner = learner.with_task(sets.as_rates(task, risks))
             if change < _SETTLED:
                 break

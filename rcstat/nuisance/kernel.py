@@ -33,7 +33,8 @@ class KernelLearner:
         return Prediction(np.array([self._smooth(a, test, self._bandwidth(a, seed)) for a in arms]))
 
     def _smooth(self, train: Ints, test: Ints, bandwidth: float) -> Floats:
-        task, columns = self.task, self._columns
+        task = self.task
+        columns = self._columns
         return kernel_regression(
             columns[train], task.target[train], task.weights[train], columns[test], bandwidth
         )

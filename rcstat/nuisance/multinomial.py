@@ -148,7 +148,8 @@ class Multinomial:
         here = rows.at(self.coefs)
         for _ in range(_MOST_STEPS):
             start = here.coefs
-            pulls, curvatures = [], []
+            pulls = []
+            curvatures = []
             for part, fold in zip(parts, folds, strict=True):
                 pulls.append((part.residuals(here.chances[:, fold]) @ part.design).ravel())
                 curvatures.append(part.hessian(here.chances[:, fold]))

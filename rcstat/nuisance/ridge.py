@@ -134,7 +134,8 @@ def tune(
         variance = design.score_squares(at.residual, groups)
         return curvature, (by_block(variance) + 1e-6) / (by_block(curvature.diagonal()) + 1e-6)
 
-    at, measured_at = loss(design @ coefs), coefs
+    at = loss(design @ coefs)
+    measured_at = coefs
     curvature, dispersion = moments(at)
     penalty: Floats = dispersion * by_block(np.ones(len(blocks))) / FIRST_SPREAD
     sizes: Floats = np.zeros(n_blocks)
@@ -144,21 +145,23 @@ def tune(
         inverse = positive_inverse(curvature + ridge)
         here = Point(loss, design, ridge, coefs, at)
         moved = here.along(inverse @ here.descent) or here
-        coefs, at = moved.coefs, moved.evaluation
+        coefs = moved.coefs
+        at = moved.evaluation
         drift = coefs - measured_at
         if drift @ curvature @ drift > _STALE**2 * curvature[0, 0]:
-            (curvature, dispersion), measured_at = moments(at), coefs
-        before, sizes = sizes, by_block(1 - ridge.diagonal() * inverse.diagonal())
+            curvature, dispersion = moments(at)
+            measured_at = coefs
+        before = sizes
+        sizes = by_block(1 - ridge.diagonal() * inverse.diagonal())
         unspent = max(1 - sizes.sum() / len(target), _LEAST_UNSPENT)
         penalty = next_penalty(dispersion / unspent**2, sizes, by_block(coefs**2))
         keep = (sizes[blocks[columns]] > IDLE) | (blocks[columns] == 0)
         if not keep.all():
-            columns, design, coefs = (
-                columns[keep],
-                design.keeping(np.flatnonzero(keep)),
-                coefs[keep],
-            )
-            curvature, measured_at = curvature[np.ix_(keep, keep)], measured_at[keep]
+            columns = columns[keep]
+            design = design.keeping(np.flatnonzero(keep))
+            coefs = coefs[keep]
+            curvature = curvature[np.ix_(keep, keep)]
+            measured_at = measured_at[keep]
             at = loss(design @ coefs)
         if has_settled(sizes, before):
             break

@@ -180,7 +180,8 @@ class _PowerLaw:
 
     def without_each(self) -> Floats:
         """Return every row's variances, as if the fit had not seen it or its cluster."""
-        task, train = self._task, self._rows
+        task = self._task
+        train = self._rows
         design = self._design(train)
         fit, at = self._ridge.exactly(design, self._target[train], task.weights[train])
         predictors = self._law.predictors(task.columns, self._means, self._every(fit.coefs))

@@ -73,7 +73,8 @@ def with_intercept(*columns: Floats) -> Floats:
 def diagonal(*parts: Floats | float) -> Floats:
     """Return the block-diagonal matrix of square parts. SciPy's takes ten times as long."""
     sizes = [len(part) if isinstance(part, np.ndarray) else 1 for part in parts]
-    matrix, first = np.zeros((sum(sizes),) * 2), 0
+    matrix = np.zeros((sum(sizes),) * 2)
+    first = 0
     for part, size in zip(parts, sizes, strict=True):
         matrix[first : first + size, first : first + size] = part
         first += size

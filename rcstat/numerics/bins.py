@@ -21,7 +21,8 @@ class Bins:
     @classmethod
     def learn(cls, columns: Floats, n_bins: int) -> "Bins":
         """Cut ``columns`` (n, p) into bins of equal size."""
-        centre, scale = columns.mean(axis=0), column_scales(columns)
+        centre = columns.mean(axis=0)
+        scale = column_scales(columns)
         ordered = np.sort(((columns - centre) / scale).T.astype(np.float32), axis=1)
         return cls(centre, scale, ordered[:, np.arange(1, n_bins) * len(columns) // n_bins])
 

@@ -19,7 +19,8 @@ def kernel_regression(
     A thousandth of a row is placed at the overall mean, so that a target far from all of the
     ``points`` (n, p) gets that mean and not 0 / 0.
     """
-    points, targets = points / bandwidth, targets / bandwidth
+    points = points / bandwidth
+    targets = targets / bandwidth
     columns = values.reshape(len(points), -1)
     weighted = weights[:, None] * np.column_stack([columns, np.ones(len(points))])
     anchor = 1e-3 * weighted.mean(axis=0)

@@ -20,7 +20,8 @@ class Moments:
     def of(cls, *parts: Floats) -> "Moments":
         """Measure some matrices' columns, side by side."""
         near = learned(lambda: np.concatenate([part.mean(axis=0) for part in parts]))
-        sums, products = np.zeros(len(near)), np.zeros((len(near), len(near)))
+        sums = np.zeros(len(near))
+        products = np.zeros((len(near), len(near)))
         for rows in blocks(len(parts[0]), len(near)):
             gaps = np.concatenate([part[rows].T for part in parts]) - near[:, None]
             sums += gaps.sum(axis=1)

@@ -93,13 +93,16 @@ def minimise(
     costly = design.shape[0] * design.shape[1] ** 2 > _COSTLY
     if costly:
         tolerance = max(tolerance, _COSTLY_TOLERANCE)
-    hessian, promised = guess + penalty if costly and guess is not None else None, np.inf
+    hessian = guess + penalty if costly and guess is not None else None
+    promised = np.inf
     for _ in range(MAX_ITERATIONS):
         step = None if hessian is None else step_rule(hessian, here.descent, here.coefs)
         if step is None or here.descent @ step > 0.03 * promised:
             hessian = gram(design, here.evaluation.curvature) + penalty
             step = step_rule(hessian, here.descent, here.coefs)
-        hessian, promised = hessian if costly else None, float(here.descent @ step)
+        if not costly:
+            hessian = None
+        promised = float(here.descent @ step)
         if promised < tolerance + here.rounding:
             return Minimum(here.coefs + step, here.value - promised / 2, True)
         if (moved := here.along(step)) is None:

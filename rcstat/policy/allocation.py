@@ -108,8 +108,10 @@ class Allocation:
             )
             better &= costs[:, rows] - base <= left
             going = better.any(axis=0)
-            rows, origins = rows[going], origins[going]
-            base, previous = base[going], previous[going]
+            rows = rows[going]
+            origins = origins[going]
+            base = base[going]
+            previous = previous[going]
             worth = menu.benefits[:, rows]
             if menu.gains is not None:
                 extra = np.maximum(costs[:, rows] - costs[origins, rows], 1e-150)

@@ -86,7 +86,8 @@ class ArcCurve:
     @classmethod
     def of(cls, trial: Trial, sign: float, levels: Floats, estimator: str) -> "ArcCurve":
         """Rank a trial's rows by benefit, and estimate the curve."""
-        sample, scores = trial.sample, trial.scores(estimator)
+        sample = trial.sample
+        scores = trial.scores(estimator)
         rankings = [
             Ranking(sign * each.predict(sample.covariates, "log_ratio"), sample.weights, levels)
             for each in trial.fits

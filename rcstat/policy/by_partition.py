@@ -102,9 +102,12 @@ def _find_cut(partitions: Partitions, chooser: Chooser, rule_of: Callable[[int],
     while True:
         sketch = partial(_sketch, chooser, low, high)
         sketches = list(partitions.map(sketch, label="the limit", progress=True))
-        n_rows, least, above = map(sum, zip(*(each[:3] for each in sketches), strict=True))
-        tops, bottoms, costs = map(np.concatenate, zip(*(e[3:] for e in sketches), strict=True))
-        limit = rule_of(n_rows).limit
+        least = sum(each.least for each in sketches)
+        above = sum(each.above for each in sketches)
+        tops = np.concatenate([each.tops for each in sketches])
+        bottoms = np.concatenate([each.bottoms for each in sketches])
+        costs = np.concatenate([each.costs for each in sketches])
+        limit = rule_of(sum(each.n_rows for each in sketches)).limit
         left = left_to_spend(limit, least) + limit * (SLACK - 1) - above
         if costs.sum() <= left:
             return _Cut(low, np.full(len(sketches), np.inf))

@@ -86,7 +86,8 @@ def _balance(
 
 
 def _effective_size(inverse: Floats, arms: pd.Index, findings: list[str]) -> pd.DataFrame:
-    rows, effective = (inverse > 0).sum(axis=1), inverse.sum(axis=1) ** 2 / (inverse**2).sum(axis=1)
+    rows = (inverse > 0).sum(axis=1)
+    effective = inverse.sum(axis=1) ** 2 / (inverse**2).sum(axis=1)
     for arm, size, worth in zip(arms, rows, effective, strict=True):
         if worth < max(0.4 * size, 30):
             findings.append(
@@ -117,7 +118,8 @@ def _agreement(trial: Trial, full: Forecaster, findings: list[str]) -> pd.DataFr
 
 def calibration(trial: Trial, alpha: float, findings: list[str]) -> pd.DataFrame:
     """Set the predicted ratio beside the doubly robust one, in groups from lowest to highest."""
-    sample, scores = trial.sample, trial.scores()
+    sample = trial.sample
+    scores = trial.scores()
     by_fit = [each.predict(sample.covariates, "log_ratio") for each in trial.fits]
     levels = np.arange(_N_GROUPS) / _N_GROUPS
     group = trial.honest([_groups(Ranking(f, sample.weights, levels)) for f in by_fit])

@@ -59,7 +59,8 @@ def influence(fit: Fit, alpha: float, findings: list[str]) -> pd.DataFrame:
 
 def _labels(fit: Fit, training: Training) -> pd.Index:
     """Name the units as the user's data do."""
-    groups, name = training.sample.groups, fit.study.roles.groups
+    groups = training.sample.groups
+    name = fit.study.roles.groups
     if groups is None or name is None:
         return training.selection.used_index.to_flat_index().rename("row")
     first_rows = training.selection.rows[np.unique(groups, return_index=True)[1]]

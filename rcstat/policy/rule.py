@@ -50,7 +50,8 @@ class Rule:
     def candidates(self, predictor: Predictor, covariates: Floats) -> Candidates:
         """Rank rows by their benefit. Differences are taken per unit of cost."""
         benefit = self.sign * predictor.predict(covariates, "log_ratio")
-        priority, unclear = benefit, np.zeros(len(benefit), dtype=bool)
+        priority = benefit
+        unclear = np.zeros(len(benefit), dtype=bool)
         if self.rank_by == "difference" and self.limit is not None:
             gain = self.sign * predictor.predict(covariates, "difference")
             priority = np.divide(gain, self.costs, np.full(len(gain), np.inf), where=self.costs > 0)
@@ -65,11 +66,14 @@ class Rule:
             return candidates.eligible
         queue = np.flatnonzero(candidates.eligible)
         queue = queue[np.argsort(-candidates.priority[queue], kind="stable")]
-        chosen, left = np.zeros(len(self.costs), dtype=bool), self.limit * SLACK
+        chosen = np.zeros(len(self.costs), dtype=bool)
+        left = self.limit * SLACK
         while len(queue := queue[self.costs[queue] <= left]):
             spent = np.cumsum(self.costs[queue])
             count = int(np.searchsorted(spent, left, side="right"))
-            chosen[queue[:count]], left, queue = True, left - spent[count - 1], queue[count:]
+            chosen[queue[:count]] = True
+            left -= spent[count - 1]
+            queue = queue[count:]
         return chosen
 
     @apart()
@@ -79,13 +83,15 @@ class Rule:
         Return each row's chance of treatment, which is a fraction for those tied at the cut, and
         the rows near the cut. There are none of those where the limit does not bind.
         """
-        chances, near = candidates.eligible * 1.0, np.zeros(len(weights), dtype=bool)
+        chances = candidates.eligible * 1.0
+        near = np.zeros(len(weights), dtype=bool)
         spending = weights * self.costs * chances
         if self.limit is None or total(spending.sum()) <= self.limit * SLACK:
             return chances, near
         queue = Tally.of(np.where(candidates.eligible, -candidates.priority, np.inf), spending)
         cut = queue.passing(self.limit)
-        above, tied = queue.steps < cut, queue.steps == cut
+        above = queue.steps < cut
+        tied = queue.steps == cut
         fraction = (self.limit - queue.amounts[:cut].sum()) / max(queue.amounts[cut], 1e-300)
         near = tied if queue.counts[cut] > queue.reach else queue.around(cut)
         return chances * (above + tied * np.clip(fraction, 0, 1)), near & candidates.eligible

@@ -72,7 +72,8 @@ def _warn_if_rankings_disagree(trial: Trial, rule: Rule, alpha: float) -> None:
     if rule.limit is None:
         return
     other = replace(rule, rank_by="difference" if rule.rank_by == "ratio" else "ratio")
-    sample, scores = trial.sample, trial.scores()
+    sample = trial.sample
+    scores = trial.scores()
     ours, theirs = (
         np.array([rule_terms(sample, scores, ranking, each) for each in trial.fits])
         for ranking in (rule, other)
@@ -150,7 +151,8 @@ def value_by_subagging(
     """
     totals = np.zeros((2, len(sample)))
     counts, every = np.zeros((2, len(sample)))
-    sizes, judge = [], partial(rule_terms, sample, scores, rule)
+    sizes = []
+    judge = partial(rule_terms, sample, scores, rule)
     for rows, terms in subagged(sample, options, n_subsamples, judge):
         unseen = np.ones(len(sample))
         unseen[rows] = 0
@@ -183,7 +185,8 @@ def _table(
     loadings = np.array([np.where(is_gain[:, None], -chances, 1 - chances), chances])
     learned = is_gain | [name == "rule" for name in rows]
     se = np.sqrt((scores.influence(values, loadings) ** 2).sum(axis=0) + learned * extra_variance)
-    estimate, margin = scores.mean(values), scores.reference.critical(alpha) * se
+    estimate = scores.mean(values)
+    margin = scores.reference.critical(alpha) * se
     columns = {"estimate": estimate, "se": se}
     columns |= {"ci_lower": estimate - margin, "ci_upper": estimate + margin}
     return pd.DataFrame(columns, index=list(rows))

@@ -128,7 +128,9 @@ def _algorithms_1_and_2(case: _Case) -> Iterator[Difference]:
 
 
 def _algorithm_3(case: _Case) -> Iterator[Difference]:
-    parts, everyone, plans = case.parts(3), np.arange(len(case.sample)), []
+    parts = case.parts(3)
+    everyone = np.arange(len(case.sample))
+    plans = []
     for k in range(3):
         values = case.models.predict([(parts[k], everyone)], _SEED)
         values = case.models.with_variances(values, [(parts[k - 2], everyone)], _SEED)
@@ -141,7 +143,8 @@ def _algorithm_3(case: _Case) -> Iterator[Difference]:
 
 def _default(case: _Case, function: str = "three_split", **more: Any) -> Iterator[Difference]:
     parts = case.parts(3)
-    values, size = case.models.cross_fit(parts, _SEED), len(case.space.prior) + 1
+    values = case.models.cross_fit(parts, _SEED)
+    size = len(case.space.prior) + 1
     loss = Loss.build(case.sample, values, efficient_weights(values))
     plans = [
         case.plan(loss.take(parts[k]).steadied(size), parts[k], parts[k - 1]) for k in range(3)
@@ -161,12 +164,14 @@ def _censored() -> Iterator[Difference]:
         sent[name] = np.empty((len(visits), len(sample)))
         for rows in map(np.flatnonzero, (sample.treated, ~sample.treated)):
             sent[name][:, rows] = np.exp(-hazard.at(rows, visits))
-    case, least = _Case(hazards.complete(sample)), least_chance(len(sample))
+    case = _Case(hazards.complete(sample))
+    least = least_chance(len(sample))
     yield from _default(case, "censored_three_split", visits=visits, least_chance=least, **sent)
 
 
 def _baselines(case: _Case) -> Iterator[Difference]:
-    sample, x = case.sample, case.sample.covariates
+    sample = case.sample
+    x = case.sample.covariates
     values = case.models.cross_fit(case.parts(3), _SEED)
     shape = _shape(fit_index(estimators.difference_loss(sample, values)[0], case.space, _EXACT))
     sent = {"x": x, "rows": case.rows(values), "shape": shape, "penalty": _EARL_PENALTY}

@@ -140,7 +140,8 @@ def _outcome(fitted: Outcome, sent: Plain, columns: Columns, computed: pd.DataFr
 
 def shared_study(study: Study, sent: Plain) -> Study:
     """Return ``study``, which reads R's model matrix, as one that reads the data's own columns."""
-    raw, computed = table(sent["raw"]), table(sent["computed"])
+    raw = table(sent["raw"])
+    computed = table(sent["computed"])
     columns: dict[str, Any] = {str(name): clean(raw[name], str(name)) for name in raw}
     columns = without_masks(columns)
     return replace(

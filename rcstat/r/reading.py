@@ -51,7 +51,8 @@ def setup(sent: Plain) -> Setup:
         [[Expression.of_column(frame.resolve(name))] for name in sent[part]["columns"]]
         for part in ("terms", "confounders")
     )
-    outcome, roles = Expression.of_column(sent["outcome"]), Roles(**dict(sent["roles"]))
+    outcome = Expression.of_column(sent["outcome"])
+    roles = Roles(**dict(sent["roles"]))
     timing = dict(sent.get("timing") or {})
     status = Expression.of_column(timing.pop("status")) if "status" in timing else None
     request = Request(frame, outcome, terms, confounders, sent["treatment"], roles, status=status)

@@ -61,7 +61,8 @@ def _end_workers() -> None:
 
 
 def _condition(problem: Any) -> Plain:
-    kind, message = type(problem).__name__, str(problem)
+    kind = type(problem).__name__
+    message = str(problem)
     if not isinstance(problem, RCStatError | RCStatWarning | OSError):
         message = f"{kind}: {message}"
     return {"kind": kind, "message": in_r(message)}
@@ -75,7 +76,8 @@ def _keep(saved: bytes, fit: Fit | ArmsFit) -> None:
 
 def _fitted(training: Plain, **changes: Any) -> Fit | ArmsFit:
     options = training["options"] | {"nuisance": reading.nuisance(training["options"]["nuisance"])}
-    setup, arguments = reading.setup(training), FitArguments(**options | changes)
+    setup = reading.setup(training)
+    arguments = FitArguments(**options | changes)
     if lasso := training.get("lasso"):
         return make_sparse_fit(setup, arguments, lasso["alpha"], lasso["keep"])
     return fit_setup(setup, arguments)

@@ -54,7 +54,8 @@ def link(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
     """Draw the ratio along the index."""
     study = fit.study
     index, band = fit.forecaster.along_index(alpha)
-    ax, label = new_axes(ax), f"{percent(alpha)} pointwise band"
+    ax = new_axes(ax)
+    label = f"{percent(alpha)} pointwise band"
     if "ci_lower" in band:
         ax.fill_between(index, band["ci_lower"], band["ci_upper"], color=BAND, label=label)
     ax.plot(index, band["predicted"], color="black", label="Fitted ratio")

@@ -1,5 +1,7 @@
 """An analysis of sensitivity in words and tables."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rcstat.fitted.fit import OVERALL, Fit
@@ -19,10 +21,17 @@ _FINDINGS = {
 }
 
 
-def e_values(overall: Bounded) -> tuple[float, float]:
-    """Return the E-value of the estimate, and of the end of its interval that is nearer to 1."""
+class EValues(NamedTuple):
+    """That of the estimate, and that of the end of its interval which is nearer to 1."""
+
+    estimate: float
+    interval: float
+
+
+def e_values(overall: Bounded) -> EValues:
+    """Return the overall ratio's."""
     estimate, lower, upper = overall.plain
-    return e_value(estimate), e_value(float(np.clip(1.0, lower, upper)))
+    return EValues(e_value(estimate), e_value(float(np.clip(1.0, lower, upper))))
 
 
 def _strength(value: float) -> str:

@@ -43,7 +43,9 @@ def summarise(
 
 def settings(fit: Fit, style: Style) -> dict[str, Any]:
     """Return what heads the summary, by name."""
-    study, estimate, facts = fit.study, fit.estimate, fit.facts
+    study = fit.study
+    estimate = fit.estimate
+    facts = fit.facts
     outcome = style.label(study.outcome.name)
     outcome += f", event: {study.outcome.event}" if study.outcome.event else ""
     outcome += f", event: {study.outcome.status.description}" if study.outcome.status else ""

@@ -125,7 +125,8 @@ class Report(Summary):
 
     def __init__(self, title: str, tables: list[Table], notes: list[str]) -> None:
         super().__init__()
-        self.title, self.tables = one_line(title), tables
+        self.title = one_line(title)
+        self.tables = tables
         self.extra_txt = "\n".join(map(one_line, notes))
 
     @property

@@ -51,7 +51,7 @@ def _wald(test: JointTest) -> "WaldTest":
 class RCArmsResults(Mapping[Label, RCResults]):
     """A fit of three or more arms, each with its own index and link against the control.
 
-    It is a mapping from each arm but the control to its :class:`RCResults`. Methods that have the
+    It is a mapping from each arm but the control to its ``RCResults``. Methods that have the
     same name here take the same arguments, and answer for all the arms.
 
     Attributes
@@ -61,8 +61,11 @@ class RCArmsResults(Mapping[Label, RCResults]):
     control
         The reference arm's label.
     nobs : int
+        The number of rows used, in all arms.
     converged : bool
+        Whether every arm's fit did.
     model : RCModel
+        The model that was fitted.
     """
 
     params = _by_arm("params")
@@ -267,7 +270,7 @@ class RCArmsResults(Mapping[Label, RCResults]):
         return Sensitivity(list(parts.values()), alpha)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write all the arms, without their rows, to a file that :func:`rcstat.load` opens."""
+        """Write all the arms, without their rows, to a file that ``rcstat.load`` opens."""
         save(self._fit, path)
 
     def __repr__(self) -> str:

@@ -13,7 +13,7 @@ from rcstat.results.results import RCResults, fit_of
 
 
 class RCPooledResults(RCResults):
-    """The results of :func:`rcstat.pool`. They are used as those of one fit are.
+    """The results of ``rcstat.pool``. They are used as those of one fit are.
 
     ``value``, ``arc`` and ``test_ranking`` need ``newdata``, and ``diagnostics`` is for one fit.
     """

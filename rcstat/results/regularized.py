@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class RCRegularizedResults(RCResults):
-    """The results of :meth:`RCModel.fit_regularized`.
+    """The results of ``RCModel.fit_regularized``.
 
     ``params`` is the sparse index at length 1, which predictions use. ``slopes``, their errors and
     all tests are decorrelated, so they hold for every column, selected or not.

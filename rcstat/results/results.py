@@ -38,7 +38,7 @@ def _column(name: str, doc: str) -> Any:
 
 
 class RCResults(PlotMethods):
-    """A fitted relative contrast model, from :meth:`RCModel.fit` or :func:`rcstat.load`.
+    """A fitted relative contrast model, from ``RCModel.fit`` or ``rcstat.load``.
 
     Each plot takes a matplotlib ``ax``, or makes one, and returns it.
 
@@ -50,9 +50,8 @@ class RCResults(PlotMethods):
         The average change in the log ratio per unit of each column, and its standard errors.
     tvalues, pvalues : Series
         The test that each slope, and so each coefficient, is zero.
-    nobs : int
-    converged : bool
     model : RCModel
+        The model that was fitted.
     """
 
     params = _column("params", "Beta at length 1, in the columns' own units.")
@@ -395,7 +394,7 @@ class RCResults(PlotMethods):
         return Sensitivity([(self._fit, analyse(self._fit, strengths, alpha))], alpha)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model, without its training rows, to a file that :func:`rcstat.load` opens."""
+        """Write the model, without its training rows, to a file that ``rcstat.load`` opens."""
         save(self._fit, path)
 
     def __repr__(self) -> str:

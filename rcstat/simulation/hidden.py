@@ -75,7 +75,8 @@ class HiddenWorld:
             shared = rng.normal(size=len(data))[data["clusters"]]
             own = special.ndtr(0.9**0.5 * special.ndtri(own) + 0.1**0.5 * shared)
         low = 1 / (self.strength + 1)
-        among_controls, among_treated = [0, low, 1], [0, 1 - low, 1]
+        among_controls = [0, low, 1]
+        among_treated = [0, 1 - low, 1]
         ranks = np.where(
             data["T"] == 1,
             [np.interp(own, among_treated, among_controls), own],

@@ -18,7 +18,7 @@ _BINS = 200
 class Scenario:
     """A simulated population in which ``log(mu1 / mu0) = link(X @ beta)``.
 
-    Get one by name from :func:`rcstat.simulation.scenario`.
+    Get one by name from ``rcstat.simulation.scenario``.
 
     Attributes
     ----------
@@ -62,7 +62,8 @@ class Scenario:
         The best rule is 1 where treatment raises the mean, and 0 elsewhere.
         """
         x = data[self._columns].to_numpy()
-        log_ratio, means = self.link(x @ self.beta), self._means(x)
+        log_ratio = self.link(x @ self.beta)
+        means = self._means(x)
         columns = {"log_ratio": log_ratio, "mu0": means[0], "mu1": means[1]}
         columns |= {"propensity": self._propensity(x), "best_rule": (log_ratio > 0).astype(int)}
         return pd.DataFrame(columns, index=data.index)
@@ -80,7 +81,9 @@ class Scenario:
             return np.inf
         x = self._covariates(np.random.default_rng(random_state), n_draws)
         x = x[np.argsort(x @ self.beta)]
-        index, means, propensity = x @ self.beta, self._means(x), self._propensity(x)
+        index = x @ self.beta
+        means = self._means(x)
+        propensity = self._propensity(x)
         arms = np.array([1 - propensity, propensity])
         precision = 1 / (self._law.variance(means) / (means**2 * arms)).sum(axis=0)
         across = x @ tangent_basis(self.beta)

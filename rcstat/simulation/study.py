@@ -31,7 +31,7 @@ _MEANS = ["rank_correlation", "value", "regret", "coverage", "false_positives", 
 
 @dataclass(frozen=True)
 class StudyResults:
-    """The outcome of :func:`run_study`.
+    """The outcome of ``run_study``.
 
     Attributes
     ----------
@@ -51,7 +51,8 @@ class StudyResults:
         """
         table = self.replications.reindex(columns=[*_CELL, *_MEANS, "squared_error", "seconds"])
         cells = table.groupby(_CELL, sort=False)
-        means, errors = cells.mean(), cells.sem()
+        means = cells.mean()
+        errors = cells.sem()
         bounds = [_bound(name) / n for name, n, _ in means.index]
         ratio = np.sqrt(means["squared_error"] / bounds)
         means["error_over_bound"] = ratio
@@ -88,7 +89,7 @@ def run_study(
     scenarios
         Names from ``SCENARIOS``.
     methods
-        As for :func:`rcstat.compare`.
+        As for ``rcstat.compare``.
     n_test
         The fresh rows on which rankings and rules are judged.
     path
@@ -163,7 +164,8 @@ def _replicate(
 
 
 def _inference(estimate: Estimate, beta: Floats) -> dict[str, float]:
-    p, normal = len(beta), Reference()
+    p = len(beta)
+    normal = Reference()
     lower, upper = direction.intervals(estimate.slopes, np.eye(p), normal.critical(0.05)).T
     covers = (lower <= beta) & (beta <= upper)
     statistic, df = direction.wald_statistic(estimate.slopes, np.eye(p), np.zeros(p))

@@ -36,7 +36,8 @@ def pack(document: dict[str, Any]) -> bytes:
             return msgspec.structs.asdict(value)
         if isinstance(value, np.generic):
             return value.item()
-        name, buffer = f"arrays/{len(members)}.npy", io.BytesIO()
+        name = f"arrays/{len(members)}.npy"
+        buffer = io.BytesIO()
         np.save(buffer, np.ascontiguousarray(value, dtype="<f8"), allow_pickle=False)
         members[name] = buffer.getvalue()
         return {"$array": name}

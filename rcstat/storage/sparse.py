@@ -20,7 +20,9 @@ from rcstat.storage import document, schema
 
 def describe_sparse(fit: SparseFit) -> schema.SparseDocument:
     """Turn a fit into plain data and arrays."""
-    forecaster, lasso, path = fit.forecaster, fit.options.lasso, fit.path
+    forecaster = fit.forecaster
+    lasso = fit.options.lasso
+    path = fit.path
     assert isinstance(forecaster, SparseForecaster) and lasso is not None
     slopes = fit.decorrelated
     return schema.SparseDocument(
@@ -44,7 +46,8 @@ def describe_sparse(fit: SparseFit) -> schema.SparseDocument:
 def restore_sparse(saved: schema.SparseDocument, functions: Mapping[str, Any]) -> SparseFit:
     """Rebuild a fit."""
     setup, options, facts = document.restore_common(saved, functions, n_repeats=1)
-    index, lasso = saved.index, saved.lasso
+    index = saved.index
+    lasso = saved.lasso
     chosen = replace(lasso_options(setup.study.terms, lasso.alpha, []), kept=lasso.kept)
     columns = np.array(lasso.columns, int)
     path = Path(lasso.alphas, lasso.losses, columns, lasso.slopes, lasso.chosen, index.converged)

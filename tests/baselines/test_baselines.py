@@ -10,7 +10,8 @@ from tests.helpers import FORMULA, refused, trial, true_log_ratio
 
 @pytest.mark.parametrize("baseline", [QLearning, DeltaLearning, EARL, LogLinearRatio])
 def test_each_baseline_ranks_well_and_recommends_in_the_users_labels(baseline):
-    data, new = trial(3000), trial(500, 1)
+    data = trial(3000)
+    new = trial(500, 1)
     data["T"] = np.where(data["T"], "drug", "placebo")
     results = baseline.from_formula(FORMULA, "T", data, higher_is_better=False).fit()
     predicted = results.predict(new)

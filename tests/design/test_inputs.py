@@ -107,8 +107,11 @@ def test_small_dtypes_neither_overflow_nor_lose_precision():
 def test_rows_with_holes_are_dropped_once_together_and_counted(hole):
     data = CLEAN.assign(site=np.arange(600) // 5).astype({"x1": object, "g": object, "T": float})
     data = data.set_axis(np.random.default_rng(0).permutation(600))
-    data.iloc[[0, 1], 0], data.iloc[[1, 2], 2], data.iloc[3, 5] = hole, None, np.nan
-    weights, before = data["z"].rename(None).mask(np.arange(600) == 4), data.copy()
+    data.iloc[[0, 1], 0] = hole
+    data.iloc[[1, 2], 2] = None
+    data.iloc[3, 5] = np.nan
+    weights = data["z"].rename(None).mask(np.arange(600) == 4)
+    before = data.copy()
     groups = np.where(np.arange(600) == 5, None, data["site"])
     results = fit(data, weights=weights.sort_index(), groups=groups)
     assert_same_fit(results, fit(data.iloc[6:].infer_objects(), weights="z", groups="site"))
@@ -122,7 +125,8 @@ def test_rows_with_holes_are_dropped_once_together_and_counted(hole):
 def test_a_blank_beside_two_labels_is_a_hole():
     answers = CLEAN.assign(y=EVENT.map({True: "yes", False: "no"}), T=CLEAN["T"].astype(str))
     holed = answers.copy()
-    holed.loc[0, "y"], holed.loc[1, "T"] = "N/A", "."
+    holed.loc[0, "y"] = "N/A"
+    holed.loc[1, "T"] = "."
     results = fit(holed)
     assert_same_fit(results, fit(answers[2:]))
     assert results.value(holed).equals(results.value(answers[2:]))
@@ -135,7 +139,8 @@ def test_changing_the_frame_afterwards_changes_no_result(data):
 
 
 def test_arrays_give_the_formulas_fit():
-    x, expected = CLEAN[["x1", "x2"]], fit(CLEAN, "y ~ x1 + x2", confounders="z")
+    x = CLEAN[["x1", "x2"]]
+    expected = fit(CLEAN, "y ~ x1 + x2", confounders="z")
     for exog in (x, x.to_numpy(), x.to_numpy().tolist()):
         results = RCModel(CLEAN["y"].to_numpy(), exog, CLEAN["T"], confounders=CLEAN[["z"]]).fit()
         assert_same_fit(results, expected)

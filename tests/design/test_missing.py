@@ -152,7 +152,8 @@ def test_holes_that_one_of_several_arms_lacks_are_filled_without_a_flag():
 
 
 def test_it_holds_its_level_and_beats_dropping_rows_when_holes_follow_the_values():
-    null, world = HolesWorld(cause="value", constant=True), HolesWorld(cause="value")
+    null = HolesWorld(cause="value", constant=True)
+    world = HolesWorld(cause="value")
     rejected = [
         fit(null.sample(500, seed), **null.model, missing="indicator", n_repeats=1).pvalues < 0.05
         for seed in range(60)

@@ -16,7 +16,9 @@ def test_derivatives_match_finite_differences(name, steady, size):
     loss = loss_and_space(name)[0]
     loss = loss.steadied(5) if steady else loss
     at, way = np.random.default_rng(0).normal(size=(2, 600)) * [[size], [1e-6]]
-    here, ahead, behind = loss.exact(at), loss.exact(at + way), loss.exact(at - way)
+    here = loss.exact(at)
+    ahead = loss.exact(at + way)
+    behind = loss.exact(at - way)
     assert (ahead.value - behind.value) / 2 == pytest.approx(-here.residual @ way, rel=1e-5)
     assert np.allclose((behind.residual - ahead.residual) / 2, here.curvature * way, 1e-4, 1e-12)
 
@@ -59,7 +61,8 @@ def test_the_curvature_is_the_total_mean_and_the_weight_is_that_over_the_varianc
 def test_the_links_derivative_matches_finite_differences_also_beyond_its_ends():
     rng = np.random.default_rng(0)
     basis = Basis.at_quantiles(rng.normal(size=2000), 10)
-    link, grid = Link(basis, np.sort(rng.normal(size=basis.size))), np.linspace(-6, 6, 200)
+    link = Link(basis, np.sort(rng.normal(size=basis.size)))
+    grid = np.linspace(-6, 6, 200)
     assert np.allclose(
         link.derivative(grid), (link(grid + 1e-6) - link(grid - 1e-6)) / 2e-6, atol=1e-5
     )

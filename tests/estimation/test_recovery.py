@@ -16,7 +16,8 @@ METHODS = ["three_split", "pooled", "paper", "doubly_robust"]
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", ["O1+PS1", "O2+PS2"])
 def test_a_large_sample_recovers_beta_and_the_link(name, method):
-    truth, results = scenario(name), fit_scenario(name, 40_000, method=method, n_repeats=1)
+    truth = scenario(name)
+    results = fit_scenario(name, 40_000, method=method, n_repeats=1)
     assert results.converged
     assert np.linalg.norm(results.params - truth.beta) < 0.07
     new = truth.sample(2000, 1)
@@ -54,7 +55,8 @@ def test_binary_skewed_and_rare_outcomes(name, n):
 
 
 def test_a_curved_link_is_followed_and_a_straight_one_is_kept_straight():
-    truth, results = scenario("convex link"), fit_scenario("convex link", 8000)
+    truth = scenario("convex link")
+    results = fit_scenario("convex link", 8000)
     new = truth.sample(2000, 1)
     target = truth.truth(new)["log_ratio"]
     line = np.polyval(
@@ -68,10 +70,8 @@ def test_far_rows_and_a_precise_outcome_hide_neither_the_signal_nor_the_bend():
     for seed in range(12):
         rng = np.random.default_rng(seed)
         x = rng.lognormal(0, 0.5, (1500, 3))
-        treated, log_ratio = (
-            rng.random(1500) < expit(x[:, 2] - 1),
-            np.tanh(1.4 * (x[:, 0] - x[:, 1])),
-        )
+        treated = rng.random(1500) < expit(x[:, 2] - 1)
+        log_ratio = np.tanh(1.4 * (x[:, 0] - x[:, 1]))
         y = (5 + x[:, 0] * x[:, 2]) * np.exp(treated * log_ratio) * rng.gamma(400, 1 / 400, 1500)
         results = RCModel(y, x, treated).fit(n_repeats=1)
         assert results.test_heterogeneity().statistic > 500
@@ -80,10 +80,12 @@ def test_far_rows_and_a_precise_outcome_hide_neither_the_signal_nor_the_bend():
 
 def test_only_a_free_link_can_follow_a_u_shape():
     rng = np.random.default_rng(0)
-    x, treated = rng.uniform(-1.5, 1.5, (6000, 3)), rng.random(6000) < 0.5
+    x = rng.uniform(-1.5, 1.5, (6000, 3))
+    treated = rng.random(6000) < 0.5
     log_ratio = 0.7 * (x @ [0.8, 0.6, 0]) ** 2 - 0.5
     model = RCModel(rng.poisson(6 * expit(np.where(treated, log_ratio, -log_ratio))), x, treated)
-    free, rising = model.fit(monotone=False), model.fit()
+    free = model.fit(monotone=False)
+    rising = model.fit()
     assert (free.predict() - log_ratio).std() < 0.1 < 0.3 < (rising.predict() - log_ratio).std()
     assert abs(free.params @ [0.8, 0.6, 0]) > 0.99
     order = np.argsort(rising.predict(which="index"))

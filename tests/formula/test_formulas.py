@@ -87,7 +87,9 @@ def test_the_callers_functions_constants_and_arrays_are_found():
         x *= 2  # In place, which must not reach the data.
         return x
 
-    cut, outside, before = 40, DATA["x2"].to_numpy(), DATA.copy()
+    cut = 40
+    outside = DATA["x2"].to_numpy()
+    before = DATA.copy()
     results = fit(DATA, "y ~ doubled(x1) + I(k > cut) + outside")
     twin = DATA.assign(a=2 * DATA["x1"], b=DATA["k"] > cut)
     assert_same_fit(results, fit(twin, "y ~ a + b + x2"))
@@ -159,7 +161,9 @@ def test_new_rows_get_the_values_that_they_had_in_training(rows):
 
 def test_results_are_missing_just_where_an_input_is():
     new = DATA.head(5).astype({"g": object, "h": object}).set_axis(list("vwxxz"))
-    new.iloc[1, 0], new.iloc[3, 2], new["y"] = np.nan, None, np.nan
+    new.iloc[1, 0] = np.nan
+    new.iloc[3, 2] = None
+    new["y"] = np.nan
     with pytest.warns(DataWarning, match="2 of 5 rows"):
         found = [FITTED.predict(new), FITTED.recommend(new), FITTED.get_prediction(new).se]
     for each in found:

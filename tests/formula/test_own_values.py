@@ -100,7 +100,8 @@ def test_a_terms_columns_are_patsys_in_training_and_on_new_rows(term, seed, as_o
 
 @given(st.lists(st.sampled_from([*TERMS, "bs(z, df=3)", "x1.shift()"]), min_size=1, max_size=2))
 def test_whatever_save_accepts_load_opens(tmp_path_factory, terms):
-    data, path = people(), tmp_path_factory.getbasetemp() / "any.rcstat"
+    data = people()
+    path = tmp_path_factory.getbasetemp() / "any.rcstat"
     try:
         results = fit(data, "y ~ " + " + ".join(terms), n_repeats=1)
         results.save(path)
@@ -272,7 +273,8 @@ def test_new_levels_of_a_confounder_are_adjusted_for():
     data = trial(6000).assign(site=np.arange(6000) % 6)
     data["T"] = rng.random(6000) < np.where(data["site"] == 5, 0.8, 0.2)
     data["y"] = rng.poisson(np.where(data["site"] == 5, 6, 1))
-    old, new = data[data["site"] < 4], data[data["site"] >= 4]
+    old = data[data["site"] < 4]
+    new = data[data["site"] >= 4]
     table = fit(old, "y ~ x1", confounders="C(site)").value(new)["estimate"]
     assert table["treat_all"] - table["treat_none"] == pytest.approx(0, abs=0.3)
     table = fit(old, "y ~ x1").value(new)["estimate"]

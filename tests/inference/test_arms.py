@@ -93,7 +93,8 @@ def test_different_modifiers_are_found_and_equal_ones_are_not():
 
 def test_one_curved_link_is_the_same_in_arms_that_treat_different_people():
     world = ArmsWorld(3, confounded=True, modifiers="same", curved=True)
-    levelled, plain = [], []
+    levelled = []
+    plain = []
     for seed in range(20, 25):
         fit = fit_arms(world, world.sample(60_000, seed), n_repeats=1, nuisance="glm")._fit
         levelled.append(fit.same_modifiers(()).statistic)

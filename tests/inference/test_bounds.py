@@ -24,7 +24,8 @@ def by_program(data, arm, strength, side):
     import cvxpy
 
     cells = data.groupby(["cell", "y", "T"])["w"].sum().unstack(fill_value=0) / data["w"].sum()
-    own, other = cells[arm].to_numpy(), cells[1 - arm].to_numpy()
+    own = cells[arm].to_numpy()
+    other = cells[1 - arm].to_numpy()
     cell, y = (cells.index.get_level_values(name).to_numpy() for name in ("cell", "y"))
     inside = (cell == np.unique(cell)[:, None]) * 1.0
     odds = (inside @ other / (inside @ own)) @ inside

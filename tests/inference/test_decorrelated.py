@@ -19,7 +19,9 @@ def model_of(world, data, **changes):
 def test_decorrelated_slopes_cover_where_penalised_ones_do_not():
     world = SparseWorld(60, confounded=True, signal=1.3)
     real = world.slopes != 0
-    errors, penalised, found = [], [], []
+    errors = []
+    penalised = []
+    found = []
     for seed in range(30):
         results = model_of(world, world.sample(500, seed)).fit_regularized()
         errors.append((results.slopes - world.slopes) / results.slopes_bse)
@@ -61,7 +63,8 @@ def test_clusters_are_allowed_for():
 def test_with_many_rows_the_slopes_are_those_of_the_ordinary_fit():
     world = SparseWorld(10, confounded=True)
     model = model_of(world, world.sample(20_000, 0))
-    lasso, plain = model.fit_regularized(), model.fit()
+    lasso = model.fit_regularized()
+    plain = model.fit()
     assert ((lasso.slopes - plain.slopes) / plain.slopes_bse).abs().max() < 0.4
     np.testing.assert_allclose(lasso.slopes_bse, plain.slopes_bse, rtol=0.06)
     np.testing.assert_allclose(lasso.qvalues, multipletests(lasso.pvalues, method="fdr_bh")[1])

@@ -37,7 +37,8 @@ def test_the_tests_agree_with_each_other(results):
 
 
 def test_a_wald_test_is_the_quadratic_form_in_the_slopes(results):
-    slopes, row = results._fit.estimate.slopes, np.array([0, 0, 1, 1])
+    slopes = results._fit.estimate.slopes
+    row = np.array([0, 0, 1, 1])
     statistic = (row @ slopes.values) ** 2 / (row @ slopes.covariance @ row)
     for hypothesis in ("x1 = -x2", row, ([row], 0), "x1 + x2, 2 * x1 = -2 * x2"):
         test = results.wald_test(hypothesis)
@@ -55,7 +56,8 @@ def test_a_whole_direction_is_tested_on_one_degree_of_freedom_fewer(results):
 def test_intervals_invert_the_test(seed, signal, p):
     rng = np.random.default_rng(seed)
     root = rng.normal(size=(p, p + 2)) / 2
-    slopes, rows = Slopes(signal * rng.normal(size=p), root @ root.T, True), np.eye(p)
+    slopes = Slopes(signal * rng.normal(size=p), root @ root.T, True)
+    rows = np.eye(p)
     lower, upper = direction.intervals(slopes, rows, 1.96).T
     beta = slopes.values / np.linalg.norm(slopes.values)
     assert (lower >= -1).all() and (lower <= beta).all() and (beta <= upper).all()

@@ -15,7 +15,8 @@ from tests.helpers import fit, refused, trial
 
 
 def test_intervals_cover_under_poor_overlap_and_the_scores_alone_do_not():
-    people, hits = draw_overlap("3% treated", "costs", 200_000, [1]), []
+    people = draw_overlap("3% treated", "costs", 200_000, [1])
+    hits = []
     for seed in range(60):
         data = draw_overlap("3% treated", "costs", 5000, [2, seed])
         found = fit(data, FORMULA, nuisance="glm", n_repeats=1)._fit

@@ -18,7 +18,8 @@ from tests.helpers import fit, fit_scenario, trial
 @pytest.mark.parametrize("name", ["O1+PS1", "O2+PS2"])
 def test_intervals_cover_and_halved_errors_do_not(name, method):
     fits = [fit_scenario(name, 800, seed, method=method, n_repeats=1) for seed in range(80)]
-    beta, halved = scenario(name).beta, []
+    beta = scenario(name).beta
+    halved = []
     for each in fits:
         lower, upper = intervals(each._fit.estimate.slopes, np.eye(4), 1.96 / 2).T
         halved.append((lower <= beta) & (beta <= upper))
@@ -63,7 +64,8 @@ def test_the_papers_printed_sign_makes_the_update_worse(monkeypatch):
         step = subtracted(loss, space, pilot, *rows)
         return replace(step, direction=2 * pilot.direction - step.direction)
 
-    corrected, subtracted = error(), methods.one_step
+    corrected = error()
+    subtracted = methods.one_step
     monkeypatch.setattr(methods, "one_step", added)
     assert error() > 1.3 * corrected
 
@@ -78,7 +80,9 @@ def test_a_design_is_covered_and_ignoring_it_fails(design):
 def test_the_overall_ratio_is_covered_and_the_raw_one_is_confounded():
     truth = scenario("non-linear confounding")
     means = truth.truth(truth.sample(200_000, 1000))[["mu0", "mu1"]].mean()
-    ratio, hits, raw = means["mu1"] / means["mu0"], [], []
+    ratio = means["mu1"] / means["mu0"]
+    hits = []
+    raw = []
     for seed in range(60):
         found = fit(data := truth.sample(1500, seed), truth.formula, n_repeats=1).average_effect()
         hits.append(covers(found.to_frame().T, ratio))

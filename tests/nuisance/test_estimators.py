@@ -63,7 +63,8 @@ class Spy(RegressorMixin, BaseEstimator):
     leaks = []  # noqa: RUF012
 
     def fit(self, X, y):
-        self.seen_, self.mean_ = set(X["x1"]), np.mean(y)
+        self.seen_ = set(X["x1"])
+        self.mean_ = np.mean(y)
         return self
 
     def predict(self, X):

@@ -19,7 +19,10 @@ from tests.helpers import FORMULA, trial
 def test_the_step_is_exact_for_least_squares(sizes):
     rng = np.random.default_rng(0)
     labels = rng.permutation(np.repeat(np.arange(len(sizes)), sizes))
-    x, y, w, penalties = rng.normal(size=(30, 4)), rng.normal(size=30), rng.random(30), np.ones(4)
+    x = rng.normal(size=(30, 4))
+    y = rng.normal(size=30)
+    w = rng.random(30)
+    penalties = np.ones(4)
 
     def solved(weights):
         return np.linalg.solve(x.T * weights @ x + np.diag(penalties), x.T * weights @ y)
@@ -35,7 +38,8 @@ def test_the_step_is_exact_for_least_squares(sizes):
 def test_means_are_those_of_a_fit_without_the_row_and_not_those_of_the_whole(groups, seen):
     model = RCModel.from_formula(FORMULA, "T", trial(400), groups=groups)
     task = Task.outcome(setup_of(model).training.sample)
-    train, everyone = np.arange(seen), np.arange(400)
+    train = np.arange(seen)
+    everyone = np.arange(400)
     learner = GLMLearner.on(task, Features.learn(task.columns, task.target[:, None]), train)
     units = everyone if groups is None else task.groups
     rows = everyone[::8]
@@ -50,7 +54,8 @@ def test_a_far_row_is_held_to_the_range_of_the_others():
     task = Task.outcome(setup_of(RCModel.from_formula(FORMULA, "T", trial(400))).training.sample)
     columns = np.linspace(-1, 1, 400)[:, None]
     target = np.exp(columns[:, 0])
-    columns[0], target[0] = 12.0, 1e3
+    columns[0] = 12.0
+    target[0] = 1e3
     task = replace(task, columns=columns, target=target)
     learner = GLMLearner.on(task, Features.learn(columns, target[:, None]), np.arange(400))
     assert learner.without_each().means[:, 0].max() < 2 * np.e

@@ -37,7 +37,8 @@ def test_every_learner_leads_to_beta_and_is_named(nuisance, name):
 @pytest.mark.parametrize("stepped", [False, True])
 def test_auto_takes_boosting_only_where_the_glm_misses_something(stepped):
     rng = np.random.default_rng(0)
-    x, treated = rng.normal(size=(6000, 3)), rng.random(6000) < 0.5
+    x = rng.normal(size=(6000, 3))
+    treated = rng.random(6000) < 0.5
     total = np.where((x[:, 0] > 0) & (x[:, 1] > 0.5), 12, 3) if stepped else np.exp(1 + x[:, 0] / 3)
     y = rng.poisson(total * expit(np.where(treated, 1, -1) * 0.3 * x[:, 2]))
     assert ("boosting" in str(RCModel(y, x, treated).fit(n_repeats=1).summary())) == stepped
@@ -63,7 +64,8 @@ def test_a_known_propensity_replaces_its_model(data):
 
 @pytest.mark.parametrize("learner", ["glm", "kernel", "boosting"])
 def test_no_row_is_fitted_by_a_model_that_saw_it(learner):
-    data, means = trial(900), []
+    data = trial(900)
+    means = []
     parts = split(sample_of(data), 3, np.random.default_rng(0))
     for factor in (1.0, 1.5):
         changed = data.assign(y=data["y"] * np.where(np.isin(data.index, parts[0]), factor, 1))

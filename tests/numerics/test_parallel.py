@@ -57,7 +57,9 @@ def test_a_dask_frame_is_predicted_by_partition(client, results):
 
 
 def test_a_study_survives_the_loss_of_a_worker(client, tmp_path):
-    path, victim, finished = tmp_path / "study.jsonl", min(client.run(os.getpid).values()), []
+    path = tmp_path / "study.jsonl"
+    victim = min(client.run(os.getpid).values())
+    finished = []
 
     def end_a_worker():
         while not path.exists() or len(path.read_text().splitlines()) < 4:

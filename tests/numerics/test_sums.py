@@ -15,7 +15,9 @@ def test_a_stacked_design_acts_as_its_dense_twin(n):
     stacked = blocked.Stacked(matrices, [np.arange(18), np.array([0, 1, 18])], 19)
     dense = np.zeros((2 * n + 7, 19))
     dense[:n, :18], dense[n:, [0, 1, 18]] = matrices
-    weights, coefs, form = rng.random(len(dense)), rng.normal(size=19), rng.normal(size=(19, 19))
+    weights = rng.random(len(dense))
+    coefs = rng.normal(size=19)
+    form = rng.normal(size=(19, 19))
     groups = rng.integers(0, 5, len(dense))
     for design in (stacked, stacked.compact(), dense):
         assert np.allclose(design @ coefs, dense @ coefs)
@@ -37,7 +39,9 @@ def test_quantiles_and_ranks_match_the_libraries(values, level):
 
 def test_kernel_regression_matches_the_formula():
     rng = np.random.default_rng(0)
-    points, values, targets = rng.normal(size=(900, 2)), rng.random(900), rng.normal(size=(700, 2))
+    points = rng.normal(size=(900, 2))
+    values = rng.random(900)
+    targets = rng.normal(size=(700, 2))
     kernel = np.exp(-((targets[:, None] - points) ** 2).sum(axis=2) / (2 * 0.8**2))
     found = kernel_regression(points, values, np.ones(900), targets, 0.8)
     assert np.allclose(found, kernel @ values / kernel.sum(axis=1), atol=1e-4)

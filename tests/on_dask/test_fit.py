@@ -49,7 +49,8 @@ def test_blocks_give_the_fit_in_memory_whatever_the_partitions(name):
     arm = model.get("treatment", "T")
     # Sorted by arm, most partitions lack one. Some are empty, and one has a single row.
     data = data.sort_values([arm, "x1"], ignore_index=True)
-    whole, split = fit(cut_at(data), **model), fit(cut_at(data, 0, 1, 40, 40, 7000), **model)
+    whole = fit(cut_at(data), **model)
+    split = fit(cut_at(data, 0, 1, 40, 40, 7000), **model)
     here = fit(data, **model)
     assert_same_slopes(split, whole, **EXACTLY)
     assert_close(split.average_effect(), whole.average_effect(), **EXACTLY)
@@ -90,7 +91,8 @@ def test_levels_counts_and_holes_come_from_all_rows():
     data.loc[11_900:11_939, "g"] = "rare"
     data.loc[[3, 9000, 11_900], "x1"] = np.nan
     formula = "y ~ x1 + g + bs(x2, df=4) + pd.cut(band, [0, 7, 8])"
-    spread, here = fit(cut_at(data, 4000, 11_000), formula), fit(data, formula)
+    spread = fit(cut_at(data, 4000, 11_000), formula)
+    here = fit(data, formula)
     assert list(spread.params.index) == list(here.params.index)
     assert "g[T.rare]" in spread.params and spread.nobs == N - 3
     assert "3 of 12,000 rows have missing values ('x1': 3)" in str(spread.summary())
@@ -120,7 +122,8 @@ def test_checks_see_rows_that_no_subsample_has():
 
 def test_a_small_frame_is_fitted_exactly_as_in_memory():
     data = trial(700)
-    spread, here = fit(dd.from_pandas(data, npartitions=3)), fit(data)
+    spread = fit(dd.from_pandas(data, npartitions=3))
+    here = fit(data)
     assert str(spread.summary()) == str(here.summary())
     pd.testing.assert_frame_equal(spread.value(budget=0.3), here.value(budget=0.3))
     pd.testing.assert_frame_equal(spread.subgroups("z"), here.subgroups("z"))

@@ -21,9 +21,11 @@ def allocation(gains, costs, limit, by_ratio=False):
 
 def problem(seed, n, k, whole=False):
     rng = np.random.default_rng(seed)
-    gains, costs = rng.normal(0.5, 1, (k, n)), rng.exponential(1, (k, n))
+    gains = rng.normal(0.5, 1, (k, n))
+    costs = rng.exponential(1, (k, n))
     if whole:  # Ties, arms that are free, and points on one line.
-        gains, costs = gains.round(), costs.round()
+        gains = gains.round()
+        costs = costs.round()
     gains[0] = costs[0] = 0
     return gains, costs, rng.random() * costs.max(axis=0).sum() * 0.6
 
@@ -54,7 +56,8 @@ def test_giving_the_best_arm_in_order_of_benefit_falls_further_short():
 def test_it_never_overspends_harms_or_leaves_an_affordable_gain(seed, n, k, whole):
     gains, costs, limit = problem(seed, n, k, whole)
     chosen = allocation(gains, costs, limit).choose()
-    own_gain, own_cost = gains[chosen, np.arange(n)], costs[chosen, np.arange(n)]
+    own_gain = gains[chosen, np.arange(n)]
+    own_cost = costs[chosen, np.arange(n)]
     left = limit - own_cost.sum()
     assert left >= -1e-9 and (own_gain >= 0).all()
     assert not ((gains > own_gain) & (costs - own_cost < left - 1e-9)).any()

@@ -13,7 +13,8 @@ NEW = trial(3000, 9)
 
 def test_ipw_is_the_papers_formula():
     results = fit(trial(), propensity=0.5)
-    score, table = results.predict(NEW), results.arc(NEW, [0, 0.3, 0.7], "ipw")
+    score = results.predict(NEW)
+    table = results.arc(NEW, [0, 0.3, 0.7], "ipw")
     for tau, row in table.iterrows():
         top = NEW[score >= score.quantile(tau)]
         assert row["arc"] == pytest.approx(((2 * top["T"] - 1) * top["y"]).sum() / top["y"].sum())
@@ -21,7 +22,8 @@ def test_ipw_is_the_papers_formula():
 
 
 def test_value_arc_and_the_overall_ratio_agree(results):
-    value, ratio = results.value(budget=0.3)["estimate"], results.average_effect()["estimate"]
+    value = results.value(budget=0.3)["estimate"]
+    ratio = results.average_effect()["estimate"]
     assert value["treat_all"] / value["treat_none"] == pytest.approx(ratio)
     assert results.arc().loc[0, "arc"] == pytest.approx((ratio - 1) / (ratio + 1))
     assert value["random"] == pytest.approx(0.3 * value["treat_all"] + 0.7 * value["treat_none"])
@@ -49,7 +51,8 @@ def test_value_and_arc_cover_and_halved_errors_do_not(name):
     errors = []
     for seed in range(40):
         results = decisions.fit(name, 1000, seed)
-        truth, arc = decisions.true_values(results, name, 0.3), results.arc(quantiles=[0.3, 0.7])
+        truth = decisions.true_values(results, name, 0.3)
+        arc = results.arc(quantiles=[0.3, 0.7])
         value = results.value(budget=0.3).loc[truth.index]
         errors += [*((value["estimate"] - truth) / value["se"])]
         errors += [*((arc["arc"] - decisions.true_arc(results, name, arc.index)) / arc["se"])]
@@ -57,7 +60,8 @@ def test_value_and_arc_cover_and_halved_errors_do_not(name):
 
 
 def test_noise_is_not_taken_for_a_ranking_unless_rows_are_scored_by_a_fit_that_saw_them():
-    honest, flattered = [], []
+    honest = []
+    flattered = []
     for seed in range(25):
         data = scenario("B18, constant").sample(530, seed)
         results = fit(data, scenario("B18").formula, n_repeats=1)
@@ -95,7 +99,8 @@ def test_with_an_exposure_the_value_is_a_rate():
 
 def test_clusters_widen_the_value_and_the_arc():
     copies = pd.concat([trial(500)] * 4).rename_axis("person").reset_index()
-    clustered, plain = fit(copies, groups="person"), fit(copies)
+    clustered = fit(copies, groups="person")
+    plain = fit(copies)
     for table in ("value", "arc"):
         wider = getattr(clustered, table)()["se"] / getattr(plain, table)()["se"]
         assert 1.6 < wider.median() < 2.6

@@ -49,10 +49,12 @@ def test_spending_matches_a_plain_loop(people, total):
     benefit, costs = np.array(people, dtype=float).T
     rule = Rule(1.0, total, costs)
     candidates = Candidates(benefit, benefit > 0, np.zeros(len(people), dtype=bool))
-    expected, left = np.zeros(len(people), dtype=bool), total
+    expected = np.zeros(len(people), dtype=bool)
+    left = total
     for k in sorted(range(len(people)), key=lambda k: -benefit[k]):
         if benefit[k] > 0 and costs[k] <= left:
-            expected[k], left = True, left - costs[k]
+            expected[k] = True
+            left = left - costs[k]
     assert np.array_equal(rule.choose(candidates), expected)
     chances = rule.chances(candidates, np.ones(len(people)))[0]
     assert chances @ costs == pytest.approx(min(total, costs[benefit > 0].sum()))
@@ -66,10 +68,8 @@ def test_costs_may_be_a_column_or_an_array(results):
 
 
 def test_ranking_by_the_difference_gains_more_in_total():
-    results, new = (
-        fit_scenario("few treated", 40_000, n_repeats=1),
-        scenario("plain").sample(20_000, 1),
-    )
+    results = fit_scenario("few treated", 40_000, n_repeats=1)
+    new = scenario("plain").sample(20_000, 1)
     truth = scenario("plain").truth(new)
     ratio, difference = (
         results.recommend(new, 0.2, rank_by=by) @ (truth["mu1"] - truth["mu0"])

@@ -57,8 +57,11 @@ def test_tidy_and_glance_have_brooms_columns(results):
 
 @pytest.mark.parametrize("report", REPORTS)
 def test_names_stay_text_in_html(report):
-    parser, tags, texts = HTMLParser(), set(), []
-    parser.handle_starttag, parser.handle_data = lambda tag, _: tags.add(tag), texts.append
+    parser = HTMLParser()
+    tags = set()
+    texts = []
+    parser.handle_starttag = lambda tag, _: tags.add(tag)
+    parser.handle_data = texts.append
     parser.feed(report.as_html() + report.tables[-1].as_html())
     assert tags <= {"div", "p", "b", "table", "tr", "th", "td", "hr", "ol", "li", "span"}
     assert set(NAMES) <= set(texts)

@@ -192,7 +192,8 @@ WORLDS = {
 @pytest.mark.parametrize("name", WORLDS)
 def test_each_design_works_throughout_and_after_saving(name, tmp_path):
     world = WORLDS[name]
-    data, new = world.sample(3000, 2), world.sample(2000, 3)
+    data = world.sample(3000, 2)
+    new = world.sample(2000, 3)
     results = fit_arms(world, data, n_repeats=1)
     assert (np.abs(results.slopes.T - world.slopes[1:]) < 3.5 * results.slopes_bse.T).all(axis=None)
     means = world.means(world.people(50_000, np.random.default_rng(0))).mean()

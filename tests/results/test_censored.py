@@ -49,7 +49,8 @@ def test_effects_subgroups_and_predictions_are_near_the_truth(timed):
 
 def test_a_budgets_value_is_near_the_truth_with_and_without_new_data(timed):
     new = WORLD.sample(8000, 1)
-    truth, chosen = WORLD.truth(new), timed.recommend(new, budget=0.3) == 1
+    truth = WORLD.truth(new)
+    chosen = timed.recommend(new, budget=0.3) == 1
     worth = truth["mu1"].where(chosen, truth["mu0"]).mean()
     for table in (timed.value(budget=0.3), timed.value(new, budget=0.3)):
         assert near(table["estimate"].iloc[0], table["se"].iloc[0], worth)

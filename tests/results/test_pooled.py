@@ -29,7 +29,8 @@ POOLED = pool(FITS)
 
 def rubin(estimates, errors, complete=np.inf):
     m = len(estimates)
-    within, between = np.mean(np.square(errors), axis=0), np.var(estimates, axis=0, ddof=1)
+    within = np.mean(np.square(errors), axis=0)
+    between = np.var(estimates, axis=0, ddof=1)
     rise = (1 + 1 / m) * between / within
     df = (m - 1) * (1 + 1 / rise) ** 2
     if np.isfinite(complete):
@@ -59,7 +60,8 @@ def test_every_view_of_a_slope_follows_rubins_rules(design, complete):
 
 
 def test_joint_tests_are_d1():
-    m, k = len(FITS), 2
+    m = len(FITS)
+    k = 2
     slopes = np.array([each.slopes[["x2", "x4"]] for each in FITS])
     within = np.mean([each.as_slopes().cov_params().iloc[1::2, 1::2] for each in FITS], axis=0)
     rise = (1 + 1 / m) * np.trace(np.cov(slopes.T) @ np.linalg.inv(within)) / k

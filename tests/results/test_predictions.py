@@ -56,7 +56,8 @@ def test_a_scale_that_is_not_relative_is_refused(results, which, pattern):
 )
 def test_intervals_hold_the_prediction_on_every_scale(results, which):
     prediction = results.get_prediction(which=which)
-    wide, narrow = prediction.summary_frame(0.01), prediction.summary_frame(0.2)
+    wide = prediction.summary_frame(0.01)
+    narrow = prediction.summary_frame(0.2)
     assert np.array_equal(wide["predicted"], results.predict(which=which))
     assert (wide["ci_lower"] < narrow["ci_lower"]).all() and (
         narrow["ci_upper"] < wide["ci_upper"]
@@ -89,6 +90,7 @@ def test_each_persons_interval_covers_and_a_halved_one_does_not(name):
 
 def test_returned_tables_are_copies(results):
     before = results.tidy()
-    params, covariance = results.params, results.cov_params()
+    params = results.params
+    covariance = results.cov_params()
     params.iloc[0] = covariance.iloc[0, 0] = 99
     assert results.tidy().equals(before) and results.cov_params().iloc[0, 0] < 1

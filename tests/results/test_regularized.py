@@ -114,7 +114,8 @@ def test_the_summary_shows_the_selected_and_the_significant_and_counts_the_rest(
 
 
 def test_joint_tests_are_those_of_the_slopes_covariance():
-    slopes, covariance = FIT.slopes[LEVELS], FIT.as_slopes().cov_params().loc[LEVELS, LEVELS]
+    slopes = FIT.slopes[LEVELS]
+    covariance = FIT.as_slopes().cov_params().loc[LEVELS, LEVELS]
     statistic = slopes @ np.linalg.solve(covariance, slopes)
     assert FIT.wald_test_terms().table.loc["g", "statistic"] == pytest.approx(statistic)
     assert FIT.wald_test(", ".join(LEVELS)).statistic == pytest.approx(statistic)

@@ -32,7 +32,9 @@ def run(count, **arguments):
 
 
 def test_an_interrupted_study_resumes_where_it_stopped(tmp_path, monkeypatch):
-    path, done, real = tmp_path / "study.jsonl", [], study._replicate
+    path = tmp_path / "study.jsonl"
+    done = []
+    real = study._replicate
 
     def interrupted(name, n, replication, **settings):
         done.append(replication)
@@ -55,7 +57,8 @@ def test_an_interrupted_study_resumes_where_it_stopped(tmp_path, monkeypatch):
 
 def test_the_summary_has_monte_carlo_errors():
     found = run_study("O2+PS2", 400, n_replications=6, n_test=500)
-    row, regret = found.summary().iloc[0], found.replications["regret"]
+    row = found.summary().iloc[0]
+    regret = found.replications["regret"]
     assert row["regret"] == pytest.approx(regret.mean()) and (regret >= 0).all()
     assert row["regret_mcse"] == pytest.approx(regret.std() / 6**0.5)
     assert found.coverage().iloc[0].mean() == pytest.approx(row["coverage"])

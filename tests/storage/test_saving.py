@@ -17,7 +17,8 @@ from rcstat.storage import archive
 from tests.helpers import fit, refused, trial
 
 FORMULA = "y ~ center(x1) * g + bs(z, df=3) + I(x2^2) + C(I(k > 50), Sum) + np.abs(x2)"
-DATA, NEW = trial(1500), trial(400, 1)
+DATA = trial(1500)
+NEW = trial(400, 1)
 RESULTS = fit(DATA, FORMULA, groups="k", confounders="cr(k, df=3)")
 HERE = Path(__file__).parent
 
@@ -90,7 +91,8 @@ def test_the_file_does_not_grow_with_the_rows_and_says_what_needs_them(tmp_path)
 
 
 def test_the_version_1_file_still_gives_its_output():
-    results, new = rcstat.load(HERE / "version1.rcstat"), pd.read_csv(HERE / "version1-new.csv")
+    results = rcstat.load(HERE / "version1.rcstat")
+    new = pd.read_csv(HERE / "version1-new.csv")
     expected = json.loads((HERE / "version1.json").read_text())
     found = {name: getattr(results, name) for name in ("params", "bse", "slopes", "pvalues")}
     found |= {"average": results.average_effect(), "interval": results.conf_int()[0]}
