@@ -4,7 +4,7 @@
 \alias{diagnostics}
 \title{Judge a ranking, and check a fit}
 \description{
-\code{arc} estimates the averaged relative change, \eqn{E[\mu_1 - \mu_0] / E[\mu_1 + \mu_0]}, among
+\code{arc} estimates the averaged relative change, \code{E[mu1 - mu0] / E[mu1 + mu0]}, among
 those whose predicted benefit is at or above each quantile. \code{test_ranking} tests that the
 ranking beats chance. \code{diagnostics} checks overlap, balance, effective sample size, agreement
 between splits and calibration, and lists the most influential rows or clusters.

@@ -3,7 +3,7 @@
 \alias{rcstat}
 \title{Fit a relative contrast model}
 \description{
-Fits \eqn{\log(\mu_1 / \mu_0) = \psi(X'\beta)}, with \eqn{\psi} increasing: the ratio of the mean
+Fits \code{log(mu1 / mu0) = psi(X beta)}, with psi increasing: the ratio of the mean
 outcome under treatment to that under control rises with one linear index.
 }
 \usage{
@@ -62,7 +62,7 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \item{offset}{The log of the exposure. It is added to any offset in the formula.}
 }
 \value{
-An object of class \code{rcstat_fit}, which is a plain list. \code{coefficients} holds \eqn{\beta}
+An object of class \code{rcstat_fit}, which is a plain list. \code{coefficients} holds beta
 at length 1, \code{slopes} and \code{slopes_se} the average change in the log ratio per unit of each
 column, and \code{converged} whether every optimiser reached a minimum. Like a \code{glm} fit it
 holds the data, and it survives \code{\link{saveRDS}}.

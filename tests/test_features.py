@@ -1,0 +1,109 @@
+"""Every cell of the table in the docs that says which features work together."""
+
+import re
+from functools import cache
+from pathlib import Path
+
+import dask.dataframe as dd
+import numpy as np
+import pytest
+
+import rcstat
+from tests.helpers import trial
+
+# What each feature adds to from_formula, and a word that its refusals must hold.
+FEATURES = {
+    "Censored": ({"formula": "Surv(time, status) ~ x1 + x2", "horizon": 1.0}, "censored"),
+    "Exposure": ({"exposure": "z"}, "exposure"),
+    "Weights": ({"weights": "z"}, "weights"),
+    "Clusters": ({"groups": "k"}, "groups"),
+    "Arms": ({"treatment": "offer", "control": "none"}, "arm"),
+    "Indicator": ({"missing": "indicator"}, "indicator"),
+    "Pooled": ({}, "pool|imput"),
+    "Lasso": ({}, "lasso|regulari"),
+    "Dask": ({}, "Dask"),
+}
+
+
+def cells():
+    page = (Path(__file__).parents[1] / "docs" / "study.md").read_text()
+    lines = re.findall(r"^\|(.*)\|$", page.split("## What works together")[1], re.MULTILINE)
+    header, _, *rows = ([cell.strip(" `") for cell in line.split("|")] for line in lines)
+    return [
+        (row[0], column, cell)
+        for row in rows
+        for column, cell in zip(header[1:], row[1:], strict=True)
+        if cell
+    ]
+
+
+def study(features, imputation=0):
+    """The ratio rises with x1, whichever features are used."""
+    data = trial(1200)
+    rng = np.random.default_rng(1)
+    data["offer"] = np.where(data["T"], rng.choice(["mail", "call"], len(data)), "none")
+    event = rng.exponential(np.exp(-(data["T"] - 0.5) * data["x1"]))
+    dropout = rng.exponential(4, len(data))
+    data = data.assign(time=np.minimum(event, dropout), status=(event < dropout) * 1)
+    if "Pooled" in features:
+        data.loc[::9, "x1"] += np.random.default_rng(imputation).normal(0, 0.3, len(data[::9]))
+    if "Indicator" in features:
+        data.loc[::7, "x2"] = np.nan
+    return dd.from_pandas(data, npartitions=3) if "Dask" in features else data
+
+
+@cache
+def fitted(*features):
+    arguments = {"formula": "y ~ x1 + x2", "treatment": "T"}
+    for feature in features:
+        arguments |= FEATURES[feature][0]
+
+    def fit(imputation):
+        model = rcstat.RCModel.from_formula(data=study(features, imputation), **arguments)
+        return model.fit_regularized() if "Lasso" in features else model.fit(n_repeats=1)
+
+    return rcstat.pool([fit(0), fit(1)]) if "Pooled" in features else fit(0)
+
+
+def works_with(first, second, folder):
+    results = fitted(first, second)
+    assert np.all(results.slopes.loc["x1"] > 0) and np.all(results.pvalues.loc["x1"] < 0.01)
+    assert "x1" in str(results.summary(scale="ratio"))
+
+
+def answers(question, feature, folder):
+    results = fitted(feature)
+    if question == "save":
+        results.save(folder / "model.rcstat")
+        assert rcstat.load(folder / "model.rcstat").slopes.equals(results.slopes)
+    elif question == "recommend":
+        counts = results.recommend(budget=0.2).value_counts()
+        counts = counts.compute() if feature == "Dask" else counts
+        assert 0.7 < counts.max() / counts.sum() < 0.9
+    else:
+        arguments = {"subgroups": ["x1"], "get_prediction": [trial(5)]}.get(question, [])
+        answer = getattr(results, question)(*arguments)
+        part = {"diagnostics": "calibration", "sensitivity": "table", "get_prediction": "se"}
+        numbers = getattr(answer, part[question]) if question in part else answer
+        assert np.isfinite(
+            np.asarray(numbers.filter(regex="^ci_") if numbers.ndim == 2 else numbers)
+        ).all()
+        assert numbers.size
+
+
+def test_the_table_has_every_pair():
+    pairs = {frozenset(cell[:2]) for cell in cells() if cell[0] in FEATURES}
+    assert len(pairs) == len(FEATURES) * (len(FEATURES) - 1) // 2
+
+
+@pytest.mark.parametrize(("row", "column", "claim"), cells())
+def test_each_cell_is_true(row, column, claim, tmp_path):
+    attempt = works_with if row in FEATURES else answers
+    if claim == "yes":
+        attempt(row, column, tmp_path)
+        return
+    # Results of several arms lack the methods that are for one.
+    kind = AttributeError if column == "Arms" and row not in FEATURES else rcstat.InputError
+    with pytest.raises(kind, match=f"(?i){FEATURES[column][1]}") as refusal:
+        attempt(row, column, tmp_path)
+    assert len(str(refusal.value)) < 200 and "\n" not in str(refusal.value)
