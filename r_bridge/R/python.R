@@ -38,25 +38,31 @@ connect <- function() {
 
 start_python <- function() {
   chosen <- Sys.getenv("RETICULATE_PYTHON")
-  if (chosen == "managed" && is.null(from_reticulate("py_require"))) {
+  if (chosen != "managed") {
+    choose_python(chosen)
+  } else if (is.null(from_reticulate("py_require"))) {
     # This reticulate manages no environment, so ours is the managed one.
     Sys.unsetenv("RETICULATE_PYTHON")
     on.exit(Sys.setenv(RETICULATE_PYTHON = "managed"))
-    chosen <- ""
-  }
-  found <- tryCatch(reticulate::py_discover_config("rcstat", own_environment), error = identity)
-  if (is.null(found$required_module_path)) {
-    # A Python that reticulate merely came upon gives way to ours. One that was asked for does not.
-    asked <- nzchar(chosen) || any(grepl("use_python|RETICULATE_PYTHON_ENV", found$forced))
-    if (!asked && reticulate::virtualenv_exists(own_environment)) {
-      reticulate::use_virtualenv(own_environment, required = TRUE)
-    } else if (is.null(found$python) || !asked) {
-      at <- if (nzchar(chosen)) paste0(" at '", chosen, "'")
-      missing_setup("No Python with rcstat was found", at, ". ", remedy(NULL))
-    }
+    choose_python("")
   }
   if (!reticulate::py_available(initialize = TRUE)) {
     missing_setup("Python did not start: reticulate::py_config() says why. ", remedy(NULL))
+  }
+}
+
+# A Python that reticulate merely came upon gives way to ours. One that was asked for does not.
+choose_python <- function(chosen) {
+  found <- tryCatch(reticulate::py_discover_config("rcstat", own_environment), error = identity)
+  if (!is.null(found$required_module_path)) {
+    return()
+  }
+  asked <- nzchar(chosen) || any(grepl("use_python|RETICULATE_PYTHON_ENV", found$forced))
+  if (!asked && reticulate::virtualenv_exists(own_environment)) {
+    reticulate::use_virtualenv(own_environment, required = TRUE)
+  } else if (is.null(found$python) || !asked) {
+    at <- if (nzchar(chosen)) paste0(" at '", chosen, "'")
+    missing_setup("No Python with rcstat was found", at, ". ", remedy(NULL))
   }
 }
 

@@ -1,6 +1,7 @@
 """R under both hosts. Each test runs in a process of its own, since R starts only once in each."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -147,6 +148,15 @@ def test_r_cmd_check_is_clean_and_runs_those_tests_under_reticulate(tmp_path, mo
     assert (
         "FAIL 0 | WARN 0 | SKIP 0" in (tmp_path / "rcstat.Rcheck/tests/testthat.Rout").read_text()
     )
+
+
+def test_the_example_in_the_docs_runs(tmp_path, monkeypatch):
+    need("knitr", rpy2=True)
+    page = (package_folder().parent / "docs" / "r.md").read_text()
+    (example,) = re.findall(r"```r\n(library.*?)```", page, re.DOTALL)
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "script.R").write_text(example)
+    assert "Overall ratio" in succeed(PYTHON, "-m", "rcstat.r", "script.R")
 
 
 def test_the_cross_check_agrees():
