@@ -24,3 +24,8 @@ def data():
 @pytest.fixture(scope="session")
 def results():
     return fit(trial(2000))
+
+
+def pytest_collection_modifyitems(items):
+    """Start the slowest files first, so that neither worker is left to finish alone."""
+    items.sort(key=lambda item: item.path.parent.name not in ("r", "on_dask", "promises"))

@@ -9,8 +9,6 @@ import sys
 from graphlib import TopologicalSorter
 from pathlib import Path
 
-import pytest
-
 import rcstat
 from rcstat.design.roles import ROLES
 from rcstat.fitted.options import DEFAULTS
@@ -35,8 +33,6 @@ LAYERS = [
     "r",
     "__init__",
 ]
-PAGES = ["arms", "censored", "dask", "decisions", "inputs", "lasso", "missing", "sensitivity"]
-PAGES += ["summary"]
 DEPTH = {name: depth for depth, line in enumerate(LAYERS) for name in line.split()}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts): path
@@ -112,24 +108,7 @@ def test_the_readmes_example_prints_what_the_readme_shows(capsys):
     assert blocks("README.md", "text")[0] in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_the_examples_in_the_docs_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec("\n".join(blocks(f"docs/{page}.md", "python")), scope := {})
-    assert scope["results"].converged
-
-
-@pytest.mark.parametrize(
-    ("name", "shown"),
-    [
-        ("demo", "ARC"),
-        ("rand_trial", "Overall ratio"),
-        ("budget", "simulated"),
-        ("arms", "visits added"),
-        ("observational", "unmeasured confounder"),
-    ],
-)
-def test_the_vignettes_run(name, shown, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    runpy.run_path(ROOT / "vignettes" / f"{name}.py")
-    assert shown in capsys.readouterr().out
+def test_the_demo_runs(capsys):
+    """`make docs` runs the other vignettes, and the examples in the docs."""
+    runpy.run_path(ROOT / "vignettes" / "demo.py")
+    assert "ARC" in capsys.readouterr().out

@@ -39,7 +39,7 @@ print.rcstat_regularized <- function(x, digits = max(3, getOption("digits") - 3)
 summary.rcstat_regularized <- function(object, level = 0.95, scale = "index", per = NULL,
                                        labels = NULL, digits = 3, title = NULL, ...) {
   warn_dots(...)
-  structure(ask_report(object, level, scale, per, labels, digits, title), class = "rcstat_report")
+  new_report(ask_report(object, level, scale, per, labels, digits, title), object)
 }
 
 refuse_errors <- function(...) {

@@ -1,7 +1,7 @@
 # One side of a model: R's own terms, frame and matrix.
 
 max_levels <- 500
-max_columns <- 1000
+max_columns <- 5000
 
 as_ours <- function(expression, context) {
   tryCatch(expression, error = function(error) {

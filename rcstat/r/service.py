@@ -31,6 +31,8 @@ from rcstat.storage import files
 
 PROTOCOL = 3
 _MAX_KEPT = 4
+# What reticulate 1.28 raises if Ctrl-C comes while R prints for Python, as for a progress bar.
+_INTERRUPTED_IN_R = "(Unknown exception occurred)"
 _kept: dict[bytes, Fit | ArmsFit] = {}
 
 
@@ -63,6 +65,8 @@ def _end_workers() -> None:
 def _condition(problem: Any) -> Plain:
     kind = type(problem).__name__
     message = str(problem)
+    if isinstance(problem, RuntimeError) and message == _INTERRUPTED_IN_R:
+        kind = "KeyboardInterrupt"
     if not isinstance(problem, RCStatError | RCStatWarning | OSError):
         message = f"{kind}: {message}"
     return {"kind": kind, "message": in_r(message)}

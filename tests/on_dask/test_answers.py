@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rcstat
+from rcstat.inference.total import TotalMean
 from rcstat.policy import by_partition
 from rcstat.simulation.arms import ArmsWorld
 from tests.helpers import refused, trial
@@ -29,7 +30,10 @@ def fits(design):
     if design == "clusters":
         model = {"groups": "k", "weights": "z"}
     found = [fit(each, **model) for each in (cut_at(data), cut_at(data, 2, 2, 5000), data)]
-    with in_one_block():
+    # The model of the mean is learned from a subsample, and only the sums are to differ.
+    one_arm = found[0]["a"] if design == "arms" else found[0]
+    with in_one_block(), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(TotalMean, "_fitted", lambda *_: one_arm._fit.forecaster.total_mean)
         return [*found, fit(cut_at(data), **model)]
 
 

@@ -138,7 +138,9 @@ def test_the_r_packages_own_tests_pass_under_rpy2(tmp_path):
 def test_r_cmd_check_is_clean_and_runs_those_tests_under_reticulate(tmp_path, monkeypatch):
     need(*SUGGESTED)
     monkeypatch.chdir(tmp_path)
-    succeed("R", "CMD", "build", package_folder())
+    # Without a Python the vignette's code is not run. `make docs` runs it.
+    no_python = {"RETICULATE_PYTHON": None, "WORKON_HOME": str(tmp_path)}
+    succeed("R", "CMD", "build", package_folder(), **no_python)
     (archive,) = tmp_path.glob("*.tar.gz")
     # An empty list of repositories keeps the check off the network.
     (tmp_path / "profile").write_text("options(repos = character())\n")

@@ -50,3 +50,11 @@ test_that("a lasso that selects nothing says so", {
   on.exit(dev.off())
   expect_identical(min(plot(fit)$alpha), 100)
 })
+
+test_that("a lasso takes more columns than an ordinary fit may", {
+  set.seed(3)
+  wide <- data.frame(matrix(rnorm(150 * 1001), 150), arm = rep(0:1, 75))
+  wide$y <- rpois(150, exp(2 + (wide$arm - 0.5) * 0.8 * wide$X7))
+  expect_true("X7" %in% rc_fit_regularized(y ~ ., "arm", wide, propensity = 0.5)$selected)
+  expect_refused(rc_fit(y ~ ., "arm", wide, propensity = 0.5), "rc_fit_regularized")
+})
