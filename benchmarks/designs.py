@@ -43,9 +43,10 @@ def draw(design: str, replication: int, n: int = 2000) -> tuple[pd.DataFrame, di
     return data, {design if design in ("exposure", "weights") else "groups": "extra"}
 
 
-def fit(data: pd.DataFrame, arguments: dict[str, Any]) -> RCResults:
+def fit(data: pd.DataFrame, arguments: dict[str, Any], n_repeats: int | None = None) -> RCResults:
     """Fit one data set."""
-    return RCModel.from_formula("y ~ x1 + x2 + x3", "T", data, **arguments).fit(progress=False)
+    model = RCModel.from_formula("y ~ x1 + x2 + x3", "T", data, **arguments)
+    return model.fit(n_repeats=n_repeats, progress=False)
 
 
 def _replicate(design: str, replication: int) -> Rows:

@@ -82,5 +82,6 @@ def with_output(text: str, name: str) -> Page:
         return shown
 
     plt.switch_backend("agg")
+    plt.close("all")
     with _in_empty_folder():
         return Page(_BLOCK.sub(run, text), pictures)

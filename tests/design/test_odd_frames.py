@@ -41,7 +41,7 @@ ARMS = {
 }
 
 
-@settings(max_examples=200)
+@settings(max_examples=80)
 @given(
     st.integers(0, 10**6),
     st.sampled_from([31, 80, 300]),

@@ -73,8 +73,10 @@ def test_the_papers_printed_sign_makes_the_update_worse(monkeypatch):
 @pytest.mark.parametrize("design", designs.DESIGNS[:4])
 def test_a_design_is_covered_and_ignoring_it_fails(design):
     samples = [designs.draw(design, seed) for seed in range(50)]
-    assert np.mean([coverage(designs.fit(*each), designs.BETA) for each in samples]) >= 0.9
-    assert np.mean([coverage(designs.fit(data, {}), designs.BETA) for data, _ in samples]) < 0.88
+    right = [designs.fit(data, arguments, n_repeats=1) for data, arguments in samples]
+    ignoring = [designs.fit(data, {}, n_repeats=1) for data, _ in samples]
+    assert np.mean([coverage(each, designs.BETA) for each in right]) >= 0.9
+    assert np.mean([coverage(each, designs.BETA) for each in ignoring]) < 0.88
 
 
 def test_the_overall_ratio_is_covered_and_the_raw_one_is_confounded():

@@ -124,12 +124,13 @@ def test_ctrl_c_ends_a_loop_that_catches_errors(host, tmp_path):
         assert b"ran on" not in process.stdout.read() and process.wait() == 130
 
 
-def test_the_r_packages_own_tests_pass_under_rpy2(tmp_path):
+def test_the_r_packages_tests_of_data_and_methods_pass_under_rpy2(tmp_path):
+    """A host only carries bytes, so the rest are run once, under reticulate."""
     need(*SUGGESTED, rpy2=True)
     shutil.copytree(package_folder() / "tests" / "testthat", tmp_path / "testthat")
     (tmp_path / "run.R").write_text(
         "found <- testthat::test_dir(commandArgs(TRUE), package = 'rcstat', reporter = 'summary', "
-        "load_package = 'installed')\n"
+        "load_package = 'installed', filter = 'data|methods|saving')\n"
         "stopifnot(!any(as.data.frame(found)$skipped), !'reticulate' %in% loadedNamespaces())"
     )
     succeed(PYTHON, "-m", "rcstat.r", tmp_path / "run.R", tmp_path / "testthat")
