@@ -106,7 +106,7 @@ def clustered(seed):
 def test_intervals_cover_and_tests_hold_their_level_only_if_clusters_are_respected():
     rates = {}
     for groups in ("cluster", None):
-        options = {"groups": groups, "confounders": "own", "method": "pooled"}
+        options = {"groups": groups, "confounders": "own", "method": "pooled", "nuisance": "glm"}
         fits = (fit(clustered(seed), "y ~ x", **options) for seed in range(60))
         table = pd.concat(each.subgroups(["between", "within"]) for each in fits)
         covered = (table["ci_lower"] < 1.3) & (table["ci_upper"] > 1.3)
