@@ -7,7 +7,7 @@ from math import factorial
 import numpy as np
 from scipy.interpolate import BSpline
 
-from rcstat.numerics.arrays import Floats, blocks, count_distinct, quantiles
+from rcstat.numerics.arrays import Floats, blocks, count_distinct, quantiles, search_few
 from rcstat.numerics.totals import guessed_total, learned
 
 MOST_BENDS = 12
@@ -87,11 +87,10 @@ class Basis:
         polynomials = self._pieces @ coefs
         if derivative:
             polynomials = polynomials[1:] * np.arange(1, len(polynomials))[:, None]
-        origins = np.append(self._edges[0], self._edges)
+        origins = self._origins
         values = np.empty(len(index))
         for rows in blocks(len(index), 4):
-            passed = index[rows] >= self._edges[:, None]
-            piece = passed.view(np.uint8).sum(axis=0, dtype=np.uint8).astype(np.intp)
+            piece = search_few(self._edges, index[rows], "right")
             gap = index[rows] - origins.take(piece)
             value = polynomials[-1].take(piece)
             for coefficient in polynomials[-2::-1]:
@@ -114,10 +113,15 @@ class Basis:
         return self.knots[self.degree : -self.degree]
 
     @cached_property
+    def _origins(self) -> Floats:
+        """Where each piece's series is centred. The first line has the first edge."""
+        return np.append(self._edges[0], self._edges)
+
+    @cached_property
     def _pieces(self) -> Floats:
         """The map (degree + 1, pieces, d) to each piece's Taylor series. The ends are lines."""
         spline = BSpline.construct_fast(self.knots, np.eye(self.size), self.degree)
-        origins = np.append(self._edges[0], self._edges)
+        origins = self._origins
         pieces = np.array([spline(origins, k) / factorial(k) for k in range(self.degree + 1)])
         pieces[2:, [0, -1]] = 0
         return pieces

@@ -99,6 +99,16 @@ def quantiles(ordered: Floats, levels: Floats) -> Floats:
     return ordered[low] + (place - low) * (ordered[high] - ordered[low])
 
 
+def search_few(edges: Floats, values: Floats, side: str) -> Ints:
+    """As ``np.searchsorted``. With so few edges, comparing with them all is faster."""
+    passes = np.greater if side == "left" else np.greater_equal
+    counts = np.empty(len(values), dtype=np.intp)
+    for rows in blocks(len(values), 16):
+        passed = passes(values[rows], edges[:, None])
+        counts[rows] = passed.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(edges)))
+    return counts
+
+
 def weighted_mean(values: Floats, weights: Floats) -> float:
     """Return the weighted mean of ``values`` (n,)."""
     return float(total(weights @ values) / total(weights.sum()))

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rcstat.numerics.arrays import Floats, Ints, blocks, column_scales
+from rcstat.numerics.arrays import Floats, Ints, column_scales, search_few
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Bins:
         bins = np.empty(columns.shape[::-1], dtype=np.int16)
         for place, edges in enumerate(self.edges):
             values = ((columns[:, place] - self.centre[place]) / self.scale[place]).astype("f4")
-            below = _count_below(edges, values)
+            below = search_few(edges, values, "left")
             middles = (np.arange(len(edges)) + np.searchsorted(edges, edges, "right")) // 2
             on_edge = edges.take(below, mode="clip") == values
             bins[place] = np.where(on_edge, middles.take(below, mode="clip"), below)
@@ -41,12 +41,3 @@ class Bins:
 def quantile_bins(columns: Floats, n_bins: int) -> Ints:
     """Return the bins (n, p) of some columns among themselves."""
     return Bins.learn(columns, n_bins)(columns)
-
-
-def _count_below(edges: Floats, values: Floats) -> Ints:
-    """As ``searchsorted``. With so few edges, comparing with them all is faster."""
-    counts = np.empty(len(values), dtype=np.intp)
-    for rows in blocks(len(values), 16):
-        passed = values[rows] > edges[:, None]
-        counts[rows] = passed.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(edges)))
-    return counts
