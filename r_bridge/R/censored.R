@@ -1,21 +1,18 @@
 # A censored outcome. Its time stands on the formula's left, and its status travels as a role.
 
-# Return the expressions of the time and the status, or NULL for a plain outcome. A call to Surv is
-# taken apart and not run, since Surv turns a status of 0, 1 and 2 into missing values.
-time_and_status <- function(outcome, data, env) {
-  if (special_name(outcome, env) == "Surv") {
-    template <- function(time, time2, event, type, origin) NULL
-    given <- as.list(as_ours(match.call(template, outcome), "Cannot read Surv"))[-1]
-    type <- if (is.null(given$type)) "right" else eval(given$type, env)
-    status <- given[intersect(c("time2", "event"), names(given))]
-    if (length(status) > 1 || !type %in% c("right", "mstate")) refuse_start_and_stop()
-    if (length(status) == 0 || !is.null(given$origin)) refuse("Write it as Surv(time, status).")
-    return(list(time = given[["time"]], status = status[[1]]))
-  }
-  value <- tryCatch(suppressWarnings(eval(outcome, data, env)), error = function(error) NULL)
-  if (!inherits(value, "Surv")) {
-    return(NULL)
-  }
+# Return the expressions of the time and the status. A call to Surv is taken apart and not run,
+# since Surv turns a status of 0, 1 and 2 into missing values.
+surv_call_parts <- function(outcome, env) {
+  template <- function(time, time2, event, type, origin) NULL
+  given <- as.list(as_ours(match.call(template, outcome), "Cannot read Surv"))[-1]
+  type <- if (is.null(given$type)) "right" else eval(given$type, env)
+  status <- given[intersect(c("time2", "event"), names(given))]
+  if (length(status) > 1 || !type %in% c("right", "mstate")) refuse_start_and_stop()
+  if (length(status) == 0 || !is.null(given$origin)) refuse("Write it as Surv(time, status).")
+  list(time = given[["time"]], status = status[[1]])
+}
+
+surv_column_parts <- function(outcome, value) {
   if (!attr(value, "type") %in% c("right", "mright")) refuse_start_and_stop()
   surv_parts(outcome, attr(value, "states"))
 }

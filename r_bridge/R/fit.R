@@ -15,8 +15,9 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   if (length(formula) != 3) refuse("The formula names no outcome. Write it as y ~ x1 + x2.")
   data <- as_rows(if (is.null(call$data)) surrounding_data(formula, env) else found$data)
   outcome <- formula[[2]]
-  timed <- time_and_status(outcome, data, environment(formula))
-  shares <- if (is.null(timed)) successes_and_trials(outcome, data, environment(formula))
+  parts <- outcome_parts(outcome, data, environment(formula))
+  timed <- parts$timed
+  shares <- parts$shares
   formula[[2]] <- c(timed$time, shares$successes, list(outcome))[[1]]
   sides <- lapply(
     list(formula, confounder_formula(confounders, data, environment(formula))), take_specials
@@ -26,7 +27,7 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   roles <- given_roles(call, data, envs, is_survey(found$data))
   roles$groups <- one_cluster_role(roles$groups, sides, data, environment(formula))
   if (!is.null(timed)) roles$status <- status_role(timed, data, environment(formula))
-  taken <- all.vars(c(call$offset, shares$trials)[[1]])
+  taken <- c(all.vars(call$offset), all.vars(shares$trials))
   terms <- model_terms(sides[[1]]$formula, sides[[2]]$formula, roles, data, taken)
   roles$exposure <- one_exposure_role(
     roles$exposure, terms$terms, call$offset, shares$trials, data, as_glm("offset")
@@ -90,6 +91,18 @@ rc_fit <- function(formula, treatment, data, treated = NULL, higher_is_better = 
   fit$row_names <- rownames(used$frames$terms)
   fit$na.action <- used$na.action
   fit
+}
+
+# The left side may be censored, and so `timed`, or be successes and failures, and so `shares`.
+outcome_parts <- function(outcome, data, env) {
+  if (special_name(outcome, env) == "Surv") {
+    return(list(timed = surv_call_parts(outcome, env)))
+  }
+  value <- tryCatch(suppressWarnings(eval(outcome, data, env)), error = function(error) NULL)
+  if (inherits(value, "Surv")) {
+    return(list(timed = surv_column_parts(outcome, value)))
+  }
+  list(shares = successes_and_trials(outcome, value, env))
 }
 
 given_roles <- function(call, data, envs, from_survey) {

@@ -62,9 +62,8 @@ survey_note <- function(design) {
 }
 
 # Return the expressions of the successes and the trials of a two-column outcome, or NULL.
-successes_and_trials <- function(outcome, data, env) {
-  value <- tryCatch(suppressWarnings(eval(outcome, data, env)), error = function(error) NULL)
-  if (!is.matrix(value) || ncol(value) != 2 || inherits(value, "Surv")) {
+successes_and_trials <- function(outcome, value, env) {
+  if (!is.matrix(value) || ncol(value) != 2) {
     return(NULL)
   }
   if (!is.numeric(value) || any(value < 0, na.rm = TRUE)) {

@@ -41,11 +41,13 @@ ask_report <- function(fit, level, scale, per, labels, digits, title) {
   )
 }
 
+summary_matrix <- function(x) cbind(x$coefficients, x$conf.int, Slope = x$slopes, FMI = x$fmi)
+
 print.rcstat_summary <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   cat(c(x$title, "Relative contrast model")[1], "\n\n", sep = "")
   print_pairs(x$settings)
   cat("\nCoefficients:\n")
-  table <- cbind(x$coefficients, x$conf.int, Slope = x$slopes, FMI = x$fmi)
+  table <- summary_matrix(x)
   table <- table[, c(1:2, 5:ncol(table), 3:4), drop = FALSE]
   printCoefmat(table, digits = digits, cs.ind = 1:2, tst.ind = ncol(table) - 1, ...)
   cat("\n")
@@ -62,8 +64,7 @@ print.rcstat_summary <- function(x, digits = max(3, getOption("digits") - 3), ..
 # This is what knitr::kable shows.
 as.data.frame.rcstat_summary <- function(x, row.names = NULL, optional = FALSE, ...) {
   for (note in x$grave) caution(note)
-  table <- cbind(x$coefficients, x$conf.int, Slope = x$slopes, FMI = x$fmi)
-  as.data.frame(table, row.names, optional, ...)
+  as.data.frame(summary_matrix(x), row.names, optional, ...)
 }
 
 format.rcstat_report <- function(x, format = c("text", "markdown", "html", "latex", "csv"), ...) {
