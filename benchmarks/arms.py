@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,18 +19,26 @@ CASES = {
     "3 arms, confounded": ArmsWorld(3, confounded=True),
     "5 arms, randomised": ArmsWorld(5),
     "5 arms, confounded": ArmsWorld(5, confounded=True),
-    "3 arms, confounded, costs": ArmsWorld(3, True, "costs"),
-    "5 arms, confounded, events": ArmsWorld(5, True, "events"),
-    "5 arms, rare events": ArmsWorld(5, False, "rare events"),
-    "3 arms, confounded, censored": ArmsWorld(3, True, "censored"),
-    "3 arms, confounded, curved": ArmsWorld(3, True, curved=True),
-    "3 arms, confounded, exposure": ArmsWorld(3, True, design="exposure"),
-    "3 arms, confounded, weights": ArmsWorld(3, True, design="weights"),
-    "3 arms, 100 sites": ArmsWorld(3, True, design="sites"),
+    "3 arms, confounded, costs": ArmsWorld(3, confounded=True, outcome="costs"),
+    "5 arms, confounded, events": ArmsWorld(5, confounded=True, outcome="events"),
+    "5 arms, rare events": ArmsWorld(5, outcome="rare events"),
+    "3 arms, confounded, censored": ArmsWorld(3, confounded=True, outcome="censored"),
+    "3 arms, confounded, curved": ArmsWorld(3, confounded=True, curved=True),
+    "3 arms, confounded, exposure": ArmsWorld(3, confounded=True, design="exposure"),
+    "3 arms, confounded, weights": ArmsWorld(3, confounded=True, design="weights"),
+    "3 arms, 100 sites": ArmsWorld(3, confounded=True, design="sites"),
     "3 arms, 100 clusters": ArmsWorld(3, design="clusters"),
     "5 arms, 100 clusters": ArmsWorld(5, design="clusters"),
 }
-N_MAIN = 4  # The first cases, which get twice the replications.
+MAIN = list(CASES)[:4]
+# Replications of the tests and of the coverage, and the cases that have more.
+N_TESTS = 500
+MORE_TESTS = dict.fromkeys(MAIN, 1000) | {
+    "3 arms, confounded, exposure": 1500,
+    "3 arms, confounded, weights": 1500,
+}
+N_COVERAGE = 300
+MORE_COVERAGE = dict.fromkeys(MAIN, 600)
 ROWS_PER_ARM = 800
 PRICES = {"a": 1.0, "b": 3.0, "c": 2.0, "d": 0.5}
 SPEND = 0.8  # For each person.
@@ -61,23 +70,25 @@ def _coverage(case: str, replication: int) -> Rows:
         "all pairs": float(covers(pairs, ratios, "band").all()),
     }
     costs = {arm: PRICES[arm] for arm in results}
-    for name, spend in (("value", None), ("budgeted", SPEND)):
-        limits = [
-            {} if spend is None else {"total_cost": spend * n, "costs": costs}
-            for n in (len(people), results.nobs)
-        ]
-        given = pd.get_dummies(results.recommend(people, **limits[0]))
+
+    def worth(**limit: Any) -> tuple[float, pd.Series]:
+        """Return the rule's true value, and the share of people that it gives each arm."""
+        given = pd.get_dummies(results.recommend(people, **limit))
         given = given.reindex(columns=means.columns, fill_value=False)
-        truth = (means * given).sum(axis=1).mean()
-        table = results.value(**limits[1])
-        row[name] = float(covers(table.loc[["rule"]], truth)[0])
-    over_mix = truth - overall @ given.mean()
-    row["gain over mix"] = float(covers(table.loc[["gain_over_same_mix"]], over_mix)[0])
+        return (means * given).sum(axis=1).mean(), given.mean()
+
+    unlimited, _ = worth()
+    row["value"] = float(covers(results.value().loc["rule"], unlimited))
+    budgeted, mix = worth(total_cost=SPEND * len(people), costs=costs)
+    table = results.value(total_cost=SPEND * results.nobs, costs=costs)
+    row["budgeted"] = float(covers(table.loc["rule"], budgeted))
+    row["gain over mix"] = float(covers(table.loc["gain_over_same_mix"], budgeted - overall @ mix))
     return [{"case": case, **row}]
 
 
 def _tests(case: str, replication: int) -> Rows:
-    none, same = (_fit(replace(CASES[case], modifiers=m), replication) for m in ("none", "same"))
+    none = _fit(replace(CASES[case], modifiers="none"), replication)
+    same = _fit(replace(CASES[case], modifiers="same"), replication)
     alone = [each.test_heterogeneity() for each in none.values()]
     first, second = (same[arm].as_slopes() for arm in "ab")
     gap = (first.params - second.params).to_numpy()
@@ -101,13 +112,14 @@ def _unless_refused(study: Callable[[str, int], Rows], case: str, replication: i
 
 
 def main(settings: Settings) -> None:
-    cells = [(case,) for case in CASES]
-    for group, share in ((cells[:N_MAIN], 2), (cells[N_MAIN:], 1)):
-        for title, study, count in (
-            ("Rejections at 5%", _tests, 500),
-            ("Coverage", _coverage, 300),
-        ):
-            work = partial(_unless_refused, study)
-            rows = settings.replicate("arms" + study.__name__, work, group, share * count)
-            rows["refused"] = rows.iloc[:, -1].isna()
-            show(title, rows.groupby("case", sort=False).mean())
+    for title, study, count, more in (
+        ("Rejections at 5%", _tests, N_TESTS, MORE_TESTS),
+        ("Coverage", _coverage, N_COVERAGE, MORE_COVERAGE),
+    ):
+        work = partial(_unless_refused, study)
+        rows = pd.concat(
+            settings.replicate("arms" + study.__name__, work, [(case,)], more.get(case, count))
+            for case in CASES
+        )
+        rows["refused"] = rows.drop(columns="case").isna().all(axis=1)
+        show(title, rows.groupby("case", sort=False).mean())

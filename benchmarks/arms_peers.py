@@ -84,7 +84,7 @@ def _differences(method: str, train: pd.DataFrame, test: pd.DataFrame) -> np.nda
 
 def _scores(train: pd.DataFrame, test: pd.DataFrame, columns: list[str]) -> np.ndarray:
     """Return each test row's unbiased gain (arms, rows), about one regression for all arms."""
-    coefs = np.linalg.lstsq(train[columns].assign(one=1), train["y"], rcond=None)[0]
+    coefs, *_ = np.linalg.lstsq(train[columns].assign(one=1), train["y"], rcond=None)
     residuals = test["y"].to_numpy() - test[columns].assign(one=1).to_numpy() @ coefs
     received = pd.get_dummies(test["arm"]).to_numpy().T
     means = received * residuals / received.mean(axis=1, keepdims=True)
@@ -93,10 +93,11 @@ def _scores(train: pd.DataFrame, test: pd.DataFrame, columns: list[str]) -> np.n
 
 def _replicate(folder: str, name: str, methods: str, half: int) -> Rows:
     train, test = _halves(folder, TRIALS[name], half)
-    columns = list(test.columns[:-2])
+    columns = list(test.columns.drop(["arm", "y"]))
     scores = _scores(train, test, columns)
     everyone = np.arange(len(test))
-    rising = np.arange(len(scores))
+    arms = np.arange(len(scores), dtype=float)
+    pricings = {"equal": np.minimum(arms, 1), "rising": arms**2}
     ours = {}
     rows = []
     for method in methods.split():
@@ -104,7 +105,7 @@ def _replicate(folder: str, name: str, methods: str, half: int) -> Rows:
         gains = np.vstack([np.zeros(len(test)), _differences(method, train, test[columns]).T])
         seconds = time.process_time() - start
         menu = Menu(gains, gains, gains >= 0, np.zeros(len(test), dtype=bool))
-        for costs, prices in {"equal": 1.0 * (rising > 0), "rising": 1.0 * rising**2}.items():
+        for costs, prices in pricings.items():
             for budget in BUDGETS:
                 limit = budget * prices.max() * len(test)
                 rule = Rule(1.0, limit, np.outer(prices, np.ones(len(test))))
@@ -125,9 +126,7 @@ def main(settings: Settings) -> None:
     settings = replace(settings, n_jobs=1)  # The timings need a core to themselves.
     for name, trial in TRIALS.items():
         cells = [(str(settings.data), name, methods)]
-        rows = settings.replicate("arms_peers", _replicate, cells, trial.halves).drop(
-            columns="trial"
-        )
-        table = rows.groupby(["costs", "budget", "method"], sort=False).mean()
+        rows = settings.replicate("arms_peers", _replicate, cells, trial.halves)
+        table = rows.groupby(["costs", "budget", "method"], sort=False).mean(numeric_only=True)
         # The two halves of a split hold all the rows between them, and further splits add none.
         show(f"{name}: gain for 1,000 people", table.assign(se=table["se"] / 2**0.5), 2)

@@ -1,12 +1,13 @@
 """Censored outcomes: coverage, false positives, and what a wrong model of the follow-up does."""
 
+import warnings
 from functools import cache
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import Settings, covers, show
+from benchmarks.common import Settings, covered, covers, show
 from rcstat import Nuisance, RCModel, RCResults
 from rcstat.simulation.censored import FORMULA, HORIZON, SLOPES, CensoredWorld
 from rcstat.simulation.journal import Rows
@@ -41,13 +42,18 @@ def _true_ratio(world: CensoredWorld) -> float:
 
 def _coverage(name: str, n: int, replication: int) -> Rows:
     world = WORLDS[name]
-    results = fit(world, n, replication, Nuisance())
-    slopes = results.as_slopes().conf_int().set_axis(["ci_lower", "ci_upper"], axis=1)
-    ratio = covers(results.average_effect().to_frame().T, _true_ratio(world))
-    null = world.signal * SLOPES == 0
-    row = {"world": name, "n": n, "slopes": covers(slopes, world.signal * SLOPES).mean()}
-    row |= {"ratio": float(ratio.item()), "false": (results.pvalues[null] < 0.05).mean()}
-    return [row | {"heterogeneity": float(results.test_heterogeneity().pvalue < 0.05)}]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        results = fit(world, n, replication, Nuisance())
+    slopes = world.signal * SLOPES
+    row = {
+        "slopes": covered(results.as_slopes(), slopes).mean(),
+        "ratio": float(covers(results.average_effect(), _true_ratio(world))),
+        "false": (results.pvalues[slopes == 0] < 0.05).mean(),
+        "heterogeneity": float(results.test_heterogeneity().pvalue < 0.05),
+        "warned": float(any("earlier horizon" in str(each.message) for each in caught)),
+    }
+    return [{"world": name, "n": n} | row]
 
 
 def _robustness(wrong: str, n: int, replication: int) -> Rows:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat import RCResults, RCStatWarning
+from rcstat import RCStatWarning
 from rcstat.numerics.parallel import Workers
 from rcstat.simulation import StudyResults, run_study
 from rcstat.simulation.journal import Rows, run_resumably
@@ -59,15 +59,17 @@ def _quietly(function: Callable[..., Rows], *key: Any) -> Rows:
         return function(*key)
 
 
-def covers(table: pd.DataFrame, truth: Any, ends: str = "ci") -> np.ndarray:
-    """Say which rows of a table have an interval that holds the truth."""
-    lower, upper = table[f"{ends}_lower"].to_numpy(), table[f"{ends}_upper"].to_numpy()
-    return (lower <= np.asarray(truth) + 1e-12) & (np.asarray(truth) - 1e-12 <= upper)
+def covers(table: pd.DataFrame | pd.Series, truth: Any, ends: str = "ci") -> np.ndarray:
+    """Say whether a row has an interval that holds the truth, or which rows of a table have."""
+    lower = np.asarray(table[f"{ends}_lower"])
+    upper = np.asarray(table[f"{ends}_upper"])
+    truth = np.asarray(truth)
+    return (lower <= truth + 1e-12) & (truth - 1e-12 <= upper)
 
 
-def coverage(results: RCResults, beta: np.ndarray) -> float:
-    """Return the share of the coefficients' intervals that hold the truth."""
-    return float(covers(results.conf_int().set_axis(["ci_lower", "ci_upper"], axis=1), beta).mean())
+def covered(results: Any, truth: np.ndarray) -> np.ndarray:
+    """Say which intervals of ``conf_int`` hold the truth."""
+    return covers(results.conf_int().set_axis(["ci_lower", "ci_upper"], axis=1), truth)
 
 
 def show(title: str, table: pd.DataFrame, digits: int = 3) -> None:

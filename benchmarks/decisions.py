@@ -66,8 +66,9 @@ def replicate(name: str, n: int, replication: int) -> Rows:
     for label, budget in (("free", None), ("budget", BUDGET)):
         table = results.value(budget=budget)
         truth = true_values(results, name, budget)
-        hits = covers(table.loc[truth.index], truth)
-        row |= {f"value_{label}": float(hits[0]), f"gains_{label}": float(hits[1:].mean())}
+        value_held, *gains_held = covers(table.loc[truth.index], truth)
+        row[f"value_{label}"] = float(value_held)
+        row[f"gains_{label}"] = float(np.mean(gains_held))
     row["claims_gain"] = float(table.loc["gain_over_random", "ci_lower"] > 0)
     row["beats_chance"] = float(results.test_ranking()["pvalue"] < 0.05)
     arc = results.arc()
@@ -76,21 +77,20 @@ def replicate(name: str, n: int, replication: int) -> Rows:
     people, truth = (table.head(1000) for table in population(name))
     truth = truth.assign(difference=truth["mu1"] - truth["mu0"])
     for which in ("log_ratio", "difference"):
-        row[which] = covers(
-            results.get_prediction(people, which).summary_frame(), truth[which]
-        ).mean()
+        each = results.get_prediction(people, which).summary_frame()
+        row[which] = covers(each, truth[which]).mean()
     return [row]
 
 
 def _subagging(name: str, n: int, replication: int) -> Rows:
     results = fit(name, n, replication)
-    truth = population(name)[1]
+    _, truth = population(name)
     best = truth[["mu0", "mu1"]].max(axis=1).mean()
     rows = []
     for interval in ("influence", "subagging"):
-        table = results.value(interval=interval, n_subsamples=30).loc[["rule"]]
-        row = {"scenario": name, "interval": interval, "se": table["se"].item()}
-        rows.append(row | {"covers_best": float(covers(table, best).item())})
+        value = results.value(interval=interval, n_subsamples=30).loc["rule"]
+        row = {"scenario": name, "interval": interval, "se": value["se"]}
+        rows.append(row | {"covers_best": float(covers(value, best))})
     return rows
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from benchmarks.common import Settings, coverage, show
+from benchmarks.common import Settings, covered, show
 from rcstat import RCModel, RCResults
 from rcstat.simulation.journal import Rows
 
@@ -17,7 +17,8 @@ DESIGNS = ("exposure", "weights", "clusters randomised", "people randomised", "2
 def draw(design: str, replication: int, n: int = 2000) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Return counts with a log ratio of ``0.2 + 0.5 X'beta``, and the arguments of their design."""
     rng = np.random.default_rng([6, DESIGNS.index(design), replication])
-    n *= 3 if design == "weights" else 1
+    if design == "weights":
+        n *= 3  # About a third are then sampled.
     x = rng.normal(size=(n, 3))
     treated = rng.random(n) < 0.5
     factor = np.ones(n)
@@ -29,7 +30,7 @@ def draw(design: str, replication: int, n: int = 2000) -> tuple[pd.DataFrame, di
         n_clusters = 24 if design == "24 clusters" else 80
         extra = rng.integers(n_clusters, size=n)
         x[:, [0, 2]] = 0.9 * rng.normal(size=(n_clusters, 2))[extra] + 0.44 * x[:, [0, 2]]
-        factor = rng.gamma(8, 1 / 8, (n_clusters, 2))[extra, treated * 1]
+        factor = rng.gamma(8, 1 / 8, (n_clusters, 2))[extra, treated.astype(int)]
         if design != "people randomised":
             treated = extra % 2 == 1
     log_ratio = 0.2 + 0.5 * x @ BETA
@@ -40,7 +41,8 @@ def draw(design: str, replication: int, n: int = 2000) -> tuple[pd.DataFrame, di
         # Treated people with a high x3 are sampled more often if their outcome is high.
         chance = np.where(treated & (x[:, 2] > 0), np.where(y > 2, 0.8, 0.2), 0.3)
         data = data.assign(extra=1 / chance)[rng.random(n) < chance]
-    return data, {design if design in ("exposure", "weights") else "groups": "extra"}
+    role = design if design in ("exposure", "weights") else "groups"
+    return data, {role: "extra"}
 
 
 def fit(data: pd.DataFrame, arguments: dict[str, Any], n_repeats: int | None = None) -> RCResults:
@@ -53,8 +55,12 @@ def _replicate(design: str, replication: int) -> Rows:
     data, arguments = draw(design, replication)
     right = fit(data, arguments)
     ignored = fit(data, {})
-    row = {"design": design, "coverage": coverage(right, BETA), "ignored": coverage(ignored, BETA)}
-    return [row | {"false_positives": float(right.pvalues["x3"] < 0.05)}]
+    row = {
+        "coverage": covered(right, BETA).mean(),
+        "ignored": covered(ignored, BETA).mean(),
+        "false_positives": float(right.pvalues["x3"] < 0.05),
+    }
+    return [{"design": design} | row]
 
 
 def main(settings: Settings) -> None:

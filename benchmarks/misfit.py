@@ -43,9 +43,8 @@ def _shapes(shape: str, replication: int) -> Rows:
 
 def _right(name: str, n: int, replication: int) -> Rows:
     world = scenario(name)
-    results = RCModel.from_formula(world.formula, "T", world.sample(n, replication)).fit(
-        progress=False
-    )
+    model = RCModel.from_formula(world.formula, "T", world.sample(n, replication))
+    results = model.fit(progress=False)
     return [{"scenario": name, "n": n, "rejects": float(results.test_misfit().pvalue < 0.05)}]
 
 

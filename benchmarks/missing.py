@@ -1,6 +1,7 @@
 """Holes in covariates: kept by indicator, or imputed and pooled, beside dropping their rows."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,12 +23,20 @@ POOLED = {
     "events, by the outcome, confounded": HolesWorld("events", "outcome", confounded=True),
     "costs, by a covariate, constant": HolesWorld("costs", "x3", constant=True),
 }
+# Each has its case, whether the imputer keeps to an arm, and its replications.
+POOLED_PLANS = (
+    ("counts, by a covariate", True, 800),
+    ("events, by the outcome, confounded", True, 400),
+    ("costs, by a covariate, constant", True, 800),
+    ("counts, by a covariate", False, 100),
+)
 
 
 def _fit(world: HolesWorld, data: pd.DataFrame, missing: str = "drop") -> RCResults:
     return RCModel.from_formula(data=data, missing=missing, **world.model).fit(progress=False)
 
 
+@cache
 def _truth(world: HolesWorld) -> tuple[pd.DataFrame, float]:
     people = world.people(200_000, np.random.default_rng(1))
     return people.head(2000), people["mu1"].mean() / people["mu0"].mean()
@@ -67,8 +76,8 @@ def _pooled(case: str, within_arms: bool, replication: int) -> Rows:
         held = covers(results.effects(per=dict.fromkeys(COLUMNS, 1)), np.exp(world.slopes))
         each = results.get_prediction(people, "ratio").summary_frame()
         row = {"case": case, "within arms": within_arms, "method": method}
-        row |= dict(zip(COLUMNS, held * 1.0, strict=True))
-        row["ratio"] = float(covers(results.average_effect().to_frame().T, ratio)[0])
+        row |= dict(zip(COLUMNS, held.astype(float), strict=True))
+        row["ratio"] = float(covers(results.average_effect(), ratio))
         row["predictions"] = covers(each, people["mu1"] / people["mu0"]).mean()
         row["x1's slope"] = results.slopes["x1"]
         row["heterogeneity"] = float(results.test_heterogeneity().pvalue < 0.05)
@@ -82,7 +91,9 @@ def main(settings: Settings) -> None:
     table = rows.groupby("case", sort=False).mean()
     errors = table.filter(like="error")
     show("By indicator: rejections, and root mean squared errors", table.assign(**errors**0.5).T)
-    rows = settings.replicate("missing_pooled", _pooled, [(case, True) for case in POOLED], 400)
-    control = settings.replicate("missing_pooled", _pooled, [(next(iter(POOLED)), False)], 100)
-    table = pd.concat([rows, control]).groupby(["case", "within arms", "method"], sort=False).mean()
+    rows = pd.concat(
+        settings.replicate("missing_pooled", _pooled, [(case, within_arms)], count)
+        for case, within_arms, count in POOLED_PLANS
+    )
+    table = rows.groupby(["case", "within arms", "method"], sort=False).mean()
     show("Imputed: coverage, and rejections", table)

@@ -57,19 +57,20 @@ def true_ratio(people: pd.DataFrame, target: str) -> float:
 
 
 def _overlap(overlap: str, outcome: str, replication: int) -> Rows:
-    data = draw_overlap(overlap, outcome, OVERLAPS[overlap][0], [12, replication])
+    n, _, _ = OVERLAPS[overlap]
+    data = draw_overlap(overlap, outcome, n, [12, replication])
     people = _population(overlap, outcome)
     results = RCModel.from_formula(FORMULA, "T", data).fit(progress=False)
     row = {"overlap": overlap, "outcome": outcome}
     for target in ("all", "treated", "overlap"):
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            table = results.average_effect(target=target).to_frame().T
-        row[f"ratio_{target}"] = float(covers(table, true_ratio(people, target)).item())
+            ratio = results.average_effect(target=target)
+        row[f"ratio_{target}"] = float(covers(ratio, true_ratio(people, target)))
         row[f"flagged_{target}"] = float(len(caught))
     effect = people["mu1"] - people["mu0"]
     value = people["mu0"].mean() + (effect * results.recommend(people, 0.3)).mean()
-    row["value"] = float(covers(results.value(budget=0.3).loc[["rule"]], value).item())
+    row["value"] = float(covers(results.value(budget=0.3).loc["rule"], value))
     arc = results.arc(quantiles=[0, 0.25, 0.5, 0.75])
     ranked = results.predict(people).rank(pct=True)
     tops = [people[ranked > tau][["mu0", "mu1"]].sum() for tau in arc.index]
@@ -83,8 +84,8 @@ def draw_follow_up(follow_up: str, n: int, seed: list[int]) -> pd.DataFrame:
     data = pd.DataFrame(rng.normal(size=(n, 3)), columns=["x1", "x2", "x3"])
     treated = rng.random(n) < 0.5
     control_rate = np.exp(0.4 * np.tanh(data["x1"]) + 0.4 * data["x2"])
-    rates = np.array([control_rate, control_rate * np.exp(0.2 + data @ SLOPES)])
-    rate = np.where(treated, rates[1], rates[0])
+    treated_rate = control_rate * np.exp(0.2 + data @ SLOPES)
+    rate = np.where(treated, treated_rate, control_rate)
     if follow_up == "until the event":
         time = rng.exponential(1 / rate)
         years = np.minimum(time, 1)
@@ -94,7 +95,7 @@ def draw_follow_up(follow_up: str, n: int, seed: list[int]) -> pd.DataFrame:
         stay = np.minimum(rng.exponential(np.exp(-0.8 * data["x2"])), 1)
         years = np.where(treated, 1, 0.5 if follow_up == "by design" else stay)
         y = rng.poisson(years * rate * rng.gamma(2, 0.5, n))
-    return data.assign(T=treated, years=years, y=y, mu0=rates[0], mu1=rates[1])
+    return data.assign(T=treated, years=years, y=y, mu0=control_rate, mu1=treated_rate)
 
 
 @lru_cache(maxsize=1)
@@ -108,10 +109,10 @@ def _follow_up(follow_up: str, propensity: str, replication: int) -> Rows:
     known = 0.5 if propensity == "known" else None
     model = RCModel.from_formula(FORMULA, "T", data, exposure="years", propensity=known)
     results = model.fit(progress=False)
-    ratio = covers(results.average_effect().to_frame().T, _true_rate_ratio(follow_up))
+    ratio = covers(results.average_effect(), _true_rate_ratio(follow_up))
     slopes = (results.slopes - SLOPES).abs() < 1.96 * results.slopes_bse
     row = {"follow_up": follow_up, "propensity": propensity}
-    return [row | {"ratio": float(ratio.item()), "slopes": slopes.mean()}]
+    return [row | {"ratio": float(ratio), "slopes": slopes.mean()}]
 
 
 def _rebalanced(slope: float, replication: int) -> Rows:
@@ -121,8 +122,8 @@ def _rebalanced(slope: float, replication: int) -> Rows:
     y = rng.poisson(np.exp(0.3 * x[:, 0] + 0.2 * treated))
     nuisance = Nuisance(propensity=LogisticRegression(class_weight="balanced"))
     results = RCModel(y, x, treated).fit(nuisance=nuisance, progress=False)
-    ratio = covers(results.average_effect().to_frame().T, np.exp(0.2))
-    return [{"confounding": slope, "ratio": float(ratio.item())}]
+    ratio = covers(results.average_effect(), np.exp(0.2))
+    return [{"confounding": slope, "ratio": float(ratio)}]
 
 
 def main(settings: Settings) -> None:

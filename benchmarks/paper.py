@@ -10,14 +10,15 @@ from benchmarks.common import Settings, show
 
 SCENARIOS = ("O1+PS1", "O1+PS2", "O2+PS1", "O2+PS2")
 SIZES = (800, 1000, 1500)
-METHODS = ("three_split", "pooled", "paper", "log_linear", "earl", "delta_learning", "q_learning")
+OURS = ("three_split", "pooled", "paper")
+METHODS = (*OURS, "log_linear", "earl", "delta_learning", "q_learning")
 
 
 def main(settings: Settings) -> None:
     study = settings.study("paper", list(product(SCENARIOS, SIZES)), METHODS, 500, 100_000)
     summary = study.summary()
     coverage = study.coverage()
-    for method in METHODS[:3]:
+    for method in OURS:
         columns = ["coverage", "coverage_mcse", "error_over_bound", "error_over_bound_mcse"]
         table = coverage.join(summary[columns]).xs(method, level="method")
         show(f"Coverage of 95% intervals: {method}", table)
@@ -25,9 +26,8 @@ def main(settings: Settings) -> None:
         for column in (measure, f"{measure}_mcse"):
             show(column, summary[column].unstack()[list(METHODS)], digits)
     for measure in ("rank_correlation", "value"):
-        _draw(
-            study.replications, measure, settings.output / f"paper-{measure.replace('_', '-')}.png"
-        )
+        path = settings.output / f"paper-{measure.replace('_', '-')}.png"
+        _draw(study.replications, measure, path)
 
 
 def _draw(replications: pd.DataFrame, measure: str, path: Path) -> None:

@@ -4,7 +4,6 @@ import time
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from benchmarks.common import Settings, show
@@ -39,7 +38,7 @@ def _replicate(name: str, method: str, replication: int) -> Rows:
     row = {"scenario": name, "method": method, "replication": replication}
     row |= {"seconds": time.perf_counter() - start}
     wrong = (score > 0) != (truth["log_ratio"] > 0)
-    row["regret"] = float(np.mean(wrong * (truth["mu1"] - truth["mu0"]).abs()))
+    row["regret"] = float((truth["mu1"] - truth["mu0"]).abs().where(wrong, 0).mean())
     return [row | {"spearman": float(score.corr(truth["log_ratio"], "spearman"))}]
 
 
@@ -51,7 +50,8 @@ def main(settings: Settings) -> None:
 def _compare(settings: Settings, study: str, names: tuple[str, ...], count: int) -> None:
     settings = replace(settings, n_jobs=1)  # The timings need a core to themselves.
     versions = call_script(SCRIPTS, "versions", 0)
-    versions = {k: v for k, v in versions.items() if ("censored" in k) == (names[0] in CENSORED)}
+    is_censored = set(names) <= set(CENSORED)
+    versions = {peer: v for peer, v in versions.items() if ("censored" in peer) == is_censored}
     for peer, version in versions.items():
         print(f"{peer}: {version or 'not installed, so it is left out'}")
     runs = {
@@ -60,8 +60,9 @@ def _compare(settings: Settings, study: str, names: tuple[str, ...], count: int)
         ).set_index(["scenario", "replication"])
         for method in ["rcstat", *filter(versions.get, versions)]
     }
-    for method, theirs in list(runs.items())[1:]:
-        ours = runs["rcstat"].loc[theirs.index]
+    all_ours = runs.pop("rcstat")
+    for method, theirs in runs.items():
+        ours = all_ours.loc[theirs.index]
         table = theirs[["spearman", "regret", "seconds"]]
         for measure in ("spearman", "regret"):
             table = table.assign(**{f"our_{measure}": ours[measure]})

@@ -20,14 +20,16 @@ def redraw(study: Study, data: pd.DataFrame, world: str, rng: np.random.Generato
     """Add the arm ``T``, its ``score``, and the outcome ``y`` with its mean under each arm."""
     if len(data) > study.most_rows:
         data = data.sample(study.most_rows, random_state=rng)
-    units = pd.factorize(data[study.groups])[0] if study.groups else np.arange(len(data))
+    units, _ = pd.factorize(data[study.groups] if study.groups else np.arange(len(data)))
     chances = np.full(units.max() + 1, 0.5)
-    score = data[list(study.numbers)].rank(pct=True).sum(axis=1).groupby(units).mean()
+    score = (
+        data[[study.modifier, study.second_number]].rank(pct=True).sum(axis=1).groupby(units).mean()
+    )
     if world == "confounded":
         chances = expit((score - score.mean()) / score.std() - 0.4).to_numpy()
     treated = (rng.random(len(chances)) < chances)[units]
     outcome = data[study.outcome].to_numpy(dtype=float)
-    modifier = data[study.numbers[0]].to_numpy()
+    modifier = data[study.modifier].to_numpy()
     slope = -_FALL / np.ptp(modifier) if world == "effect" else 0.0
     ratio = np.exp(slope * (modifier - modifier.min()))
     whole = (outcome % 1 == 0).all()
@@ -53,7 +55,7 @@ def _replicate(folder: str, name: str, world: str, replication: int) -> Rows:
     model = RCModel.from_formula(f"y ~ {study.terms}", "T", data, **design)
     results = model.fit(progress=False)
     effects = results.effects()
-    slopes = data["slope"].iloc[0] * (effects.index == study.numbers[0])
+    slopes = np.where(effects.index == study.modifier, data["slope"].iloc[0], 0)
     table = results.subgroups([*study.by, "baseline_risk"])
     row = {
         "study": name,

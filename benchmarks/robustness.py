@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import expit
 from sklearn.dummy import DummyRegressor
 
-from benchmarks.common import Settings, coverage, show
+from benchmarks.common import Settings, covered, show
 from rcstat import Nuisance, RCModel, RCResults
 from rcstat.simulation.journal import Rows
 
@@ -33,7 +33,7 @@ def fit(wrong: str, n: int, method: str, replication: int) -> RCResults:
 
 def _replicate(wrong: str, n: int, method: str, replication: int) -> Rows:
     results = fit(wrong, n, method, replication)
-    row = {"wrong": wrong, "n": n, "method": method, "coverage": coverage(results, BETA)}
+    row = {"wrong": wrong, "n": n, "method": method, "coverage": covered(results, BETA).mean()}
     return [row | {"bias": results.params["x3"], "rejects": float(results.pvalues["x3"] < 0.05)}]
 
 

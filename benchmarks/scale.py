@@ -27,7 +27,8 @@ from rcstat.simulation.arms import ArmsWorld
 from rcstat.simulation.journal import Rows
 
 FORMULA = "y ~ " + " + ".join(f"x{place}" for place in range(10))
-MILLIONS = (5, 50)
+FEW_MILLIONS = 5
+MANY_MILLIONS = 50
 CASES = ("ten columns", "steep link", "rare events", "non-linear confounding", "weights", "sites")
 _PER_FILE = 500_000
 
@@ -42,6 +43,10 @@ class Watch(threading.Thread):
             family = [psutil.Process(), *psutil.Process().children(recursive=True)]
             self.peak = max(self.peak, sum(each.memory_info().rss for each in family))
             time.sleep(0.1)
+
+
+def _megabytes_sent() -> float:
+    return psutil.net_io_counters(pernic=True)["lo"].bytes_sent / 1e6
 
 
 def measure(folder: str, millions: int) -> dict[str, float]:
@@ -60,13 +65,11 @@ def measure(folder: str, millions: int) -> dict[str, float]:
     def step(name: str, work: Any) -> Any:
         passes.clear()
         start = time.perf_counter()
-        sent = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
+        sent = _megabytes_sent()
         answer = work()
         row[f"{name}, seconds"] = time.perf_counter() - start
         row[f"{name}, passes"] = len(passes)
-        row[f"{name}, MB sent"] = (
-            psutil.net_io_counters(pernic=True)["lo"].bytes_sent - sent
-        ) / 1e6
+        row[f"{name}, MB sent"] = _megabytes_sent() - sent
         row[f"{name}, peak GB"] = watch.peak / 2**30
         return answer
 
@@ -77,7 +80,7 @@ def measure(folder: str, millions: int) -> dict[str, float]:
             "from_formula", lambda: RCModel.from_formula(FORMULA, "T", dd.read_parquet(files))
         )
         results = step("fit", model.fit)
-        if millions == MILLIONS[0]:
+        if millions == FEW_MILLIONS:
             step("first value", lambda: results.value(budget=0.3))
             step("arc", results.arc)
             step("subgroups", lambda: results.subgroups("x0"))
@@ -97,10 +100,9 @@ def _case(name: str, n: int, seed: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def _against_memory(name: str, replication: int) -> Rows:
     data, model = _case(name, 10**6, replication)
-    spread, here = (
-        RCModel.from_formula(data=rows, **model).fit(progress=False)
-        for rows in (dd.from_pandas(data, npartitions=7), data)
-    )
+    partitioned = dd.from_pandas(data, npartitions=7)
+    spread = RCModel.from_formula(data=partitioned, **model).fit(progress=False)
+    here = RCModel.from_formula(data=data, **model).fit(progress=False)
     gaps = np.abs((spread.slopes - here.slopes) / here.slopes_bse).to_numpy()
     errors = np.abs(spread.slopes_bse / here.slopes_bse - 1).to_numpy()
     return [{"case": name, "slopes, in errors": gaps.max(), "errors, as a share": errors.max()}]
@@ -108,9 +110,12 @@ def _against_memory(name: str, replication: int) -> Rows:
 
 def main(settings: Settings) -> None:
     with TemporaryDirectory() as folder:
-        for place in range(MILLIONS[-1] * 10**6 // _PER_FILE):
+        for place in range(MANY_MILLIONS * 10**6 // _PER_FILE):
             draw(_PER_FILE, 10, place).to_parquet(Path(folder, f"{place:04}.parquet"))
-        rows = {n: json.loads(in_new_process("-m", __name__, folder, str(n))) for n in MILLIONS}
+        rows = {
+            millions: json.loads(in_new_process("-m", __name__, folder, str(millions)))
+            for millions in (FEW_MILLIONS, MANY_MILLIONS)
+        }
     show("By millions of rows", pd.DataFrame(rows))
     gaps = settings.replicate("scale", _against_memory, [(name,) for name in CASES], 3)
     show("The largest gaps from a fit in memory", gaps.groupby("case", sort=False).max())

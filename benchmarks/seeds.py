@@ -21,9 +21,9 @@ def _model(folder: str, name: str, order: int | None) -> RCModel:
         design = {"confounders": "C(site)", "groups": "family"}
         return RCModel.from_formula(formula, "plan", data, treated="free", **design)
     study = STUDIES[name]
-    column, _, treated = study.arms
+    arms = study.arms
     formula = f"{study.outcome} ~ {study.terms}"
-    return RCModel.from_formula(formula, column, data, treated=treated, **study.design)
+    return RCModel.from_formula(formula, arms.column, data, treated=arms.treated, **study.design)
 
 
 def _replicate(folder: str, name: str, varied: str, replication: int) -> Rows:

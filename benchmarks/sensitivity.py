@@ -40,13 +40,14 @@ def _replicate(case: str, replication: int) -> Rows:
     benefit = results.predict(people).to_numpy()
     high = benefit >= np.median(benefit)
     ratio = treated.mean() / control.mean()
+    high_ratio = treated[high].sum() / control[high].sum()
+    low_ratio = treated[~high].sum() / control[~high].sum()
     truths = {
-        "high_over_low": (treated @ high / (control @ high))
-        / (treated @ ~high / (control @ ~high)),
-        "gain_over_treat_all": np.mean((control - treated) * (benefit <= 0)),
-        "gain_over_treat_none": np.mean((treated - control) * (benefit > 0)),
+        "high_over_low": high_ratio / low_ratio,
+        "gain_over_treat_all": np.where(benefit > 0, 0, control - treated).mean(),
+        "gain_over_treat_none": np.where(benefit > 0, treated - control, 0).mean(),
     }
-    row = {"case": case, "bound over truth": found.table["upper"].iloc[1] / ratio}
+    row = {"case": case, "bound over truth": found.table.loc[world.strength, "upper"] / ratio}
     held = {"ratio": covers(found.table, ratio)}
     for name in found.findings.index:
         held[name] = covers(found.finding_bounds.loc[name], truths[name])

@@ -6,15 +6,19 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from benchmarks.common import Settings, covers, show
+from benchmarks.common import Settings, covered, covers, show
 from rcstat import RCModel, RCResults
 from rcstat.numerics.arrays import correlation
 from rcstat.simulation.journal import Rows
 from rcstat.simulation.sparse import SparseWorld
 
+MIDDLE = "1,000 x 150"
 # Rows and columns, and the signal that gives each size of study the same information.
-SIZES = {"1,000 x 30": (1000, 30, 1.0), "1,000 x 150": (1000, 150, 1.0)}
-SIZES["500 x 1,000"] = (500, 1000, 2**0.5)
+SIZES = {
+    "1,000 x 30": (1000, 30, 1.0),
+    MIDDLE: (1000, 150, 1.0),
+    "500 x 1,000": (500, 1000, 2**0.5),
+}
 KINDS = {
     "counts": SparseWorld(),
     "counts, adjacent": SparseWorld(shape="adjacent"),
@@ -63,24 +67,21 @@ def _with_signal(kind: str, size: str, replication: int) -> Rows:
     model = _model(world, n, replication)
     results = model.fit_regularized(progress=False)
     real = world.slopes != 0
-    ends = results.as_slopes().conf_int().set_axis(["ci_lower", "ci_upper"], axis=1)
-    held = covers(ends, world.slopes)
+    held = covered(results.as_slopes(), world.slopes)
     found = (results.qvalues < FALSE_DISCOVERIES).to_numpy()
     beside = np.convolve(real, [1, 0, 1], "same").astype(bool) & ~real
     means = people(world)[["mu0", "mu1"]].mean()
-    row = {"kind": kind, "size": size, "correlation": _agreement(world, results)}
+    row = {"correlation": _agreement(world, results)}
     if world.n_columns < n / 5 and world.design != "clusters":
         row["of fit"] = _agreement(world, model.fit(progress=False))
     if not real.all():
         row |= {"zero slopes": held[~real].mean(), "beside real": held[beside].mean()}
     if world.shape != "curved":
         row["real slopes"] = held[real].mean()
-    row["ratio"] = covers(results.average_effect().to_frame().T, means["mu1"] / means["mu0"])[0] * 1
+    row["ratio"] = covers(results.average_effect(), means["mu1"] / means["mu0"])
     row["false discoveries"] = (found & ~real).sum() / max(found.sum(), 1)
-    row["power"] = float(results.test_heterogeneity().pvalue < 0.05)
-    return [
-        {name: value if isinstance(value, str) else float(value) for name, value in row.items()}
-    ]
+    row["power"] = results.test_heterogeneity().pvalue < 0.05
+    return [{"kind": kind, "size": size} | {name: float(x) for name, x in row.items()}]
 
 
 def _constant(kind: str, size: str, replication: int) -> Rows:
@@ -96,11 +97,11 @@ def _constant(kind: str, size: str, replication: int) -> Rows:
 
 
 def main(settings: Settings) -> None:
-    middle = list(SIZES)[1]
-    cells = [(kind, size) for size in SIZES for kind in KINDS] + [(k, middle) for k in FURTHER]
+    cells = [(kind, size) for size in SIZES for kind in KINDS]
+    cells += [(kind, MIDDLE) for kind in FURTHER]
     rows = settings.replicate("sparse", _with_signal, cells, 200)
     show("With a signal", rows.groupby(["size", "kind"], sort=False).mean())
     # Without a signal, worlds that differ only in its shape are the same.
-    cells = [cell for cell in cells if study(*cell)[0].shape == "straight"]
+    cells = [(kind, size) for kind, size in cells if (KINDS | FURTHER)[kind].shape == "straight"]
     rows = settings.replicate("sparse_constant", _constant, cells, 400)
     show("A constant ratio: rejections", rows.groupby(["size", "kind"], sort=False).mean())

@@ -22,7 +22,7 @@ def _interactions(train: pd.DataFrame, test: pd.DataFrame) -> dict[str, np.ndarr
     from sklearn.linear_model import LassoCV
 
     def design(columns: pd.DataFrame, treated: np.ndarray) -> np.ndarray:
-        sign = 2.0 * treated - 1
+        sign = np.where(treated, 1.0, -1.0)
         return np.column_stack([columns, sign, sign[:, None] * columns])
 
     lasso = LassoCV(eps=0.02).fit(design(train[test.columns], train["T"].to_numpy()), train["y"])
@@ -33,7 +33,8 @@ def _interactions(train: pd.DataFrame, test: pd.DataFrame) -> dict[str, np.ndarr
 
 def _replicate(kind: str, size: str, with_forest: bool, replication: int) -> Rows:
     world, n = study(kind, size)
-    train, test = world.sample(n, replication), people(world)[world.names]
+    train = world.sample(n, replication)
+    test = people(world)[world.names]
     results = RCModel.from_formula(data=train, **world.model).fit_regularized(progress=False)
     scores = {"rcstat": results.predict(test).to_numpy(), **_interactions(train, test)}
     if with_forest and replication < _WITH_FOREST:

@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from statistics import median
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,13 +20,14 @@ import pandas as pd
 from scipy.special import expit
 
 from benchmarks.common import Settings, show
-from rcstat import RCModel
+from rcstat import RCModel, RCResults
 from rcstat.simulation import censored
 from rcstat.simulation.arms import ArmsWorld
 from rcstat.simulation.sparse import SparseWorld
 
 SIZES = ((1000, 4), *((10**k, 10) for k in range(3, 8)), (20_000, 200))
 _LARGEST_GLM = 10**6
+_WARM = 1  # The first turn that counts. The one before it pays for imports.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -38,7 +39,7 @@ def draw(n: int, p: int, seed: int = 0) -> pd.DataFrame:
     log_ratio = 0.1 + np.tanh((2 * x[0] - 2 * x[1] + x[2]) / 6)
     total = 4 * np.exp(0.6 * np.tanh((x[0] + x[3]) / 2))
     y = rng.poisson(total * expit(np.where(treated, log_ratio, -log_ratio)))
-    return pd.DataFrame(x.T, copy=False).add_prefix("x").assign(T=treated * 1, y=y)
+    return pd.DataFrame(x.T, copy=False).add_prefix("x").assign(T=treated.astype(int), y=y)
 
 
 def seconds(work: Callable[[], Any]) -> float:
@@ -48,16 +49,21 @@ def seconds(work: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
+def in_turns(count: int, **works: Callable[[], Any]) -> pd.DataFrame:
+    """Time each call ``count`` times, in turns, so that the machine's drift touches all alike."""
+    turns = [{name: seconds(work) for name, work in works.items()} for _ in range(count)]
+    return pd.DataFrame(turns)
+
+
 def measure(n: int, p: int) -> dict[str, float]:
     """Time both fits from formula to standard errors, in turns, and take the medians."""
     data = draw(n, p)
-    fits = []
     terms = " + ".join(data.columns[:p])
 
-    def ours() -> None:
-        fits[:] = []
-        fits.append(RCModel.from_formula(f"y ~ {terms}", "T", data).fit(progress=False))
-        assert np.isfinite(fits[0].bse).all()
+    def ours() -> RCResults:
+        results = RCModel.from_formula(f"y ~ {terms}", "T", data).fit(progress=False)
+        assert np.isfinite(results.bse).all()
+        return results
 
     def theirs() -> None:
         import statsmodels.api as sm
@@ -65,20 +71,21 @@ def measure(n: int, p: int) -> dict[str, float]:
         model = sm.formula.glm(f"y ~ T * ({terms})", data, family=sm.families.Poisson())
         assert np.isfinite(model.fit().bse).all()
 
-    ours()  # The first call pays for imports and for fresh memory.
+    results = ours()  # The first call pays for imports and for fresh memory.
     row = {"peak_gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}
-    row["predict"] = seconds(lambda: fits[0].predict(data))
-    row["recommend"] = seconds(lambda: fits[0].recommend(data, budget=0.3))
-    if n <= _LARGEST_GLM:
-        first_value = seconds(fits[0].value)
-        import statsmodels.api  # noqa: F401  Its import is not part of its time.
+    row["predict"] = seconds(partial(results.predict, data))
+    row["recommend"] = seconds(partial(results.recommend, data, budget=0.3))
+    if n > _LARGEST_GLM:
+        del results
+        return row | {"fit": seconds(ours)}
+    first_value = seconds(results.value)
+    del results
+    import statsmodels.api  # noqa: F401  Its import is not part of its time.
 
-        turns = [(seconds(ours), seconds(theirs)) for _ in range(21 if n * p <= 10**5 else 3)]
-        row["fit"], row["glm"] = map(median, zip(*turns, strict=True))
-        row["fit_over_glm"] = median(a / b for a, b in turns)
-        row["value_over_fit"] = first_value / row["fit"]
-    else:
-        row["fit"] = seconds(ours)
+    turns = in_turns(21 if n * p <= 10**5 else 3, fit=ours, glm=theirs)
+    row |= turns.median().to_dict()
+    row["fit_over_glm"] = (turns["fit"] / turns["glm"]).median()
+    row["value_over_fit"] = first_value / row["fit"]
     return row
 
 
@@ -88,37 +95,40 @@ def censored_over_plain(n: int) -> dict[str, float]:
     whole = censored.CensoredWorld(censored=0.0).sample(n, 0)
     data["lost"] = (censored.HORIZON - whole["time"]).clip(lower=0)
 
-    def timed(formula: str, **timing: float) -> float:
-        return seconds(
-            lambda: RCModel.from_formula(formula, "T", data, **timing).fit(progress=False)
-        )
+    def fit(formula: str, **timing: float) -> None:
+        RCModel.from_formula(formula, "T", data, **timing).fit(progress=False)
 
-    plain = "lost ~" + censored.FORMULA.split("~")[1]
-    turns = [
-        (timed(censored.FORMULA, horizon=censored.HORIZON), timed(plain))
-        for _ in range(22 if n <= 10**4 else 4)
-    ][1:]
-    row = dict(zip(("censored", "plain"), map(median, zip(*turns, strict=True)), strict=True))
-    return row | {"ratio": median(a / b for a, b in turns)}
+    _, terms = censored.FORMULA.split("~")
+    turns = in_turns(
+        22 if n <= 10**4 else 4,
+        censored=partial(fit, censored.FORMULA, horizon=censored.HORIZON),
+        plain=partial(fit, f"lost ~ {terms}"),
+    ).iloc[_WARM:]
+    return turns.median().to_dict() | {"ratio": (turns["censored"] / turns["plain"]).median()}
 
 
 def arms_over_two(n: int, n_arms: int) -> dict[str, float]:
     """Time several arms, in turns with two-arm fits of each pair's rows and of as many rows."""
     world = ArmsWorld(n_arms, confounded=True)
     data = world.sample(n, 0)
-    pairs = [data[data["arm"].isin(["none", arm])] for arm in world.labels[1:]]
+    control, *treated = world.labels
+    pairs = [data[data["arm"].isin([control, arm])] for arm in treated]
     two = replace(world, n_arms=2).sample(n, 0)
 
-    def timed(rows: pd.DataFrame) -> float:
-        return seconds(lambda: RCModel.from_formula(data=rows, **world.model).fit(progress=False))
+    def fit(*frames: pd.DataFrame) -> None:
+        for rows in frames:
+            RCModel.from_formula(data=rows, **world.model).fit(progress=False)
 
-    turns = [
-        (timed(data), sum(map(timed, pairs)), timed(two)) for _ in range(12 if n <= 10**4 else 4)
-    ][1:]
+    turns = in_turns(
+        12 if n <= 10**4 else 4,
+        whole=partial(fit, data),
+        pairs=partial(fit, *pairs),
+        two=partial(fit, two),
+    ).iloc[_WARM:]
     return {
-        "seconds": median(whole for whole, _, _ in turns),
-        "over_two_arms": median(whole / two_arms for whole, _, two_arms in turns),
-        "over_all_pairs": median(whole / each for whole, each, _ in turns),
+        "seconds": turns["whole"].median(),
+        "over_two_arms": (turns["whole"] / turns["two"]).median(),
+        "over_all_pairs": (turns["whole"] / turns["pairs"]).median(),
     }
 
 
@@ -128,16 +138,18 @@ def lasso_over_plain() -> dict[str, float]:
 
     world = SparseWorld(1000, confounded=True, signal=2**0.5)
 
-    def turn(data: pd.DataFrame) -> tuple[float, float]:
-        def ours() -> pd.Series:
-            model = RCModel.from_formula(data=data, **world.model)
-            return model.fit_regularized(progress=False).qvalues
+    def ours(data: pd.DataFrame) -> pd.Series:
+        model = RCModel.from_formula(data=data, **world.model)
+        return model.fit_regularized(progress=False).qvalues
 
-        return seconds(ours), seconds(lambda: LassoCV().fit(data[world.names], data["y"]))
+    def theirs(data: pd.DataFrame) -> None:
+        LassoCV().fit(data[world.names], data["y"])
 
-    turns = [turn(world.sample(500, seed)) for seed in range(6)][1:]
-    row = dict(zip(("ours", "LassoCV"), map(median, zip(*turns, strict=True)), strict=True))
-    return row | {"ratio": median(a / b for a, b in turns)}
+    samples = (world.sample(500, seed) for seed in range(6))
+    turns = pd.concat(
+        in_turns(1, ours=partial(ours, data), LassoCV=partial(theirs, data)) for data in samples
+    ).iloc[_WARM:]
+    return turns.median().to_dict() | {"ratio": (turns["ours"] / turns["LassoCV"]).median()}
 
 
 def in_new_process(*arguments: str) -> str:
@@ -146,17 +158,20 @@ def in_new_process(*arguments: str) -> str:
     return subprocess.check_output(command, env=os.environ | _ONE_THREAD, text=True)
 
 
+def _apart(work: Callable[..., dict[str, float]], *sizes: int) -> dict[str, float]:
+    """Call one of this module's functions in a new process."""
+    return json.loads(in_new_process("-m", __name__, work.__name__, *map(str, sizes)))
+
+
 def main(settings: Settings) -> None:
-    rows = {size: json.loads(in_new_process("-m", __name__, *map(str, size))) for size in SIZES}
+    rows = {size: _apart(measure, *size) for size in SIZES}
     show("Seconds, and peak memory with the data", pd.DataFrame(rows).T.rename_axis(["n", "p"]))
-    timed = {n: json.loads(in_new_process("-m", __name__, str(n))) for n in (10**3, 10**6)}
+    timed = {n: _apart(censored_over_plain, n) for n in (10**3, 10**6)}
     show("Seconds with a censored outcome", pd.DataFrame(timed).T)
     sizes = [(n, n_arms) for n in (3000, 30_000, 300_000) for n_arms in (3, 5)]
-    arms = {
-        size: json.loads(in_new_process("-m", __name__, "arms", *map(str, size))) for size in sizes
-    }
+    arms = {size: _apart(arms_over_two, *size) for size in sizes}
     show("Several arms", pd.DataFrame(arms).T.rename_axis(["n", "arms"]))
-    lasso = json.loads(in_new_process("-m", __name__, "lasso"))
+    lasso = _apart(lasso_over_plain)
     show("Seconds for a lasso of 500 rows and 1,000 columns", pd.DataFrame([lasso]))
     code = "import time; t = time.perf_counter(); import {}; print(time.perf_counter() - t)"
     names = ("rcstat", "statsmodels.api")
@@ -168,7 +183,5 @@ def main(settings: Settings) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    size = [int(word) for word in sys.argv[1:] if word.isdigit()]
-    named = {"arms": arms_over_two, "lasso": lasso_over_plain}
-    work = named.get(sys.argv[1], measure if len(size) == 2 else censored_over_plain)
-    print(json.dumps(work(*size)))
+    name, *sizes = sys.argv[1:]
+    print(json.dumps(globals()[name](*map(int, sizes))))

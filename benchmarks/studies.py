@@ -3,26 +3,35 @@
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from benchmarks.common import Settings
 
 
+class Arms(NamedTuple):
+    """The treatment's column, and the two of its labels that are compared."""
+
+    column: str
+    control: Any
+    treated: Any
+
+
 @dataclass(frozen=True)
 class Study:
     """A file, and a model of it.
 
-    ``arms`` are the treatment's column, the control and the treated arm. ``numbers`` are two of the
-    terms, and ``by`` some columns for subgroups. Repeated studies take ``most_rows`` at a time.
+    ``modifier`` and ``second_number`` are two of the numeric terms, and ``by`` some columns for
+    subgroups. Repeated studies take ``most_rows`` at a time.
     """
 
     file: str
     outcome: str
-    arms: tuple[str, Any, Any]
+    arms: Arms
     terms: str
-    numbers: tuple[str, str]
+    modifier: str
+    second_number: str
     by: tuple[str, ...]
     most_rows: int = 5000
     groups: str | None = None
@@ -35,74 +44,82 @@ class Study:
         return {"groups": self.groups, "exposure": self.exposure, "confounders": self.confounders}
 
 
-_EMAIL = ("segment", "No E-Mail", "Womens E-Mail")
+_EMAIL = Arms("segment", "No E-Mail", "Womens E-Mail")
 STUDIES = {
     "Hillstrom, visits": Study(
         "hillstrom",
         "visit",
         _EMAIL,
         "recency + history + mens + womens + newbie + zip_code",
-        ("recency", "history"),
-        ("history", "womens", "zip_code", "channel", "history_segment"),
+        modifier="recency",
+        second_number="history",
+        by=("history", "womens", "zip_code", "channel", "history_segment"),
     ),
     "Hillstrom, spend": Study(
         "hillstrom",
         "spend",
         _EMAIL,
         "recency + history + womens + newbie",
-        ("recency", "history"),
-        ("history", "womens", "zip_code", "channel"),
+        modifier="recency",
+        second_number="history",
+        by=("history", "womens", "zip_code", "channel"),
         most_rows=15_000,
     ),
     "GUSTO-I": Study(
         "gusto",
         "day30",
-        ("tx", "SK", "tPA"),
+        Arms("tx", "SK", "tPA"),
         "age + sysbp + pulse + ant",
-        ("age", "pulse"),
-        ("age", "sysbp", "sex", "Killip", "pmi"),
+        modifier="age",
+        second_number="pulse",
+        by=("age", "sysbp", "sex", "Killip", "pmi"),
     ),
     "Catheterisation": Study(
         "rhc",
         "dth30",
-        ("swang1", "No RHC", "RHC"),
+        Arms("swang1", "No RHC", "RHC"),
         "age + aps1 + meanbp1 + sex + race",
-        ("age", "aps1"),
-        ("age", "cat1", "cat2", "ninsclas", "sex", "dnr1"),
+        modifier="age",
+        second_number="aps1",
+        by=("age", "cat1", "cat2", "ninsclas", "sex", "dnr1"),
         confounders="cat1 + surv2md1 + pafi1",
     ),
     "ACTG 175": Study(
         "actg175",
         "cd420",
-        ("treat", 0, 1),
+        Arms("treat", 0, 1),
         "age + wtkg + karnof + cd40 + homo",
-        ("age", "cd40"),
-        ("age", "karnof", "hemo", "race", "strat"),
+        modifier="age",
+        second_number="cd40",
+        by=("age", "karnof", "hemo", "race", "strat"),
     ),
     "Indomethacin": Study(
         "indo_rct",
         "outcome",
-        ("rx", "0_placebo", "1_indomethacin"),
+        Arms("rx", "0_placebo", "1_indomethacin"),
         "age + risk + gender",
-        ("age", "risk"),
-        ("age", "gender", "site", "sod"),
+        modifier="age",
+        second_number="risk",
+        by=("age", "gender", "site", "sod"),
     ),
     "Schools": Study(
         "schoolrct",
         "outcome_test_score",
-        ("treatment", 0, 1),
+        Arms("treatment", 0, 1),
         "financial_autonomy_index + intention_to_save_index + is_female",
-        ("financial_autonomy_index", "intention_to_save_index"),
-        ("financial_autonomy_index", "is_female", "is_unemployed"),
+        modifier="financial_autonomy_index",
+        second_number="intention_to_save_index",
+        by=("financial_autonomy_index", "is_female", "is_unemployed"),
         groups="school",
     ),
     "precmed's counts": Study(
         "precmed_count",
         "y",
-        ("trt", "drug0", "drug1"),
+        Arms("trt", "drug0", "drug1"),
         "age + previous_cost + female + previous_treatment",
-        ("age", "previous_cost"),
-        ("age", "female", "previous_treatment", "previous_number_symptoms"),
+        modifier="age",
+        second_number="previous_cost",
+        by=("age", "female", "previous_treatment", "previous_number_symptoms"),
         exposure="years",
     ),
 }
@@ -127,8 +144,9 @@ def read(folder: str, name: str) -> pd.DataFrame:
     """Return a study's two arms, complete in its model's columns, with a numeric outcome."""
     study = STUDIES[name]
     data = pd.read_csv(_path(folder, study)).rename(columns=lambda text: text.replace(".", "_"))
-    column, *arms = study.arms
-    data = data[data[column].isin(arms)].dropna(subset=[study.outcome, *study.terms.split(" + ")])
+    arms = study.arms
+    data = data[data[arms.column].isin([arms.control, arms.treated])]
+    data = data.dropna(subset=[study.outcome, *study.terms.split(" + ")])
     if not pd.api.types.is_numeric_dtype(data[study.outcome]):
-        data[study.outcome] = data[study.outcome].str.lower().str.endswith("yes") * 1
+        data[study.outcome] = data[study.outcome].str.lower().str.endswith("yes").astype(int)
     return data

@@ -130,5 +130,5 @@ def warn(message: str, category: type[RCStatWarning] = DataWarning) -> None:
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame = frame.f_back
-        level = level + 1
+        level += 1
     warnings.warn(_subject.get() + message, category, stacklevel=level)

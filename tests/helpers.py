@@ -57,11 +57,24 @@ def refused(pattern):
     return pytest.raises(InputError, match=pattern)
 
 
+def prose(summary):
+    """The text of a summary, with its line breaks and padding as single spaces."""
+    return " ".join(str(summary).split())
+
+
+def training_sample(model):
+    return model._setup.training.sample
+
+
+def nuisances_of(results):
+    return results._fit.estimate.rows().nuisances
+
+
 def loss_and_space(name="O2+PS2", n=600, seed=0):
     """The efficiently weighted loss of a scenario's sample, and its whitened covariates."""
     results = fit_scenario(name, n, seed, n_repeats=1)
-    sample = results.model._setup.training.sample
-    nuisances = results._fit.estimate.rows().nuisances
+    sample = training_sample(results.model)
+    nuisances = nuisances_of(results)
     loss = Loss.build(sample, nuisances, efficient_weights(nuisances))
     return loss, IndexSpace.of(sample.covariates)
 

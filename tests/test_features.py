@@ -11,17 +11,26 @@ import pytest
 import rcstat
 from tests.helpers import trial
 
-# What each feature adds to from_formula, and a word that its refusals must hold.
+# What a feature adds to from_formula.
+ARGUMENTS = {
+    "Censored": {"formula": "Surv(time, status) ~ x1 + x2", "horizon": 1.0},
+    "Exposure": {"exposure": "z"},
+    "Weights": {"weights": "z"},
+    "Clusters": {"groups": "k"},
+    "Arms": {"treatment": "offer", "control": "none"},
+    "Indicator": {"missing": "indicator"},
+}
+# Each feature, and a word that its refusals must hold.
 FEATURES = {
-    "Censored": ({"formula": "Surv(time, status) ~ x1 + x2", "horizon": 1.0}, "censored"),
-    "Exposure": ({"exposure": "z"}, "exposure"),
-    "Weights": ({"weights": "z"}, "weights"),
-    "Clusters": ({"groups": "k"}, "groups"),
-    "Arms": ({"treatment": "offer", "control": "none"}, "arm"),
-    "Indicator": ({"missing": "indicator"}, "indicator"),
-    "Pooled": ({}, "pool|imput"),
-    "Lasso": ({}, "lasso|regulari"),
-    "Dask": ({}, "Dask"),
+    "Censored": "censored",
+    "Exposure": "exposure",
+    "Weights": "weights",
+    "Clusters": "groups",
+    "Arms": "arm",
+    "Indicator": "indicator",
+    "Pooled": "pool|imput",
+    "Lasso": "lasso|regulari",
+    "Dask": "Dask",
 }
 
 
@@ -44,7 +53,7 @@ def study(features, imputation=0):
     data["offer"] = np.where(data["T"], rng.choice(["mail", "call"], len(data)), "none")
     event = rng.exponential(np.exp(-(data["T"] - 0.5) * data["x1"]))
     dropout = rng.exponential(4, len(data))
-    data = data.assign(time=np.minimum(event, dropout), status=(event < dropout) * 1)
+    data = data.assign(time=np.minimum(event, dropout), status=(event < dropout).astype(int))
     if "Pooled" in features:
         data.loc[::9, "x1"] += np.random.default_rng(imputation).normal(0, 0.3, len(data[::9]))
     if "Indicator" in features:
@@ -56,7 +65,7 @@ def study(features, imputation=0):
 def fitted(*features):
     arguments = {"formula": "y ~ x1 + x2", "treatment": "T"}
     for feature in features:
-        arguments |= FEATURES[feature][0]
+        arguments |= ARGUMENTS.get(feature, {})
 
     def fit(imputation):
         model = rcstat.RCModel.from_formula(data=study(features, imputation), **arguments)
@@ -67,7 +76,8 @@ def fitted(*features):
 
 def works_with(first, second, folder):
     results = fitted(first, second)
-    assert np.all(results.slopes.loc["x1"] > 0) and np.all(results.pvalues.loc["x1"] < 0.01)
+    assert np.all(results.slopes.loc["x1"] > 0)
+    assert np.all(results.pvalues.loc["x1"] < 0.01)
     assert "x1" in str(results.summary(scale="ratio"))
 
 
@@ -85,14 +95,14 @@ def answers(question, feature, folder):
         answer = getattr(results, question)(*arguments)
         part = {"diagnostics": "calibration", "sensitivity": "table", "get_prediction": "se"}
         numbers = getattr(answer, part[question]) if question in part else answer
-        assert np.isfinite(
-            np.asarray(numbers.filter(regex="^ci_") if numbers.ndim == 2 else numbers)
-        ).all()
+        if numbers.ndim == 2:
+            numbers = numbers.filter(regex="^ci_")
+        assert np.isfinite(np.asarray(numbers)).all()
         assert numbers.size
 
 
 def test_the_table_has_every_pair():
-    pairs = {frozenset(cell[:2]) for cell in cells() if cell[0] in FEATURES}
+    pairs = {frozenset((row, column)) for row, column, _ in cells() if row in FEATURES}
     assert len(pairs) == len(FEATURES) * (len(FEATURES) - 1) // 2
 
 
@@ -104,6 +114,7 @@ def test_each_cell_is_true(row, column, claim, tmp_path):
         return
     # Results of several arms lack the methods that are for one.
     kind = AttributeError if column == "Arms" and row not in FEATURES else rcstat.InputError
-    with pytest.raises(kind, match=f"(?i){FEATURES[column][1]}") as refusal:
+    with pytest.raises(kind, match=f"(?i){FEATURES[column]}") as refusal:
         attempt(row, column, tmp_path)
-    assert len(str(refusal.value)) < 200 and "\n" not in str(refusal.value)
+    assert len(str(refusal.value)) < 200
+    assert "\n" not in str(refusal.value)

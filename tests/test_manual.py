@@ -20,9 +20,11 @@ plt.plot([x, 1])
 def test_blocks_share_a_scope_and_show_their_text_warnings_and_plots():
     page = with_output(PAGE, "own")
     first, second = page.text.split("print(7 * x)")
-    assert "UserWarning: mind" in first and "\n42\n" in second
+    assert "UserWarning: mind" in first
+    assert "\n42\n" in second
     ((name, picture),) = page.pictures.items()
-    assert f"]({name})" in second and picture.startswith(b"\x89PNG")
+    assert f"]({name})" in second
+    assert picture.startswith(b"\x89PNG")
 
 
 def test_an_example_that_fails_stops_the_build():

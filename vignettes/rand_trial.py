@@ -45,7 +45,8 @@ print(summary)
 by = ["age", "female", "health", "baseline_risk"]
 subgroups = visits.subgroups(by)
 print(subgroups[["n", "ratio", "ci_lower", "ci_upper", "p_interaction", "p_holm"]].round(2))
-assert visits.test_heterogeneity().pvalue > 0.05 and (subgroups["p_holm"] > 0.05).all()
+assert visits.test_heterogeneity().pvalue > 0.05
+assert (subgroups["p_holm"] > 0.05).all()
 
 # %% [markdown]
 # ## Check the design

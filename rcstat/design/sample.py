@@ -185,7 +185,9 @@ class Sample:
 
     def timed(self) -> tuple[Horizon, Floats, Ints]:
         """Return the horizon, times and ends of a censored outcome."""
-        assert self.horizon is not None and self.times is not None and self.ends is not None
+        assert self.horizon is not None
+        assert self.times is not None
+        assert self.ends is not None
         return self.horizon, self.times, self.ends
 
     def at(self, horizon: Horizon, times: Floats, ends: Ints) -> "Sample":

@@ -537,7 +537,8 @@ class ArmsDocument(Part, frozen=True):
         require((self.levelling > 0).all(), "a levelling factor is not positive")
         clustered = self.study.roles["groups"] is not None
         require(clustered == (self.df is not None), "df does not match the clusters")
-        require(len(self.clusters or []) == clustered * (count + 1), "an arm has no clusters")
+        n_counted = count + 1 if clustered else 0
+        require(len(self.clusters or []) == n_counted, "an arm has no clusters")
 
 
 class PooledDocument(Part, frozen=True):

@@ -23,7 +23,8 @@ def describe_sparse(fit: SparseFit) -> schema.SparseDocument:
     forecaster = fit.forecaster
     lasso = fit.options.lasso
     path = fit.path
-    assert isinstance(forecaster, SparseForecaster) and lasso is not None
+    assert isinstance(forecaster, SparseForecaster)
+    assert lasso is not None
     slopes = fit.decorrelated
     return schema.SparseDocument(
         **document.common_entries(fit),

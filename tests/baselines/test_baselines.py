@@ -55,11 +55,10 @@ def test_compare_finds_the_true_values_and_allows_for_overlap():
 
 def test_compare_respects_a_budget_and_a_harm(data):
     arguments = {"n_splits": 3, "methods": ["q_learning"]}
-    assert (
-        rcstat.compare(FORMULA, "T", data, budget=0, **arguments).gain.loc["treat_none", "estimate"]
-        == 0
-    )
+    nobody = rcstat.compare(FORMULA, "T", data, budget=0, **arguments)
+    assert nobody.gain.loc["treat_none", "estimate"] == 0
     harm = rcstat.compare(FORMULA, "T", data, higher_is_better=False, **arguments)
-    assert harm.value["estimate"].idxmin() == "q_learning" and (harm.gain["estimate"] > 0).all()
+    assert harm.value["estimate"].idxmin() == "q_learning"
+    assert (harm.gain["estimate"] > 0).all()
     with refused("'earl'"):
         rcstat.compare(FORMULA, "T", data, methods=["forest"])

@@ -53,7 +53,7 @@ def test_an_unclear_design_is_refused(arguments, pattern):
 
 
 def test_every_arm_with_too_few_rows_or_events_is_named():
-    data = DATA.assign(y=DATA["y"] * (DATA["arm"] != "b"))
+    data = DATA.assign(y=DATA["y"].mask(DATA["arm"] == "b", 0))
     data.loc[:2, "arm"] = "tiny"
     with refused("no events.*the arm 'b'.*too few rows in the arm 'tiny'"):
         fit_arms(WORLD, data)
@@ -67,7 +67,7 @@ def test_an_arm_that_is_only_just_large_enough_is_named_in_the_summary():
 
 
 def test_a_column_that_is_constant_in_one_pair_is_named_with_its_arm():
-    data = DATA.assign(x3=DATA["x3"] * (DATA["arm"] == "b"))
+    data = DATA.assign(x3=DATA["x3"].where(DATA["arm"] == "b", 0))
     with refused("the arm 'a'.*'x3' is constant"):
         fit_arms(WORLD, data)
 
@@ -103,5 +103,6 @@ def test_arrays_and_numbered_arms_give_the_same_fit():
     arm = DATA["arm"].map({"none": 5, "a": 1, "b": 2}).to_numpy()
     model = RCModel(DATA["y"], DATA[["x1", "x2", "x3"]], arm, control=5, confounders=DATA[["z"]])
     results = model.fit()
-    assert list(results) == [1, 2] and np.allclose(results.slopes, fit_arms(WORLD, DATA).slopes)
+    assert list(results) == [1, 2]
+    assert np.allclose(results.slopes, fit_arms(WORLD, DATA).slopes)
     assert set(results.recommend()) == {1, 2, 5}

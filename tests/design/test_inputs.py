@@ -29,7 +29,7 @@ EVENT = CLEAN["y"] > 2
 )
 def test_a_two_valued_outcome_is_never_reversed(outcome, event):
     results = fit(CLEAN.assign(y=outcome))
-    assert_same_fit(results, fit(CLEAN.assign(y=EVENT * 1)))
+    assert_same_fit(results, fit(CLEAN.assign(y=EVENT.astype(int))))
     assert f"event: {event}" in str(results.summary())
 
 
@@ -88,7 +88,8 @@ def test_any_coding_of_the_arms_gives_the_same_fit(control, treated, evident):
     ],
 )
 def test_an_ordinary_frame_gives_its_clean_twins_numbers(convert):
-    results = fit(data := convert(CLEAN))
+    data = convert(CLEAN)
+    results = fit(data)
     assert_same_fit(results, TWIN)
     assert np.allclose(results.predict(data), TWIN.predict())
     assert np.allclose(TWIN.predict(data), TWIN.predict())
@@ -97,9 +98,9 @@ def test_an_ordinary_frame_gives_its_clean_twins_numbers(convert):
 def test_small_dtypes_neither_overflow_nor_lose_precision():
     small = CLEAN.astype({"k": "int8", "x1": "float32"})
     formula = "y ~ x1 + I(k**2) + I((k > 20) + (k > 70))"
-    wide = small.astype({"k": float, "x1": float}).assign(
-        a=lambda d: d.k**2, b=lambda d: 1 * (d.k > 20) + (d.k > 70)
-    )
+    wide = small.astype({"k": float, "x1": float})
+    wide["a"] = wide["k"] ** 2
+    wide["b"] = np.digitize(wide["k"], [20, 70], right=True)
     assert_same_fit(fit(small, formula), fit(wide, "y ~ x1 + a + b"))
 
 
@@ -107,9 +108,9 @@ def test_small_dtypes_neither_overflow_nor_lose_precision():
 def test_rows_with_holes_are_dropped_once_together_and_counted(hole):
     data = CLEAN.assign(site=np.arange(600) // 5).astype({"x1": object, "g": object, "T": float})
     data = data.set_axis(np.random.default_rng(0).permutation(600))
-    data.iloc[[0, 1], 0] = hole
-    data.iloc[[1, 2], 2] = None
-    data.iloc[3, 5] = np.nan
+    data.loc[data.index[[0, 1]], "x1"] = hole
+    data.loc[data.index[[1, 2]], "g"] = None
+    data.loc[data.index[3], "T"] = np.nan
     weights = data["z"].rename(None).mask(np.arange(600) == 4)
     before = data.copy()
     groups = np.where(np.arange(600) == 5, None, data["site"])
@@ -253,7 +254,7 @@ def test_scaling_weights_changes_nothing_and_a_zero_weight_is_a_dropped_row():
     weighted = fit(CLEAN, weights="z")
     assert_same_fit(weighted, fit(CLEAN, weights=1e6 * CLEAN["z"]))
     assert not np.allclose(weighted.params, TWIN.params, atol=1e-3)
-    zeroed = fit(CLEAN, weights=CLEAN["z"] * (CLEAN.index >= 50))
+    zeroed = fit(CLEAN, weights=CLEAN["z"].where(CLEAN.index >= 50, 0))
     assert_same_fit(zeroed, fit(CLEAN[50:], weights="z"))
     assert zeroed.nobs == 550
 

@@ -12,7 +12,7 @@ import rcstat
 from rcstat import DataWarning, RCModel
 from rcstat.simulation.arms import ArmsWorld
 from rcstat.simulation.holes import COLUMNS, HolesWorld
-from tests.helpers import assert_same_fit, fit, fit_arms, refused, trial
+from tests.helpers import assert_same_fit, fit, fit_arms, prose, refused, training_sample, trial
 
 
 def holed(n=900):
@@ -27,7 +27,7 @@ def keep(data, formula="y ~ x1 + x2 + g", **arguments):
 
 
 def notes(results):
-    return " ".join(results.summary().extra_txt.split())
+    return prose(results.summary().extra_txt)
 
 
 def test_it_is_the_model_that_one_would_code_by_hand():
@@ -35,7 +35,7 @@ def test_it_is_the_model_that_one_would_code_by_hand():
     before = data.copy()
     median = data["x1"].quantile(0.5, interpolation="lower")
     coded = data.assign(
-        x1=data["x1"].fillna(median), g=data["g"].fillna("z"), f=data["x1"].isna() * 1
+        x1=data["x1"].fillna(median), g=data["g"].fillna("z"), f=data["x1"].isna().astype(int)
     )
     results = keep(data)
     assert_same_fit(results, fit(coded, "y ~ x1 + x2 + g + f"))
@@ -78,7 +78,7 @@ def test_the_summary_counts_holes_and_states_the_assumption_only_where_it_is_mad
 def test_each_pattern_of_holes_is_marked_once(formula, marks):
     data = holed()
     gone = data["x1"].isna()
-    data = data.assign(twin=data["z"].mask(gone), unasked=gone * 1.0)
+    data = data.assign(twin=data["z"].mask(gone), unasked=gone.astype(float))
     data["twin_level"] = pd.cut(data["z"], 2, labels=["low", "high"]).mask(gone)
     data["whole"] = (data["k"] + 1).astype("Int64").mask(data.index % 7 == 0)
     data["ticked"] = np.where(data["k"] > 50, "yes", "")
@@ -92,7 +92,7 @@ def test_splines_and_scales_are_learned_from_the_values_that_were_seen():
     data = holed()
     formula = "y ~ bs(x1, df=5) + standardize(x1):x2"
     kept, dropped = (
-        RCModel.from_formula(formula, "T", rows, missing="indicator")._setup.training.sample
+        training_sample(RCModel.from_formula(formula, "T", rows, missing="indicator"))
         for rows in (data, data.dropna(subset="x1"))
     )
     columns = [kept.names.index(name) for name in dropped.names]
@@ -102,7 +102,8 @@ def test_splines_and_scales_are_learned_from_the_values_that_were_seen():
 @pytest.fixture(scope="module")
 def saved(tmp_path_factory):
     results = keep(holed(), "y ~ bs(x1, df=4) + x2 * g", confounders="log(z) + x1:k")
-    results.save(path := tmp_path_factory.mktemp("saved") / "holes.rcstat")
+    path = tmp_path_factory.mktemp("saved") / "holes.rcstat"
+    results.save(path)
     return results, rcstat.load(path)
 
 
@@ -120,8 +121,9 @@ def test_a_saved_model_judges_new_rows_with_holes(saved):
 
 
 def test_a_hole_that_training_never_had_is_named(saved):
+    _, loaded = saved
     with pytest.warns(DataWarning, match="Training had no holes in 'x2'"):
-        found = saved[1].predict({"x1": [None, None], "x2": [None, 1.0], "g": ["a", None]})
+        found = loaded.predict({"x1": [None, None], "x2": [None, 1.0], "g": ["a", None]})
     assert found.isna().tolist() == [True, False]
 
 

@@ -69,8 +69,8 @@ def test_odd_frames(seed, n, covariates, outcome, arms, arguments, method):
             results.tidy().drop(columns="term"),
             results.average_effect(),
             results.value(budget=0.5),
+            results.get_prediction(which="difference").summary_frame(),
         ]
-        tables.append(results.get_prediction(which="difference").summary_frame())
         assert all(np.isfinite(table.to_numpy(float)).all() for table in tables)
         assert "nan" not in str(results.summary()).split()
     pd.testing.assert_frame_equal(data, before)

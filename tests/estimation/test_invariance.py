@@ -60,13 +60,15 @@ def test_one_seed_gives_one_result_at_any_n_jobs(n_repeats):
     )
     assert_same_fit(first, second, tolerance=0)
     assert not first.params.equals(other.params)
-    assert forest.outcome.random_state is None and not hasattr(forest.outcome, "estimators_")
+    assert forest.outcome.random_state is None
+    assert not hasattr(forest.outcome, "estimators_")
 
 
 @pytest.mark.parametrize("nuisance", ["boosting", Nuisance(outcome=RandomForestRegressor(3))])
 def test_no_global_random_state_is_touched(nuisance):
     def states():
-        return np.random.get_state()[1].tolist(), np.random.get_state()[2], random.getstate()  # noqa: NPY002
+        _, key, position, *_ = np.random.get_state()  # noqa: NPY002
+        return key.tolist(), position, random.getstate()
 
     fit(DATA, CURVED.formula, nuisance=nuisance, n_repeats=1)  # Imports may draw numbers.
     before = states()

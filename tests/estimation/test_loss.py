@@ -13,7 +13,7 @@ from tests.helpers import loss_and_space
 @pytest.mark.parametrize("steady", [False, True])
 @pytest.mark.parametrize("size", [0.5, 3.0])
 def test_derivatives_match_finite_differences(name, steady, size):
-    loss = loss_and_space(name)[0]
+    loss, _ = loss_and_space(name)
     loss = loss.steadied(5) if steady else loss
     at, way = np.random.default_rng(0).normal(size=(2, 600)) * [[size], [1e-6]]
     here = loss.exact(at)
@@ -24,7 +24,7 @@ def test_derivatives_match_finite_differences(name, steady, size):
 
 
 def test_steadying_keeps_the_derivative_at_the_anchor():
-    loss = loss_and_space("costs")[0]
+    loss, _ = loss_and_space("costs")
     steadied = loss.steadied(5)
     assert steadied.trust < 0.8
     assert np.allclose(steadied.exact(loss.anchor).residual, loss.exact(loss.anchor).residual)
@@ -34,7 +34,7 @@ def one_person(propensity, total, n=400_000):
     """Many draws of one person whose S is 3, theta 0.7 and propensity 0.3."""
     rng = np.random.default_rng(0)
     treated = rng.random(n) < 0.3
-    outcome = rng.poisson(3 * expit(np.where(treated, 0.7, -0.7))) * 1.0
+    outcome = rng.poisson(3 * expit(np.where(treated, 0.7, -0.7))).astype(float)
     sample = Sample(outcome, treated, np.ones((n, 1)), np.ones((n, 0)), np.ones(n), np.ones(n))
     means = np.outer(total * expit([-0.7, 0.7]), np.ones(n))
     nuisances = NuisanceValues(np.full(n, propensity), np.zeros(n), means, treated, True, means)
@@ -47,7 +47,8 @@ def one_person(propensity, total, n=400_000):
     [(0.3, 3, True), (0.6, 3, True), (0.3, 5, True), (0.6, 5, False)],
 )
 def test_the_residual_has_mean_zero_unless_both_nuisances_are_wrong(propensity, total, centred):
-    residual = one_person(propensity, total)[0].residual
+    at, _, _ = one_person(propensity, total)
+    residual = at.residual
     assert (abs(residual.mean()) < 4 * residual.std() / len(residual) ** 0.5) == centred
 
 

@@ -59,9 +59,8 @@ def test_a_curved_link_is_followed_and_a_straight_one_is_kept_straight():
     results = fit_scenario("convex link", 8000)
     new = truth.sample(2000, 1)
     target = truth.truth(new)["log_ratio"]
-    line = np.polyval(
-        np.polyfit(results.predict(new, "index"), target, 1), results.predict(new, "index")
-    )
+    index = results.predict(new, "index")
+    line = np.polyval(np.polyfit(index, target, 1), index)
     assert (results.predict(new) - target).std() < (line - target).std() / 3
     assert "straight" in str(fit_scenario("O1+PS1", 1000).summary())
 
@@ -94,7 +93,8 @@ def test_only_a_free_link_can_follow_a_u_shape():
 
 def test_supplied_nuisances_make_algorithm_one_which_draws_no_splits():
     truth = scenario("O2+PS2")
-    known = truth.truth(data := truth.sample(1500))
+    data = truth.sample(1500)
+    known = truth.truth(data)
     nuisance = Nuisance(propensity=known["propensity"], mu1=known["mu1"], mu0=known["mu0"])
     first, second = (
         fit(data, truth.formula, method="doubly_robust", nuisance=nuisance, random_state=seed)

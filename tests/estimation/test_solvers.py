@@ -27,7 +27,8 @@ def test_both_solvers_reach_the_same_optimum(name, monotone, bound, steady):
     ours, theirs = (
         solve(task, np.zeros(basis.size)) for solve in (solve_by_newton, solve_by_cvxpy)
     )
-    assert ours.converged and theirs.converged
+    assert ours.converged
+    assert theirs.converged
     assert task.value(ours.coefs) == pytest.approx(task.value(theirs.coefs), abs=1e-4)
     assert np.allclose(ours.coefs, theirs.coefs, atol=5e-3)
     assert np.abs(ours.coefs).sum() <= bound * (1 + 1e-9)
@@ -37,7 +38,8 @@ def test_both_solvers_reach_the_same_optimum(name, monotone, bound, steady):
 def test_the_constraints_bind_in_those_problems():
     free, basis = problem("steep link", False, 100)
     coefs = solve_by_newton(free, np.zeros(basis.size)).coefs
-    assert np.diff(coefs).min() < 0 and np.abs(coefs).sum() > 2
+    assert np.diff(coefs).min() < 0
+    assert np.abs(coefs).sum() > 2
 
 
 def test_whole_fits_agree_between_solvers():

@@ -6,7 +6,7 @@ from scipy.interpolate import BSpline
 from rcstat.estimation.spline import Basis, Link
 
 
-@settings(max_examples=30, derandomize=True, deadline=None)
+@settings(max_examples=30)
 @given(st.integers(0, 10_000), st.integers(1, 12))
 def test_a_link_is_scipys_spline_inside_its_knots_and_a_line_beyond(seed, n_bends):
     rng = np.random.default_rng(seed)

@@ -1,4 +1,4 @@
-import time
+import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import patsy
 import pytest
 
 from rcstat import DataWarning, RCModel
-from tests.helpers import assert_same_fit, fit, refused, trial
+from tests.helpers import assert_same_fit, fit, refused, training_sample, trial
 
 DATA = trial().assign(h=lambda d: d["k"] % 2 == 0, m=lambda d: d["k"] % 3)
 
@@ -33,8 +33,9 @@ def test_columns_and_their_names_are_patsys_in_training_and_on_new_rows(terms):
     model = RCModel.from_formula(f"y ~ {terms}", "T", DATA)
     expected = patsy.dmatrix(terms, DATA.astype({"g": object}), return_type="dataframe").iloc[:, 1:]
     assert model.exog_names == list(expected.columns)
-    assert np.allclose(model._setup.training.sample.covariates, expected)
-    assert np.allclose(model._setup.study.covariates(DATA.iloc[[5, 2]])[0], expected.iloc[[5, 2]])
+    assert np.allclose(training_sample(model).covariates, expected)
+    new, _ = model._setup.study.covariates(DATA.iloc[[5, 2]])
+    assert np.allclose(new, expected.iloc[[5, 2]])
 
 
 @pytest.mark.parametrize(
@@ -132,10 +133,12 @@ def test_bad_formulas_name_the_cause(formula, pattern):
     "terms", ["C(k):C(I(k + 1)):C(I(k + 2))", "*".join(f"I(k + {j})" for j in range(40))]
 )
 def test_a_design_past_the_limit_is_refused_before_it_is_built(terms):
-    start = time.perf_counter()
+    tracemalloc.start()
     with refused("limit is 5,000"):
         fit(DATA, f"y ~ {terms}")
-    assert time.perf_counter() - start < 60  # Building it would take hours.
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 10**8  # The smaller design would take 5 GB.
 
 
 def test_hundreds_of_terms_do_not_overflow_the_stack():

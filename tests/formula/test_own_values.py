@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import rcstat
 from rcstat import DataWarning, InputError, RCModel
-from tests.helpers import assert_same_fit, fit, refused, trial
+from tests.helpers import assert_same_fit, fit, prose, refused, training_sample, trial
 
 
 def people(seed=0, n=300):
@@ -93,7 +93,7 @@ def test_a_terms_columns_are_patsys_in_training_and_on_new_rows(term, seed, as_o
     model = RCModel.from_formula(f"y ~ {term}", "T", data)
     expected = patsy.dmatrix(term, data, return_type="dataframe").iloc[:, 1:]
     assert model.exog_names == list(expected.columns)
-    assert np.allclose(model._setup.training.sample.covariates, expected, atol=1e-6)
+    assert np.allclose(training_sample(model).covariates, expected, atol=1e-6)
     new, _ = model._setup.study.covariates(data.iloc[[7, 2, 40]])
     assert np.allclose(new, expected.iloc[[7, 2, 40]], atol=1e-6)
 
@@ -155,7 +155,7 @@ def test_long_ids_beside_a_hole_stay_apart(make):
 def test_ids_that_floats_have_merged_already_are_named():
     with pytest.warns(DataWarning, match="may have merged"):
         results = fit(trial(), groups=10.0**17 + np.arange(600) * 2)
-    assert "may have merged" in " ".join(str(results.summary()).split())
+    assert "may have merged" in prose(results.summary())
 
 
 def median_split(x):
@@ -199,7 +199,8 @@ def test_a_term_that_depends_on_other_rows_is_always_found(term, seed):
 
 
 def test_a_dependence_that_shows_only_on_new_rows_is_found_there():
-    results = fit(data := trial(), "y ~ far_capped(z) + x1")
+    data = trial()
+    results = fit(data, "y ~ far_capped(z) + x1")
     assert np.allclose(results.predict(data.head(50)), results.predict().head(50))
     with refused("depends on the other rows"):
         results.predict(data.assign(z=data["z"].mask(data.index == 9, 500)))
@@ -215,7 +216,8 @@ def test_filled_holes_keep_their_rows():
     results = fit(data, "y ~ x1 + b.fillna(0) + b.isna()")
     twin = data.assign(filled=data["b"].fillna(0), hole=data["b"].isna())
     assert_same_fit(results, fit(twin, "y ~ x1 + filled + hole"))
-    assert results.nobs == 600 and results.predict(data).notna().all()
+    assert results.nobs == 600
+    assert results.predict(data).notna().all()
     with refused("'b.isna\\(\\)' is constant, because.*'b' is missing.*fillna"):
         fit(data, "y ~ b + b.isna()")
 
@@ -230,7 +232,8 @@ def test_neighbours_are_the_rows_before_any_is_dropped(term):
 
 
 def from_stata(values, labels):
-    trial().assign(age=values).to_stata(file := io.BytesIO(), value_labels={"age": labels})
+    file = io.BytesIO()
+    trial().assign(age=values).to_stata(file, value_labels={"age": labels})
     return pd.read_stata(io.BytesIO(file.getvalue()))
 
 
@@ -247,7 +250,7 @@ def test_pairing_by_label_is_said_where_it_moves_rows(recwarn):
     data = trial().sort_values("z")
     with pytest.warns(DataWarning, match="endog.*paired by label"):
         model = RCModel(data["y"], pd.DataFrame(data[["x1"]].to_numpy()), data["T"].to_numpy())
-    assert "paired by label" in " ".join(str(model.fit().summary()).split())
+    assert "paired by label" in prose(model.fit().summary())
     kept = data[data["k"] > 9]
     with pytest.warns(DataWarning, match="weights.*paired by label"):
         fit(kept.reset_index(drop=True), weights=data["z"].reset_index(drop=True))

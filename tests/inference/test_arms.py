@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.special import chdtrc
 from scipy.stats import studentized_range
@@ -46,11 +47,17 @@ def test_joint_tests_hold_their_level_and_independent_contrasts_do_not():
         data = data[(data["arm"] != "none") | (data.index % 2 == 0)]  # A small control.
         results = fit_arms(world, data, n_repeats=1, nuisance="glm")
         alone = sum(each.test_heterogeneity().statistic for each in results.values())
-        tests = results.test_heterogeneity(), results.test_same_modifiers("a", "b")
-        found.append([*(test.pvalue for test in tests), chdtrc(12, alone)])
-    rejected = (np.array(found) < 0.05).mean(axis=0)
-    assert rejected[:2].max() < 0.09 < rejected[2]
-    assert np.abs(np.mean(found, axis=0)[:2] - 0.5).max() < 0.09
+        found.append(
+            {
+                "any": results.test_heterogeneity().pvalue,
+                "same": results.test_same_modifiers("a", "b").pvalue,
+                "independent": chdtrc(12, alone),
+            }
+        )
+    pvalues = pd.DataFrame(found)
+    control = pvalues.pop("independent")
+    assert (pvalues < 0.05).mean().max() < 0.09 < (control < 0.05).mean()
+    assert (pvalues.mean() - 0.5).abs().max() < 0.09
 
 
 def test_means_are_for_everyone_and_two_arms_rows_are_another_population():
@@ -85,9 +92,8 @@ def test_different_modifiers_are_found_and_equal_ones_are_not():
     own, same = (
         fit_arms(each, each.sample(4000, 3)) for each in (world, replace(world, modifiers="same"))
     )
-    assert (
-        own.test_same_modifiers("a", "b").pvalue < 1e-6 < 0.05 < same.test_same_modifiers().pvalue
-    )
+    assert own.test_same_modifiers("a", "b").pvalue < 1e-6
+    assert same.test_same_modifiers().pvalue > 0.05
     assert same.test_heterogeneity().pvalue < 1e-6
 
 

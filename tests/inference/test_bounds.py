@@ -27,7 +27,7 @@ def by_program(data, arm, strength, side):
     own = cells[arm].to_numpy()
     other = cells[1 - arm].to_numpy()
     cell, y = (cells.index.get_level_values(name).to_numpy() for name in ("cell", "y"))
-    inside = (cell == np.unique(cell)[:, None]) * 1.0
+    inside = (cell == np.unique(cell)[:, None]).astype(float)
     odds = (inside @ other / (inside @ own)) @ inside
     tilt = cvxpy.Variable(len(y), bounds=[1 / strength, strength])
     mean = own @ y + (own * odds * y) @ tilt
@@ -157,10 +157,10 @@ def test_the_interval_at_the_true_strength_holds_the_truth_and_the_plain_one_doe
     truth = people["y1"].mean() / people["y0"].mean()
     fits = (fit(world.sample(800, seed), **world.model, n_repeats=1) for seed in range(30))
     tables = pd.concat(each.sensitivity([1, 2]).table for each in fits)
-    covered = (
-        ((tables["ci_lower"] < truth) & (truth < tables["ci_upper"])).groupby("strength").mean()
-    )
-    assert covered[2] > 0.9 and covered[1] < 0.2
+    held = (tables["ci_lower"] < truth) & (truth < tables["ci_upper"])
+    covered = held.groupby("strength").mean()
+    assert covered[2] > 0.9
+    assert covered[1] < 0.2
     assert np.log(tables.loc[2, "upper"] / truth).mean() == pytest.approx(0, abs=0.1)
 
 
@@ -176,7 +176,8 @@ def test_a_measured_confounders_strength_is_its_pull_on_the_odds_in_all_its_term
 def test_a_known_propensity_says_that_the_design_rules_confounding_out(data):
     found = fit(data, propensity=0.5).sensitivity()
     assert "the design rules out confounding" in found.sentence
-    assert found.benchmarks.empty and len(found.table) == 5
+    assert found.benchmarks.empty
+    assert len(found.table) == 5
 
 
 def test_several_arms_are_each_bounded_and_say_what_is_left_out():
@@ -194,7 +195,8 @@ def test_the_report_and_the_plot_keep_the_users_text_as_text(data):
     data["T"] = np.random.default_rng(0).binomial(1, expit(0.4 * data["x1"]))
     found = fit(data.rename(columns={"x1": name}), f"y ~ Q({name!r}) + x2").sensitivity()
     assert found.benchmarks.index[0] == name
-    assert "<b>$" not in found._repr_html_() and r"\$x\_1\$" in found.summary().as_latex()
+    assert "<b>$" not in found._repr_html_()
+    assert r"\$x\_1\$" in found.summary().as_latex()
     (top,) = found.plot().child_axes
     assert top.get_xticklabels()[0].get_text() == r"<b>\$x_1\$"
 
@@ -212,10 +214,11 @@ def test_a_saved_model_says_what_it_lacks(results, tmp_path):
 
 
 def test_an_arm_with_no_events_in_a_group_is_not_taken_to_have_none_for_sure():
-    data = trial(3000).assign(y=lambda rows: (rows["y"] > 7) * 1)
+    data = trial(3000).assign(y=lambda rows: (rows["y"] > 7).astype(int))
     results = fit(data)
     chosen = data[results.predict() > 0].groupby("T")["y"].sum()
-    assert chosen[0] == 0 and chosen[1] > 10
+    assert chosen[0] == 0
+    assert chosen[1] > 10
     found = results.sensitivity().findings.loc["gain_over_treat_none"]
     # At K, the treated keep (1 + 1/K) / 2 of their events, and 3.7 unseen ones grow by (1 + K) / 2.
     # The held-out rules choose nearly these rows.

@@ -50,9 +50,8 @@ def test_clusters_are_allowed_for():
     rejected = {"allowed": [], "ignored": []}
     for seed in range(15):
         data = world.sample(800, seed)
-        data["y"] *= (
-            1 + 3 * (np.random.default_rng(seed).random((80, 2)) < 0.5)[data["extra"], data["T"]]
-        )
+        factors = np.where(np.random.default_rng(seed).random((80, 2)) < 0.5, 4, 1)
+        data["y"] *= factors[data["extra"], data["T"]]
         for name, roles in (("allowed", {"groups": data["extra"]}), ("ignored", {})):
             results = model_of(world, data, **roles).fit_regularized(alpha=10)
             rejected[name].append(results.pvalues[shared] < 0.05)

@@ -49,7 +49,9 @@ def test_a_wald_test_is_the_quadratic_form_in_the_slopes(results):
 def test_a_whole_direction_is_tested_on_one_degree_of_freedom_fewer(results):
     truth = np.array([0.3, 0, 0.5, -0.4]) / np.sqrt(0.5)
     right, reversed_ = (results.wald_test((np.eye(4), sign * truth)) for sign in (1, -1))
-    assert right.df == 3 and right.pvalue > 0.05 and reversed_.pvalue < 1e-10
+    assert right.df == 3
+    assert right.pvalue > 0.05
+    assert reversed_.pvalue < 1e-10
 
 
 @given(st.integers(0, 10_000), st.floats(0.05, 8), st.integers(2, 5))
@@ -60,7 +62,9 @@ def test_intervals_invert_the_test(seed, signal, p):
     rows = np.eye(p)
     lower, upper = direction.intervals(slopes, rows, 1.96).T
     beta = slopes.values / np.linalg.norm(slopes.values)
-    assert (lower >= -1).all() and (lower <= beta).all() and (beta <= upper).all()
+    assert (lower >= -1).all()
+    assert (lower <= beta).all()
+    assert (beta <= upper).all()
     rejects = np.abs(direction.z_statistics(slopes, rows, np.zeros(p))) > 1.96
     assert np.array_equal((lower > 0) | (upper < 0), rejects)
     if direction.wald_statistic(slopes, rows, np.zeros(p))[0] > 40:

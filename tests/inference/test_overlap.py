@@ -26,7 +26,8 @@ def test_intervals_cover_under_poor_overlap_and_the_scores_alone_do_not():
         truths = [np.log(true_ratio(people, target)) for target in (*TARGETS, "all")]
         hits.append([abs(e - t) < 1.96 * se for (e, se), t in zip(pairs, truths, strict=True)])
     *ours, control = np.mean(hits, axis=0)
-    assert min(ours) > 0.88 and control < 0.8
+    assert min(ours) > 0.88
+    assert control < 0.8
 
 
 POOR = draw_overlap("3% treated", "counts", 5000, [3])
@@ -49,7 +50,8 @@ def test_poor_overlap_is_said_beside_each_interval_that_it_undoes(tmp_path):
         for target in TARGETS[1:]:
             assert loaded.average_effect(target=target).equals(results.average_effect(0.05, target))
         good = fit(trial())
-        good.average_effect(), good.value()
+        good.average_effect()
+        good.value()
     with refused("'treated' or 'overlap'"):
         results.average_effect(target="att")
 
@@ -93,4 +95,5 @@ def test_a_known_propensity_makes_up_for_a_wrong_outcome_model_under_dropout():
     truth = np.log(data["years"] @ data["mu1"] / (data["years"] @ data["mu0"]))
     assert found.average().log_ratio == pytest.approx(truth, abs=0.05)
     untilted = replace(found.estimate.rows().nuisances, follow_up=0.0)
-    assert abs(Scores.of(found.setup.training.sample, untilted).log_ratio()[0] - truth) > 0.1
+    biased, _ = Scores.of(found.setup.training.sample, untilted).log_ratio()
+    assert abs(biased - truth) > 0.1

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from benchmarks import designs, robustness
-from benchmarks.common import coverage, covers
+from benchmarks.common import covered, covers
 from rcstat import WeakSignalWarning
 from rcstat.estimation import methods
 from rcstat.inference.direction import intervals
 from rcstat.simulation import scenario
-from tests.helpers import fit, fit_scenario, trial
+from tests.helpers import fit, fit_scenario, prose, trial
 
 
 @pytest.mark.parametrize("method", ["three_split", "pooled"])
@@ -23,7 +23,7 @@ def test_intervals_cover_and_halved_errors_do_not(name, method):
     for each in fits:
         lower, upper = intervals(each._fit.estimate.slopes, np.eye(4), 1.96 / 2).T
         halved.append((lower <= beta) & (beta <= upper))
-    assert 0.92 <= np.mean([coverage(each, beta) for each in fits]) <= 0.99
+    assert 0.92 <= np.mean([covered(each, beta) for each in fits]) <= 0.99
     assert np.mean(halved) < 0.8
 
 
@@ -75,8 +75,8 @@ def test_a_design_is_covered_and_ignoring_it_fails(design):
     samples = [designs.draw(design, seed) for seed in range(50)]
     right = [designs.fit(data, arguments, n_repeats=1) for data, arguments in samples]
     ignoring = [designs.fit(data, {}, n_repeats=1) for data, _ in samples]
-    assert np.mean([coverage(each, designs.BETA) for each in right]) >= 0.9
-    assert np.mean([coverage(each, designs.BETA) for each in ignoring]) < 0.88
+    assert np.mean([covered(each, designs.BETA) for each in right]) >= 0.9
+    assert np.mean([covered(each, designs.BETA) for each in ignoring]) < 0.88
 
 
 def test_the_overall_ratio_is_covered_and_the_raw_one_is_confounded():
@@ -86,11 +86,13 @@ def test_the_overall_ratio_is_covered_and_the_raw_one_is_confounded():
     hits = []
     raw = []
     for seed in range(60):
-        found = fit(data := truth.sample(1500, seed), truth.formula, n_repeats=1).average_effect()
-        hits.append(covers(found.to_frame().T, ratio))
+        data = truth.sample(1500, seed)
+        found = fit(data, truth.formula, n_repeats=1).average_effect()
+        hits.append(covers(found, ratio))
         crude = data.groupby("T")["y"].mean()
         raw.append(found["ci_lower"] < crude[1] / crude[0] < found["ci_upper"])
-    assert np.mean(hits) >= 0.88 and np.mean(raw) < 0.3
+    assert np.mean(hits) >= 0.88
+    assert np.mean(raw) < 0.3
 
 
 def test_a_weak_signal_warns_and_a_strong_one_does_not(recwarn):
@@ -99,4 +101,4 @@ def test_a_weak_signal_warns_and_a_strong_one_does_not(recwarn):
     with pytest.warns(WeakSignalWarning, match="signal is weak"):
         fit_scenario("B18", 1500)
     with pytest.warns(WeakSignalWarning, match="not supported"):
-        assert "not supported" in " ".join(str(fit_scenario("N", 1000).summary()).split())
+        assert "not supported" in prose(fit_scenario("N", 1000).summary())

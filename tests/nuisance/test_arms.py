@@ -13,12 +13,13 @@ from rcstat.nuisance.chances import Chances
 from rcstat.nuisance.multinomial import Likelihood, Multinomial
 from rcstat.numerics.parallel import HERE
 from rcstat.simulation.arms import ArmsWorld
+from tests.helpers import training_sample
 
 WORLD = ArmsWorld(4, confounded=True)
 
 
 def sample_of(data, world=WORLD, **arguments):
-    return RCModel.from_formula(data=data, **world.model | arguments)._setup.training.sample
+    return training_sample(RCModel.from_formula(data=data, **world.model | arguments))
 
 
 def test_without_a_penalty_each_fold_is_statsmodels_fit_of_the_other_rows():
@@ -32,7 +33,8 @@ def test_without_a_penalty_each_fold_is_statsmodels_fit_of_the_other_rows():
         sm.MNLogit(rows.arm[first:], rows.design[first:]).fit(disp=0).predict(rows.design)
         for first in (300, 0)
     )
-    assert converged and np.abs(ours - rest).max() < 0.1 * np.abs(whole - rest).max()
+    assert converged
+    assert np.abs(ours - rest).max() < 0.1 * np.abs(whole - rest).max()
 
 
 @pytest.mark.parametrize("choice", ["auto", "boosting", "kernel", LogisticRegression()])

@@ -15,14 +15,14 @@ from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 from rcstat import Nuisance, RCModel
 from rcstat.nuisance.censoring import Hazards
 from rcstat.simulation.censored import FORMULA, HORIZON, SLOPES, CensoredWorld
-from tests.helpers import assert_same_fit, fit, refused
+from tests.helpers import assert_same_fit, fit, refused, training_sample
 
 BY_ARM = Nuisance(censoring="km", event="km", competing="km")
 
 
 def sample_of(data, **arguments):
     model = RCModel.from_formula(FORMULA, "T", data, horizon=HORIZON, cause=1, **arguments)
-    return model._setup.training.sample
+    return training_sample(model)
 
 
 def outcomes(data, nuisance, **arguments):
@@ -36,7 +36,7 @@ def test_each_arms_mean_is_aalen_and_johansens(seed, tied, competing, risk):
     whole = outcomes(data, BY_ARM, estimand="risk" if risk else "time_lost")
     for arm, rows in data.groupby("T"):
         curve = CumIncidenceRight(rows["time"], rows["status"])
-        losses = (curve.times <= HORIZON) * (1 if risk else HORIZON - curve.times)
+        losses = np.where(curve.times <= HORIZON, 1 if risk else HORIZON - curve.times, 0)
         expected = np.diff(curve.cinc[0], prepend=0) @ losses
         assert whole.seen[whole.treated == arm].mean() == pytest.approx(expected)
         assert whole.outcome[whole.treated == arm].mean() == pytest.approx(expected)
@@ -54,8 +54,8 @@ def test_the_censoring_model_is_near_a_stratified_cox_model():
     found = np.log(Hazards.of(sample_of(data), Nuisance(), 0).censoring.risks)
     for _, rows in data.groupby("T"):
         censored = (rows["status"] == 0) & (rows["time"] < HORIZON)
-        cox = PHReg(rows["time"], rows[["x3"]], censored * 1).fit()
-        slope = np.polyfit(rows["x3"], found[rows.index], 1)[0]
+        cox = PHReg(rows["time"], rows[["x3"]], censored.astype(int)).fit()
+        slope, _ = np.polyfit(rows["x3"], found[rows.index], 1)
         assert slope == pytest.approx(cox.params[0], abs=0.04)
 
 
@@ -63,7 +63,7 @@ def test_the_censoring_model_is_near_a_stratified_cox_model():
 def test_without_censoring_it_is_the_plain_fit(estimand):
     data = CensoredWorld(censored=0, competing=0.5).sample(600, 0)
     size = 1 if estimand == "risk" else HORIZON - data["time"]
-    data["y"] = size * ((data["status"] == 1) & (data["time"] <= HORIZON))
+    data["y"] = np.where((data["status"] == 1) & (data["time"] <= HORIZON), size, 0)
     results = fit(data, FORMULA, horizon=HORIZON, estimand=estimand, cause=1)
     plain = fit(data, "y ~ x1 + x2 + x3", higher_is_better=False)
     assert_same_fit(results, plain)
@@ -83,10 +83,11 @@ def test_one_right_model_of_the_follow_up_is_enough(wrong, biased):
 
 
 def test_memory_does_not_grow_as_rows_times_distinct_times():
-    sample = sample_of(CensoredWorld().sample(n := 20_000, 0))
+    n = 20_000
+    sample = sample_of(CensoredWorld().sample(n, 0))
     tracemalloc.start()
     Hazards.of(sample, Nuisance(), 0).complete(sample)
-    peak = tracemalloc.get_traced_memory()[1]
+    _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 8 * n * 500
 

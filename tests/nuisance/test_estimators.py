@@ -18,17 +18,13 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 from rcstat import DataWarning, Nuisance, RCStatWarning
-from tests.helpers import assert_same_fit, fit, refused, trial
+from tests.helpers import assert_same_fit, fit, nuisances_of, refused, trial
 
 DATA = trial()
 
 
 def with_outcome(learner, data=DATA, **arguments):
     return fit(data, nuisance=Nuisance(outcome=learner), n_repeats=1, **arguments)
-
-
-def nuisances(results):
-    return results._fit.estimate.rows().nuisances
 
 
 @pytest.mark.parametrize("role", ["weights", "exposure"])
@@ -45,16 +41,17 @@ def nuisances(results):
 )
 def test_weights_reach_a_wrapped_learner(wrapped, role):
     assert_same_fit(with_outcome(wrapped, **{role: "z"}), with_outcome(Ridge(), **{role: "z"}))
-    assert type(wrapped).__module__.startswith("sklearn")
+    assert type(wrapped).__module__.startswith("sklearn")  # The user's own object is as it was.
 
 
 def test_a_learner_that_takes_no_weights_gets_rows_drawn_by_them():
     weights = np.where(DATA["y"] > 2, 1, 10)
     with pytest.warns(DataWarning, match="takes no sample_weight"):
         results = with_outcome(KNeighborsRegressor(100), weights=weights)
-    fitted = np.average(nuisances(results).means.mean(axis=0), weights=weights)
+    fitted = np.average(nuisances_of(results).means.mean(axis=0), weights=weights)
     assert fitted == pytest.approx(np.average(DATA["y"], weights=weights), rel=0.1)
-    assert fitted < 0.7 * DATA["y"].mean() and "no sample_weight" in str(results.summary())
+    assert fitted < 0.7 * DATA["y"].mean()
+    assert "no sample_weight" in str(results.summary())
 
 
 class Spy(RegressorMixin, BaseEstimator):
@@ -82,10 +79,11 @@ class Spy(RegressorMixin, BaseEstimator):
     ],
 )
 def test_a_learners_own_folds_keep_clusters_whole(learner):
-    data = DATA.assign(x1=DATA["k"] * 1.0)
+    data = DATA.assign(x1=DATA["k"].astype(float))
     Spy.leaks.clear()
     with_outcome(learner, data, groups="k")
-    assert len(Spy.leaks) > 12 and not any(Spy.leaks)
+    assert len(Spy.leaks) > 12
+    assert not any(Spy.leaks)
     with_outcome(GridSearchCV(Spy(), {}), data)
     assert any(Spy.leaks)
 
@@ -147,7 +145,7 @@ def test_rebalanced_classes_are_recalibrated():
     data, truth = rare_treatment()
     balanced = LogisticRegression(class_weight="balanced")
     results = fit(data, nuisance=Nuisance(propensity=balanced), n_repeats=1)
-    assert np.abs(nuisances(results).propensity - truth).mean() < 0.01
+    assert np.abs(nuisances_of(results).propensity - truth).mean() < 0.01
     raw = balanced.fit(data[["x1"]], data["T"]).predict_proba(data[["x1"]])[:, 1]
     assert np.abs(raw - truth).mean() > 0.3
     with pytest.warns(DataWarning, match="supplied propensity averages"):
@@ -157,7 +155,7 @@ def test_rebalanced_classes_are_recalibrated():
 def test_a_rebalanced_outcome_classifier_is_recalibrated():
     data = trial(4000).assign(y=lambda d: d["y"] > 6)
     results = with_outcome(LogisticRegression(class_weight="balanced"), data)
-    assert nuisances(results).means.mean() == pytest.approx(data["y"].mean(), rel=0.15)
+    assert nuisances_of(results).means.mean() == pytest.approx(data["y"].mean(), rel=0.15)
 
 
 def test_a_learner_that_a_known_propensity_replaces_is_named():

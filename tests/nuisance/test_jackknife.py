@@ -11,8 +11,7 @@ from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.jackknife import Jackknife
 from rcstat.nuisance.task import Task
 from rcstat.numerics.newton import Evaluation
-from rcstat.specification import setup_of
-from tests.helpers import FORMULA, trial
+from tests.helpers import FORMULA, training_sample, trial
 
 
 @pytest.mark.parametrize("sizes", [[1] * 30, [1, 2, 2, 3, 5, 17]])
@@ -37,7 +36,7 @@ def test_the_step_is_exact_for_least_squares(sizes):
 @pytest.mark.parametrize("seen", [400, 300])
 def test_means_are_those_of_a_fit_without_the_row_and_not_those_of_the_whole(groups, seen):
     model = RCModel.from_formula(FORMULA, "T", trial(400), groups=groups)
-    task = Task.outcome(setup_of(model).training.sample)
+    task = Task.outcome(training_sample(model))
     train = np.arange(seen)
     everyone = np.arange(400)
     learner = GLMLearner.on(task, Features.learn(task.columns, task.target[:, None]), train)
@@ -51,7 +50,7 @@ def test_means_are_those_of_a_fit_without_the_row_and_not_those_of_the_whole(gro
 
 
 def test_a_far_row_is_held_to_the_range_of_the_others():
-    task = Task.outcome(setup_of(RCModel.from_formula(FORMULA, "T", trial(400))).training.sample)
+    task = Task.outcome(training_sample(RCModel.from_formula(FORMULA, "T", trial(400))))
     columns = np.linspace(-1, 1, 400)[:, None]
     target = np.exp(columns[:, 0])
     columns[0] = 12.0

@@ -11,11 +11,19 @@ from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import leave_one_out, split
 from rcstat.simulation import scenario
 from rcstat.simulation.sparse import SparseWorld
-from tests.helpers import assert_same_fit, fit, fit_scenario, refused, trial
+from tests.helpers import (
+    assert_same_fit,
+    fit,
+    fit_scenario,
+    nuisances_of,
+    refused,
+    training_sample,
+    trial,
+)
 
 
 def sample_of(data, **arguments):
-    return RCModel.from_formula("y ~ x1 + x2", "T", data, **arguments)._setup.training.sample
+    return training_sample(RCModel.from_formula("y ~ x1 + x2", "T", data, **arguments))
 
 
 @pytest.mark.parametrize(
@@ -47,7 +55,7 @@ def test_auto_takes_boosting_only_where_the_glm_misses_something(stepped):
 def test_a_confounder_removes_bias_and_stays_out_of_the_index():
     rng = np.random.default_rng(1)
     data = trial(8000).assign(z=rng.normal(size=8000))
-    data["T"] = (rng.random(8000) < expit(1.2 * data["z"] * np.sign(data["x1"]))) * 1
+    data["T"] = (rng.random(8000) < expit(1.2 * data["z"] * np.sign(data["x1"]))).astype(int)
     data["y"] = rng.poisson(2 * np.exp(0.5 * data["z"]))
     adjusted = fit(data, "y ~ x1 + x2", confounders="z + z:I(x1 > 0)")
     assert list(adjusted.params.index) == ["x1", "x2"]
@@ -65,14 +73,17 @@ def test_a_known_propensity_replaces_its_model(data):
 @pytest.mark.parametrize("learner", ["glm", "kernel", "boosting"])
 def test_no_row_is_fitted_by_a_model_that_saw_it(learner):
     data = trial(900)
-    means = []
     parts = split(sample_of(data), 3, np.random.default_rng(0))
-    for factor in (1.0, 1.5):
-        changed = data.assign(y=data["y"] * np.where(np.isin(data.index, parts[0]), factor, 1))
-        models = NuisanceModels(sample_of(changed), Nuisance(outcome=learner), 0)
-        means.append(models.predict(leave_one_out(parts), 0).means)
-    own, other = (means[1][:, rows].mean() / means[0][:, rows].mean() for rows in parts[:2])
-    assert own == pytest.approx(1, abs=0.01) and other > 1.2
+    own, other, _ = parts
+
+    def means(rows):
+        models = NuisanceModels(sample_of(rows), Nuisance(outcome=learner), 0)
+        return models.predict(leave_one_out(parts), 0).means
+
+    before = means(data)
+    after = means(data.assign(y=data["y"] * np.where(np.isin(data.index, own), 1.5, 1)))
+    assert after[:, own].mean() / before[:, own].mean() == pytest.approx(1, abs=0.01)
+    assert after[:, other].mean() / before[:, other].mean() > 1.2
 
 
 def test_splits_balance_arms_and_rare_events_and_keep_clusters_whole():
@@ -106,11 +117,12 @@ def test_combining_terms_equals_making_them(columns):
 
 def test_estimated_propensities_are_bounded_and_counted():
     data = trial(1500)
-    data["T"] = (np.random.default_rng(1).random(1500) < expit(5 * data["x1"])) * 1
+    data["T"] = (np.random.default_rng(1).random(1500) < expit(5 * data["x1"])).astype(int)
     with pytest.warns(DataWarning, match="bounded"):
         results = fit(data)
-    propensity = results._fit.estimate.rows().nuisances.propensity
-    assert propensity.min() > 0.0099 and propensity.max() < 0.9901
+    propensity = nuisances_of(results).propensity
+    assert propensity.min() > 0.0099
+    assert propensity.max() < 0.9901
     assert f"{results._fit.facts.n_bounded} bounded" in str(results.summary())
 
 
@@ -138,6 +150,6 @@ def test_a_glm_with_more_terms_than_rows_does_not_learn_them_by_heart(n, n_colum
     world = SparseWorld(n_columns, confounded=True, signal=signal)
     for seed in range(4):
         model = RCModel.from_formula(data=world.sample(n, seed), **world.model)
-        found = NuisanceModels(model._setup.training.sample, Nuisance(), 0).settled.means
+        found = NuisanceModels(training_sample(model), Nuisance(), 0).settled.means
         truth = np.log(world.people(n, np.random.default_rng([seed, 51]))[["mu0", "mu1"]].T)
         assert np.std(np.log(found) - truth.to_numpy()) < 1.1 * truth.to_numpy().std()

@@ -18,7 +18,7 @@ def problem(seed, n, p):
     rng = np.random.default_rng(seed)
     design = rng.normal(size=(n, p)) + 0.7 * rng.normal(size=(n, 1))
     design[:, 0] = 1
-    counts = rng.poisson(np.exp(0.4 * design[:, 1] - 0.3 * design[:, 4])) * 1.0
+    counts = rng.poisson(np.exp(0.4 * design[:, 1] - 0.3 * design[:, 4])).astype(float)
     return design, counts, partial(POISSON.loss, counts, np.ones(n))
 
 
@@ -26,7 +26,8 @@ def problem(seed, n, p):
 def test_the_minimum_is_that_of_cvxpy(n, sizes):
     design, counts, loss = problem(0, n, sum(sizes))
     labels = np.repeat(np.arange(len(sizes)), sizes)
-    weights = 8 * np.sqrt(sizes) * (np.arange(len(sizes)) > 0)
+    weights = 8 * np.sqrt(sizes)
+    weights[0] = 0  # The intercept's group.
     ridge = np.full(len(labels), 0.25)
     found = minimise_sparse(loss, design, Groups(labels, weights), ridge, 0 * ridge, 1e-10)
     coefs = cp.Variable(len(labels))
@@ -39,7 +40,7 @@ def test_the_minimum_is_that_of_cvxpy(n, sizes):
 
 
 @given(st.integers(0, 10**6), st.floats(0.5, 30))
-@settings(max_examples=25, deadline=None, derandomize=True)
+@settings(max_examples=25)
 def test_a_group_is_all_in_or_all_out_and_none_that_is_out_pulls_too_hard(seed, weight):
     labels = np.r_[0, np.sort(np.random.default_rng(seed).integers(1, 9, 19))]
     design, _, loss = problem(seed, 60, 20)

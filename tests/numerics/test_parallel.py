@@ -40,9 +40,9 @@ def test_a_dask_cluster_gives_the_serial_numbers(client, data):
     with joblib.parallel_config(backend="dask"):
         results, splits = work()
     assert all(client.run(lambda: "rcstat.estimation.fit" in sys.modules).values())
-    serial = work()
-    assert_same_fit(results, serial[0], tolerance=0)
-    assert splits.equals(serial[1])
+    serial_results, serial_splits = work()
+    assert_same_fit(results, serial_results, tolerance=0)
+    assert splits.equals(serial_splits)
 
 
 def test_a_dask_frame_is_predicted_by_partition(client, results):
@@ -70,7 +70,8 @@ def test_a_study_survives_the_loss_of_a_worker(client, tmp_path):
     Thread(target=end_a_worker, daemon=True).start()
     with joblib.parallel_config(backend="dask"):
         spread = study(path=path)
-    assert finished[0] < 60 and not psutil.pid_exists(victim)
+    assert finished[0] < 60
+    assert not psutil.pid_exists(victim)
     pd.testing.assert_frame_equal(spread, study(), check_exact=True)
 
 
@@ -96,7 +97,9 @@ def test_ctrl_c_leaves_no_worker_behind(tmp_path):
         workers = [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
         process.send_signal(signal.SIGINT)
         assert process.stdout.readline() == "stopped\n"
-        assert len(workers) == 2 and not psutil.wait_procs(workers, timeout=30)[1]
+        assert len(workers) == 2
+        _, alive = psutil.wait_procs(workers, timeout=30)
+        assert not alive
 
 
 @pytest.mark.parametrize("backend", ["multiprocessing", "threading"])

@@ -66,7 +66,8 @@ def test_newton_over_blocks_finds_the_minimum_in_few_passes():
 
     seen = []
     found = run(fit, seen=seen)
-    assert found.converged and len(seen) <= 3
+    assert found.converged
+    assert len(seen) <= 3
     np.testing.assert_allclose(found.coefs, fit(ROWS).coefs, atol=1e-4)
     assert np.abs(fit(ROWS[::20]).coefs - found.coefs).max() > 1e-2
 
@@ -109,7 +110,8 @@ def test_totals_that_never_settle_are_warned_of():
 
 def test_rows_draw_their_own_uniform_values():
     numbers = np.arange(200_000)
-    first, second = uniform(numbers, 1), uniform(numbers, 2)
+    first = uniform(numbers, 1)
+    second = uniform(numbers, 2)
     assert np.array_equal(uniform(numbers[5::7], 1), first[5::7])
     assert np.abs(np.sort(first) - numbers / len(numbers)).max() < 0.005
     assert np.abs(np.corrcoef([first[1:], first[:-1], second[1:]]) - np.eye(3)).max() < 0.01

@@ -1,15 +1,15 @@
 """Dask frames with awkward partitions."""
 
 from contextlib import contextmanager
+from functools import partial
 from itertools import pairwise
 
 import dask.dataframe as dd
 import numpy as np
 import pytest
 
-from rcstat import RCModel
 from rcstat.design.source import Source
-from tests.helpers import FORMULA
+from tests import helpers
 
 N = 12_000
 
@@ -20,9 +20,7 @@ def cut_at(data, *cuts):
     return dd.from_map(lambda place: pieces[place], range(len(pieces)), meta=data.iloc[:0])
 
 
-def fit(data, formula=FORMULA, treatment="T", options=None, **arguments):
-    model = RCModel.from_formula(formula, treatment, data, **arguments)
-    return model.fit(**{"n_repeats": 1, "progress": False} | (options or {}))
+fit = partial(helpers.fit, n_repeats=1)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """What a fit of a Dask frame answers, beside the same rows in memory."""
 
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -23,25 +24,38 @@ ARMS = WORLD.sample(N, 0).reset_index(drop=True).assign(price=lambda data: 3 + d
 COSTS = {WORLD.labels[1]: 1, WORLD.labels[2]: "price"}
 
 
+class Fits(NamedTuple):
+    """The fit of one partition, of several, of a frame in memory, and with sums taken at once."""
+
+    whole: Any
+    split: Any
+    here: Any
+    at_once: Any
+
+
 @cache
 def fits(design):
-    """Return the fit in one partition, in several, in memory, and with its sums taken at once."""
     data, model = (ARMS, WORLD.model) if design == "arms" else (DATA, {})
     if design == "clusters":
         model = {"groups": "k", "weights": "z"}
-    found = [fit(each, **model) for each in (cut_at(data), cut_at(data, 2, 2, 5000), data)]
+    whole = fit(cut_at(data), **model)
     # The model of the mean is learned from a subsample, and only the sums are to differ.
-    one_arm = found[0]["a"] if design == "arms" else found[0]
+    one_arm = whole["a"] if design == "arms" else whole
+    split = fit(cut_at(data, 2, 2, 5000), **model)
+    here = fit(data, **model)
     with in_one_block(), pytest.MonkeyPatch.context() as patch:
         patch.setattr(TotalMean, "_fitted", lambda *_: one_arm._fit.forecaster.total_mean)
-        return [*found, fit(cut_at(data), **model)]
+        at_once = fit(cut_at(data), **model)
+    return Fits(whole, split, here, at_once)
 
 
 def agree(design, ask, within=0.4, rtol=0.04, **names):
-    whole, split, here = map(ask, fits(design)[:3])
+    found = fits(design)
+    whole = ask(found.whole)
+    here = ask(found.here)
     with in_one_block():
-        assert_close(whole, ask(fits(design)[3]), **names, within=0.2, rtol=0.02)
-    assert_close(split, whole, **names, within=1e-5, rtol=1e-6)
+        assert_close(whole, ask(found.at_once), **names, within=0.2, rtol=0.02)
+    assert_close(ask(found.split), whole, **names, within=1e-5, rtol=1e-6)
     assert_close(whole, here, **names, within=within, rtol=rtol)
     return whole, here
 
@@ -61,7 +75,8 @@ def test_value(design, rule):
 
 def test_arc_and_the_other_populations():
     spread, here = agree("plain", lambda results: results.arc(), estimate="arc", within=0.5)
-    assert spread["n"].iloc[0] == N and np.allclose(spread["n"], here["n"], rtol=0.03)
+    assert spread["n"].iloc[0] == N
+    assert np.allclose(spread["n"], here["n"], rtol=0.03)
     agree("plain", lambda results: results.test_ranking(), within=0.5)
     agree("clusters", lambda results: results.average_effect(target="treated"))
     agree("arms", lambda results: results.average_effect(target="overlap"))
@@ -80,10 +95,11 @@ def test_subgroups_hold_every_level_and_every_row(design):
 
 
 def test_subgroups_by_quartile_by_risk_and_by_arm():
-    table = fits("plain")[1].subgroups(["z", "baseline_risk"])
+    table = fits("plain").split.subgroups(["z", "baseline_risk"])
     assert np.allclose(table["n"], N / 4, rtol=0.1)
     assert table.loc["baseline_risk", "mean_control"].is_monotonic_increasing
-    spread, here = (each.subgroups("x1", cuts=[0]) for each in fits("arms")[1:3])
+    spread = fits("arms").split.subgroups("x1", cuts=[0])
+    here = fits("arms").here.subgroups("x1", cuts=[0])
     assert np.allclose(spread["ratio"], here["ratio"], rtol=0.02)
 
 
@@ -92,7 +108,7 @@ def test_subgroups_by_quartile_by_risk_and_by_arm():
 def test_a_budget_picks_the_rows_that_it_would_in_memory(cuts, budget, tied):
     new = DATA[:900].round(0 if tied else 9)
     new.loc[5, "x1"] = np.nan
-    results = fits("plain")[2]
+    results = fits("plain").here
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(by_partition, "_RUNS", 8)
         lazy = results.recommend(cut_at(new, *sorted(cuts)), budget)
@@ -102,17 +118,17 @@ def test_a_budget_picks_the_rows_that_it_would_in_memory(cuts, budget, tied):
 
 
 def test_a_total_cost_is_spent_as_in_memory_but_for_less_than_one_step():
-    whole, split = fits("arms")[:2]
-    ours, theirs = (each.recommend(total_cost=5000, costs=COSTS) for each in (whole, split))
-    ours = ours.compute()
-    assert ours.tolist() == theirs.compute().tolist()
+    whole = fits("arms").whole
+    ours = whole.recommend(total_cost=5000, costs=COSTS).compute()
+    theirs = fits("arms").split.recommend(total_cost=5000, costs=COSTS).compute()
+    assert ours.tolist() == theirs.tolist()
     spent = (ours == WORLD.labels[1]).sum() + ARMS["price"][ours == WORLD.labels[2]].sum()
     assert 5000 - ARMS["price"].max() < spent <= 5000
     assert (ours != whole.recommend(ARMS, total_cost=5000, costs=COSTS)).sum() <= 4
 
 
 def test_rows_without_a_limit_and_abstaining():
-    results = fits("plain")[1]
+    results = fits("plain").split
     for rule in ({}, {"abstain": "unsure"}):
         assert results.recommend(**rule).compute().equals(results.recommend(DATA, **rule))
     assert np.allclose(results.predict(which="control").compute(), results.predict(DATA, "control"))
@@ -120,7 +136,8 @@ def test_rows_without_a_limit_and_abstaining():
 
 @pytest.mark.parametrize("design", ["clusters", "arms"])
 def test_a_saved_model_is_whole(design, tmp_path):
-    results, here = fits(design)[1:3]
+    results = fits(design).split
+    here = fits(design).here
     results.save(tmp_path / "model")
     opened = rcstat.load(tmp_path / "model")
     assert str(opened.summary()) == str(results.summary())
@@ -134,26 +151,26 @@ def test_a_saved_model_is_whole(design, tmp_path):
 
 
 def test_plots_that_rest_on_sums_are_drawn():
-    results = fits("plain")[0]
+    results = fits("plain").whole
     for ax in (results.plot_link(), results.plot_arc(), results.plot_value(budgets=[0.2, 0.6])):
         assert ax.lines
-    assert fits("arms")[0].plot_value(budgets=[0.2, 0.6]).lines
+    assert fits("arms").whole.plot_value(budgets=[0.2, 0.6]).lines
 
 
 def test_whatever_needs_the_rows_in_memory_is_refused():
-    results = fits("plain")[0]
+    results = fits("plain").whole
     for ask in (
         results.diagnostics,
         results.sensitivity,
         results.get_prediction,
         results.plot_overlap,
         results.plot_calibration,
-        fits("arms")[0].diagnostics,
+        fits("arms").whole.diagnostics,
         lambda: results.value(interval="subagging"),
         lambda: results.subgroups(DATA["z"]),
         lambda: results.recommend(total_cost=5, costs=DATA["z"]),
         lambda: results.value(cut_at(DATA)),
-        lambda: rcstat.pool([results, fits("plain")[1]]),
+        lambda: rcstat.pool([results, fits("plain").split]),
     ):
         with refused("Dask frame"):
             ask()

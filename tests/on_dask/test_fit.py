@@ -34,7 +34,10 @@ def designs(name):
     if name == "events":
         return DATA.assign(y=np.where(DATA["y"] > 3, "yes", "no")), {"propensity": 0.5}
     if name == "weights":
-        return DATA.assign(w=DATA["z"] * (DATA["k"] > 2)), {"weights": "w", "confounders": "z"}
+        return DATA.assign(w=DATA["z"].where(DATA["k"] > 2, 0)), {
+            "weights": "w",
+            "confounders": "z",
+        }
     if name == "clusters":
         shared = rng.gamma(3, 1 / 3, (100, 2))[DATA["k"], DATA["T"]]
         return DATA.assign(y=DATA["y"] * shared, k="site" + DATA["k"].astype(str)), {"groups": "k"}
@@ -61,29 +64,29 @@ def test_blocks_give_the_fit_in_memory_whatever_the_partitions(name):
     # In memory the nuisances are others, and these learn from only 2,200 rows.
     assert_same_slopes(whole, here, within=0.4, rtol=0.08)
     assert_close(whole.average_effect(), here.average_effect(), within=0.4)
-    assert whole.converged and whole.nobs == here.nobs
-    statistics = [each.test_heterogeneity().statistic for each in (whole, at_once)]
-    assert statistics[0] == pytest.approx(statistics[1], rel=0.01)
+    assert whole.converged
+    assert whole.nobs == here.nobs
+    expected = at_once.test_heterogeneity().statistic
+    assert whole.test_heterogeneity().statistic == pytest.approx(expected, rel=0.01)
     assert np.abs(whole.predict(data[::50]) - here.predict(data[::50])).to_numpy().mean() < 0.015
     if arm == "arm":
         assert_close(whole.compare_arms(), at_once.compare_arms(), within=0.01, rtol=0.005)
-        tests = [each.test_same_modifiers().statistic for each in (whole, at_once)]
-        assert tests[0] == pytest.approx(tests[1], rel=0.01)
+        expected = at_once.test_same_modifiers().statistic
+        assert whole.test_same_modifiers().statistic == pytest.approx(expected, rel=0.01)
 
 
 def test_boosting_carries_over_and_lessens_a_bias_that_the_glm_leaves():
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(N, 3)), columns=["x1", "x2", "x3"])
     corner = ((data["x1"] > 0) & (data["x2"] > 0)).to_numpy()
-    data["T"] = 1 * (rng.random(N) < expit(3 * corner - 1.5))
+    data["T"] = (rng.random(N) < expit(np.where(corner, 1.5, -1.5))).astype(int)
     data["y"] = rng.poisson(np.where(corner, 20, 2))
-    logs = {
-        name: np.log(
-            fit(cut_at(data, 5000), "y ~ .", options={"nuisance": name}).average_effect().estimate
-        )
-        for name in ("auto", "glm")
-    }
-    assert abs(logs["auto"]) < 0.6 * abs(logs["glm"])
+
+    def bias(nuisance):
+        results = fit(cut_at(data, 5000), "y ~ .", nuisance=nuisance)
+        return abs(np.log(results.average_effect()["estimate"]))
+
+    assert bias("auto") < 0.6 * bias("glm")
 
 
 def test_levels_counts_and_holes_come_from_all_rows():
@@ -94,7 +97,8 @@ def test_levels_counts_and_holes_come_from_all_rows():
     spread = fit(cut_at(data, 4000, 11_000), formula)
     here = fit(data, formula)
     assert list(spread.params.index) == list(here.params.index)
-    assert "g[T.rare]" in spread.params and spread.nobs == N - 3
+    assert "g[T.rare]" in spread.params
+    assert spread.nobs == N - 3
     assert "3 of 12,000 rows have missing values ('x1': 3)" in str(spread.summary())
     assert spread.slopes["g[T.rare]"] == pytest.approx(here.slopes["g[T.rare]"], abs=0.1)
     assert spread.predict().compute().index.equals(here.predict().index)
@@ -103,7 +107,9 @@ def test_levels_counts_and_holes_come_from_all_rows():
 
 
 def test_checks_see_rows_that_no_subsample_has():
-    data = DATA.assign(flag=1.0 * (DATA.index >= N - 2), twin=DATA["x1"], y=DATA["y"] * 1.0)
+    data = DATA.assign(flag=DATA.index >= N - 2, twin=DATA["x1"]).astype(
+        {"flag": float, "y": float}
+    )
     data.loc[N - 1, ["twin", "y"]] = [9.0, -1.0]
     with pytest.warns(DataWarning) as given:
         RCModel.from_formula("y ~ x1 + twin + flag", "T", cut_at(data, 6000))
@@ -113,8 +119,9 @@ def test_checks_see_rows_that_no_subsample_has():
     ]
     with refused("'x1' and 'twin' are collinear"):
         RCModel.from_formula("y ~ x1 + twin", "T", cut_at(data[:-1], 6000))
+    late = data.assign(T=(data.index > 99).astype(int))
     with refused("has 2 events"):
-        RCModel.from_formula("flag ~ x1", "T", cut_at(data.assign(T=1 * (data.index > 99)), 6000))
+        RCModel.from_formula("flag ~ x1", "T", cut_at(late, 6000))
     data.loc[7000, "x2"] = np.inf
     with refused("'x2' is infinite in 1 of the rows"):
         RCModel.from_formula("y ~ x2", "T", cut_at(data, 6000))
@@ -134,9 +141,13 @@ def test_only_a_subsample_comes_here_and_only_the_columns_used_are_read(tmp_path
     cut_at(DATA, 3000, 6000, 9000).to_parquet(tmp_path)
     gathered = []
     together = source.together
-    monkeypatch.setattr(
-        source, "together", lambda *a: gathered.append(together(*a)) or gathered[-1]
-    )
+
+    def noted(*arguments):
+        table = together(*arguments)
+        gathered.append(table)
+        return table
+
+    monkeypatch.setattr(source, "together", noted)
     results = fit(dd.read_parquet(tmp_path))
     assert [list(table.columns) for table in gathered] == [["x1", "x2", "g", "T", "y"]]
     assert len(gathered[0]) < 0.4 * N
@@ -184,7 +195,7 @@ def test_what_cannot_be_fitted_is_refused(monkeypatch):
         with refused("does not work on a Dask frame"):
             ask()
     with refused("has only . events in the arm 1"):
-        fit(cut_at(DATA.assign(T=1 * (DATA.index % 1000 == 0))))
+        fit(cut_at(DATA.assign(T=(DATA.index % 1000 == 0).astype(int))))
     monkeypatch.setattr(source, "MOST_CLUSTERS", 50)
     with refused("over 50 clusters"):
         fit(cut_at(DATA), groups="k")
@@ -222,6 +233,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_fit(tmp_path):
         results = model.fit(n_repeats=1)
         arms = results.recommend(budget=0.25).compute()
     (victim,) = (int(path.name) for path in tmp_path.glob("[0-9]*"))
-    assert victim in workers and not psutil.pid_exists(victim)
+    assert victim in workers
+    assert not psutil.pid_exists(victim)
     assert_same_slopes(results, fit(cut_at(DATA)), **EXACTLY)
     assert arms.sum() == N // 4

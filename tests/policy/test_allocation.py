@@ -59,7 +59,8 @@ def test_it_never_overspends_harms_or_leaves_an_affordable_gain(seed, n, k, whol
     own_gain = gains[chosen, np.arange(n)]
     own_cost = costs[chosen, np.arange(n)]
     left = limit - own_cost.sum()
-    assert left >= -1e-9 and (own_gain >= 0).all()
+    assert left >= -1e-9
+    assert (own_gain >= 0).all()
     assert not ((gains > own_gain) & (costs - own_cost < left - 1e-9)).any()
     every = [np.array(each) for each in product(range(k), repeat=n)]
     best = max(total(gains, each) for each in every if total(costs, each) <= limit)
@@ -73,7 +74,8 @@ def test_the_weighted_plan_solves_the_linear_program(seed, whole):
     chances = allocation(gains, costs, limit).plan(weights).chances
     spending = (costs * weights).reshape(1, -1)
     best = linprog(-(gains * weights).ravel(), spending, [limit], np.tile(np.eye(15), 4), [1] * 15)
-    assert chances.min() > -1e-12 and np.allclose(chances.sum(axis=0), 1)
+    assert chances.min() > -1e-12
+    assert np.allclose(chances.sum(axis=0), 1)
     assert (chances * costs * weights).sum() <= limit + 1e-9
     assert (chances * gains * weights).sum() == pytest.approx(-best.fun, abs=1e-7)
 

@@ -9,6 +9,7 @@ from rcstat.simulation import scenario
 from tests.helpers import fit, fit_scenario, refused, trial, true_log_ratio
 
 NEW = trial(3000, 9)
+ALL_AND_NONE = ["treat_all", "treat_none"]
 
 
 def test_ipw_is_the_papers_formula():
@@ -56,7 +57,8 @@ def test_value_and_arc_cover_and_halved_errors_do_not(name):
         value = results.value(budget=0.3).loc[truth.index]
         errors += [*((value["estimate"] - truth) / value["se"])]
         errors += [*((arc["arc"] - decisions.true_arc(results, name, arc.index)) / arc["se"])]
-    assert np.mean(np.abs(errors) < 1.96) > 0.9 and np.mean(np.abs(errors) < 0.98) < 0.85
+    assert np.mean(np.abs(errors) < 1.96) > 0.9
+    assert np.mean(np.abs(errors) < 0.98) < 0.85
 
 
 def test_noise_is_not_taken_for_a_ranking_unless_rows_are_scored_by_a_fit_that_saw_them():
@@ -68,7 +70,8 @@ def test_noise_is_not_taken_for_a_ranking_unless_rows_are_scored_by_a_fit_that_s
         honest.append(results.value(budget=0.3).loc["gain_over_random", "ci_lower"] > 0)
         with pytest.warns(DataWarning, match="flatters"):
             flattered.append(results.value(data, 0.3).loc["gain_over_random", "ci_lower"] > 0)
-    assert np.mean(honest) <= 0.08 and np.mean(flattered) > 0.5
+    assert np.mean(honest) <= 0.08
+    assert np.mean(flattered) > 0.5
 
 
 def test_subagging_covers_the_best_value_with_a_shorter_interval():
@@ -76,7 +79,8 @@ def test_subagging_covers_the_best_value_with_a_shorter_interval():
     plain, subagged = (
         results.value(interval=kind, n_subsamples=20) for kind in ("influence", "subagging")
     )
-    assert covers(subagged.loc[["rule"]], decisions.population("no effect")[1]["mu0"].mean()).all()
+    _, truth = decisions.population("no effect")
+    assert covers(subagged.loc["rule"], truth["mu0"].mean())
     assert subagged.loc["rule", "se"] < 0.95 * plain.loc["rule", "se"]
 
 
@@ -85,15 +89,15 @@ def test_weights_make_the_value_that_of_the_population():
     chance = np.where(data["y"] > 3, 0.8, 0.2)
     sampled = data.assign(w=1 / chance)[np.random.default_rng(1).random(12_000) < chance]
     truth = data.groupby("T")["y"].mean()[[1, 0]]
-    assert covers(fit(sampled, weights="w").value().iloc[1:3], truth).all()
-    assert not covers(fit(sampled).value().iloc[1:3], truth).any()
+    assert covers(fit(sampled, weights="w").value().loc[ALL_AND_NONE], truth).all()
+    assert not covers(fit(sampled).value().loc[ALL_AND_NONE], truth).any()
 
 
 def test_with_an_exposure_the_value_is_a_rate():
     data = trial(4000)
     data["y"] = np.random.default_rng(1).poisson(data["z"] * (0.2 + 0.1 * data["T"]))
     results = fit(data, exposure="z")
-    assert covers(results.value(alpha=0.01).iloc[1:3], [0.3, 0.2]).all()
+    assert covers(results.value(alpha=0.01).loc[ALL_AND_NONE], [0.3, 0.2]).all()
     assert results.predict(which="difference").mean() == pytest.approx(0.1, abs=0.025)
 
 
@@ -124,7 +128,8 @@ def test_a_sound_trial_has_no_findings_and_is_calibrated(results):
     assert found.calibration["n"].sum() == 2000
     truth = np.exp(true_log_ratio(trial(2000)).quantile([0.1, 0.3, 0.5, 0.7, 0.9]))
     assert np.allclose(found.calibration["predicted"], truth, rtol=0.12)
-    assert "Effective size" in repr(found) and "<table" in found._repr_html_()
+    assert "Effective size" in repr(found)
+    assert "<table" in found._repr_html_()
 
 
 @pytest.mark.parametrize(

@@ -54,9 +54,9 @@ def test_spending_matches_a_plain_loop(people, total):
     for k in sorted(range(len(people)), key=lambda k: -benefit[k]):
         if benefit[k] > 0 and costs[k] <= left:
             expected[k] = True
-            left = left - costs[k]
+            left -= costs[k]
     assert np.array_equal(rule.choose(candidates), expected)
-    chances = rule.chances(candidates, np.ones(len(people)))[0]
+    chances, *_ = rule.chances(candidates, np.ones(len(people)))
     assert chances @ costs == pytest.approx(min(total, costs[benefit > 0].sum()))
 
 
@@ -84,7 +84,8 @@ def test_abstaining_follows_the_interval_and_uses_no_budget(results):
     assert unclear.any()
     assert results.recommend(NEW, abstain=True, alpha=0.1).isna().tolist() == unclear.tolist()
     named = results.recommend(NEW, 0.2, abstain="ask", alpha=0.1)
-    assert (named == "ask").tolist() == unclear.tolist() and (named == 1).sum() == 20
+    assert (named == "ask").tolist() == unclear.tolist()
+    assert (named == 1).sum() == 20
 
 
 @pytest.mark.parametrize(

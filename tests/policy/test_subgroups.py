@@ -40,7 +40,8 @@ def test_one_level_is_the_overall_ratio_and_has_no_test():
     with pytest.warns(DataWarning, match="no test"):
         row = RESULTS.subgroups(pd.Series("all", DATA.index)).iloc[0]
     overall = RESULTS.average_effect()
-    assert row["ratio"] == pytest.approx(overall["estimate"]) and np.isnan(row["p_interaction"])
+    assert row["ratio"] == pytest.approx(overall["estimate"])
+    assert np.isnan(row["p_interaction"])
     assert row["ci_upper"] == pytest.approx(overall["ci_upper"], rel=1e-3)
 
 
@@ -88,7 +89,8 @@ def test_a_level_without_events_or_rows_says_so_and_shows_no_ratio():
     causes = ["no events in the arm 1", "no events in either arm", "no rows in the arm 1"]
     assert table["note"].tolist() == [*(f"{cause}; not in the test" for cause in causes), "", ""]
     assert table[["ratio", "ci_lower", "ci_upper"]].isna().sum(axis=1).tolist() == [3, 3, 3, 0, 0]
-    assert table.loc[0, "mean_treated"] == 0 and table["p_interaction"].notna().all()
+    assert table.loc[0, "mean_treated"] == 0
+    assert table["p_interaction"].notna().all()
 
 
 def clustered(seed):
@@ -104,20 +106,25 @@ def clustered(seed):
 
 
 def test_intervals_cover_and_tests_hold_their_level_only_if_clusters_are_respected():
-    rates = {}
+    coverage = {}
+    rejections = {}
     for groups in ("cluster", None):
         options = {"groups": groups, "confounders": "own", "method": "pooled", "nuisance": "glm"}
         fits = (fit(clustered(seed), "y ~ x", **options) for seed in range(60))
         table = pd.concat(each.subgroups(["between", "within"]) for each in fits)
         covered = (table["ci_lower"] < 1.3) & (table["ci_upper"] > 1.3)
-        rates[groups] = covered.mean(), (table["p_interaction"] < 0.05).mean()
-    assert rates["cluster"][0] > 0.92 and rates["cluster"][1] < 0.09
-    assert rates[None][0] < 0.85 and rates[None][1] > 0.15
+        coverage[groups] = covered.mean()
+        rejections[groups] = (table["p_interaction"] < 0.05).mean()
+    assert coverage["cluster"] > 0.92
+    assert rejections["cluster"] < 0.09
+    assert coverage[None] < 0.85
+    assert rejections[None] > 0.15
 
 
 def test_baseline_risk_sorts_by_risk_and_never_by_a_rows_own_outcome():
     means = RESULTS.subgroups("baseline_risk")["mean_control"]
-    assert means.is_monotonic_increasing and means.iloc[3] > 2 * means.iloc[0]
+    assert means.is_monotonic_increasing
+    assert means.iloc[3] > 2 * means.iloc[0]
     noise = DATA.assign(y=np.random.default_rng(0).random(len(DATA)) < 0.3)
     table = fit(noise, "y ~ x1 + x2 + z + k").subgroups("baseline_risk")
     assert np.allclose(table[["mean_control", "mean_treated"]], 0.3, atol=0.08)

@@ -110,8 +110,10 @@ def shape(table):
 
 
 def shapes(objects):
-    results, new = objects["results"], trial(3, 1).set_axis(list("cab"))
-    comparison, study = objects["comparison"], objects["study"]
+    results = objects["results"]
+    comparison = objects["comparison"]
+    study = objects["study"]
+    new = trial(3, 1).set_axis(list("cab"))
     tables = {name: getattr(results, name) for name in ("params", "bse", "slopes", "slopes_bse")}
     tables |= {name: getattr(results, name) for name in ("tvalues", "pvalues")}
     for name in ("conf_int", "cov_params", "tidy", "glance", "average_effect", "value", "arc"):
@@ -180,3 +182,15 @@ def answers(results, new):
 def new_rows(folder):
     """R calls the treatment arm, since T is TRUE there."""
     return pd.read_csv(folder / "new.csv").assign(arm=lambda data: data["T"])
+
+
+def everything(folder):
+    """Probe the package, and the models that are saved in a release's folder."""
+    objects = returned_objects()
+    new = new_rows(folder)
+    files = sorted(folder.glob("*.rcstat"))
+    return {
+        "signatures": signatures(objects),
+        "shapes": shapes(objects),
+        "answers": {path.name: answers(rcstat.load(path), new) for path in files},
+    }

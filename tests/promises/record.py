@@ -31,14 +31,7 @@ def main(name):
         training = Path(scratch) / "training.csv"
         probe.labelled(trial(500, 5)).round(2).to_csv(training, index=False)
         write(folder / "r.json", probe_r("record", folder, training))
-    objects, new = probe.returned_objects(), probe.new_rows(folder)
-    files = sorted(folder.glob("*.rcstat"))
-    found = {
-        "signatures": probe.signatures(objects),
-        "shapes": probe.shapes(objects),
-        "answers": {path.name: probe.answers(rcstat.load(path), new) for path in files},
-    }
-    write(folder / "python.json", found)
+    write(folder / "python.json", probe.everything(folder))
 
 
 if __name__ == "__main__":

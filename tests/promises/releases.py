@@ -73,7 +73,8 @@ def answer_breaks(old, new):
         if len(found) != len(numbers) or not np.allclose(found, numbers, rtol=1e-9, atol=1e-10):
             breaks.append(name)
     for name, (estimates, errors) in old["estimates"].items():
-        gaps = np.abs(np.subtract(new["estimates"][name][0], estimates))
+        found, _ = new["estimates"][name]
+        gaps = np.abs(np.subtract(found, estimates))
         if not (gaps <= np.array(errors) / 2 + 1e-10).all():
             breaks.append(name)
     return breaks

@@ -4,23 +4,12 @@ from functools import cache
 
 import pytest
 
-import rcstat
 from tests.promises import probe
 from tests.promises.releases import RELEASES, RULES, breaks, probe_r, recorded
 from tests.r_helpers import need
 
 every_release = pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-
-
-@cache
-def in_python(release):
-    objects, new = probe.returned_objects(), probe.new_rows(release)
-    files = release.glob("*.rcstat")
-    return {
-        "signatures": probe.signatures(objects),
-        "shapes": probe.shapes(objects),
-        "answers": {path.name: probe.answers(rcstat.load(path), new) for path in files},
-    }
+in_python = cache(probe.everything)
 
 
 @cache
@@ -38,7 +27,8 @@ def test_nothing_that_was_released_is_broken(release, part, language, today):
     assert breaks(part, old, today(release)) == {}
 
 
-A, B = ["a", "POSITIONAL_OR_KEYWORD", None], ["b", "POSITIONAL_OR_KEYWORD", "1"]
+A = ["a", "POSITIONAL_OR_KEYWORD", None]
+B = ["b", "POSITIONAL_OR_KEYWORD", "1"]
 C = ["c", "POSITIONAL_OR_KEYWORD", "2"]
 ANSWERS = {"labels": {"arms": ["a"]}, "numbers": {"p": [0.5]}, "estimates": {"v": [[1], [0.1]]}}
 

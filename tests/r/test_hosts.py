@@ -82,9 +82,12 @@ def test_both_hosts_give_pythons_numbers_and_open_each_others_files(in_r, tmp_pa
         ours.cov_params(),
         ours.conf_int().T,
         ours.wald_test("âge = x2").pvalue,
+        ours.predict(),
+        ours.recommend(budget=0.3),
+        ours.arc()["se"],
+        ours.value(budget=0.3)["ci_lower"],
+        ours.predict(),
     ]
-    expected += [ours.predict(), ours.recommend(budget=0.3), ours.arc()["se"]]
-    expected += [ours.value(budget=0.3)["ci_lower"], ours.predict()]
     found = np.loadtxt(tmp_path / "numbers.txt")
     assert np.abs(found - np.concatenate([np.ravel(each) for each in expected])).max() < 1e-10
     theirs = rcstat.load(tmp_path / "r.rcstat")
@@ -121,7 +124,8 @@ def test_ctrl_c_ends_a_loop_that_catches_errors(host, tmp_path):
         while b"splits" not in output and process.poll() is None:  # The progress bar is up.
             output += process.stdout.read1()
         process.send_signal(signal.SIGINT)
-        assert b"ran on" not in process.stdout.read() and process.wait() == 130
+        assert b"ran on" not in process.stdout.read()
+        assert process.wait() == 130
 
 
 def test_the_r_packages_tests_of_data_and_methods_pass_under_rpy2(tmp_path):
@@ -148,9 +152,8 @@ def test_r_cmd_check_is_clean_and_runs_those_tests_under_reticulate(tmp_path, mo
     flags = ("--no-manual", "--run-donttest", "--no-build-vignettes", "--no-vignettes")
     output = succeed("R", "CMD", "check", *flags, archive, R_PROFILE_USER=str(tmp_path / "profile"))
     assert "Status: OK" in output, output
-    assert (
-        "FAIL 0 | WARN 0 | SKIP 0" in (tmp_path / "rcstat.Rcheck/tests/testthat.Rout").read_text()
-    )
+    log = (tmp_path / "rcstat.Rcheck/tests/testthat.Rout").read_text()
+    assert "FAIL 0 | WARN 0 | SKIP 0" in log
 
 
 def test_the_example_in_the_docs_runs(tmp_path, monkeypatch):

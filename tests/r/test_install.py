@@ -48,19 +48,23 @@ def in_r(home, code, python=None):
 @pytest.mark.parametrize("python", [None, "managed"])
 def test_r_finds_the_environment_with_no_setting(home, python):
     done = in_r(home, WHERE, python)
-    assert str(home / "r-rcstat") in done.stdout and not done.stderr
+    assert str(home / "r-rcstat") in done.stdout
+    assert not done.stderr
 
 
 def test_reticulate_python_still_wins(home):
     done = in_r(home, WHERE, PYTHON)
-    assert done.returncode == 0 and str(home) not in done.stdout
+    assert done.returncode == 0
+    assert str(home) not in done.stdout
 
 
 def test_a_python_without_the_package_gets_the_line_that_mends_it(home, tmp_path):
     new_environment(tmp_path, "--without-pip")
     done = in_r(home, WHERE, str(tmp_path / "bin" / "python"))
-    assert done.returncode == 1 and f'rc_install(envname = "{tmp_path}")' in done.stderr
-    assert "pip " not in done.stderr and "Traceback" not in done.stderr
+    assert done.returncode == 1
+    assert f'rc_install(envname = "{tmp_path}")' in done.stderr
+    assert "pip " not in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 @pytest.mark.parametrize(("version", "status"), [("0.0.1", 1), ("99.0", 0)])
@@ -72,7 +76,8 @@ def test_an_older_python_part_stops_and_a_newer_one_warns(home, tmp_path, versio
     )
     done = in_r(home, WHERE, str(tmp_path / "bin" / "python"))
     assert done.returncode == status
-    assert f"Python has {version}" in done.stderr and "rc_install(" in done.stderr
+    assert f"Python has {version}" in done.stderr
+    assert "rc_install(" in done.stderr
 
 
 def test_another_commit_of_the_same_version_is_noticed(home):
@@ -86,7 +91,8 @@ def test_another_commit_of_the_same_version_is_noticed(home):
 
 def test_a_python_that_cannot_start_an_environment_gets_the_line_to_run(home):
     done = in_r(home, "rcstat::rc_install('/no/such/python', 'other')")
-    assert done.returncode == 1 and "reticulate::install_python(" in done.stderr
+    assert done.returncode == 1
+    assert "reticulate::install_python(" in done.stderr
     assert not (home / "other").exists()
 
 

@@ -11,7 +11,8 @@ from rcstat.r.service import PROTOCOL, answer
 def test_values_come_back_as_they_went(texts, numbers, raw):
     sent = {"texts": texts, "numbers": np.array(numbers), "more": [None, raw, np.eye(2, 3)]}
     back = wire.decode(wire.encode(sent))
-    assert back["texts"] == texts and back["more"][:2] == [None, raw]
+    assert back["texts"] == texts
+    assert back["more"][:2] == [None, raw]
     assert np.array_equal(back["numbers"], numbers, equal_nan=True)
     assert np.array_equal(back["more"][2], np.eye(2, 3))
 

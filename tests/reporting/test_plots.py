@@ -40,5 +40,6 @@ def test_a_ratio_beyond_the_axis_is_marked_and_not_moved_to_the_edge():
     table = RESULTS.arc(quantiles=[0, 0.5, 0.9])
     table.loc[0.9, ["arc", "ci_upper", "band_upper"]] = [0.999, 1, 1]
     ax = plots.arc(RESULTS._fit.study, table, 0.05, Figure().subplots())
-    assert ax.lines[0].get_ydata()[-1] == pytest.approx(1999) and ax.get_ylim()[1] < 200
+    assert ax.lines[0].get_ydata()[-1] == pytest.approx(1999)
+    assert ax.get_ylim()[1] < 200
     assert ax.collections[-1].get_offsets().tolist() == [[0.9, ax.get_ylim()[1]]]

@@ -6,7 +6,7 @@ import rcstat
 from rcstat.formula.names import readable
 from tests.helpers import fit, refused, trial
 
-DATA = trial(2000).assign(old=lambda d: (d["z"] > 3) * 1)
+DATA = trial(2000).assign(old=lambda d: (d["z"] > 3).astype(int))
 RESULTS = fit(DATA, "y ~ x1 + C(g, Treatment('b')) + bs(x2, df=3) + old + np.log(z)")
 
 
@@ -68,7 +68,8 @@ def test_the_default_summary_adds_the_table_after_its_own():
 
 def test_levels_are_set_in_in_every_format():
     summary = RESULTS.summary(scale="ratio")
-    assert "\n    a " in summary.as_text() and "\n    a," in summary.as_csv()
+    assert "\n    a " in summary.as_text()
+    assert "\n    a," in summary.as_csv()
     assert r"\quad \quad a &" in summary.as_latex()
     assert "| &emsp;&emsp;a |" in summary.as_markdown()
     assert 'padding-left:2em;font-weight:normal">a<' in summary.as_html()
@@ -94,7 +95,8 @@ def test_fits_side_by_side_share_the_rows_of_their_terms():
     cells = {row[0].strip(): row[1:] for row in table.tables[0].cells}
     shown = [f"{np.exp(2 * each.slopes['x1']):.3f}" for each in (small, RESULTS)]
     assert cells["x1, per 2"] == shown
-    assert cells["b"] == ["", "reference"] and cells["log(z), per 3"][0] == ""
+    assert cells["b"] == ["", "reference"]
+    assert cells["log(z), per 3"][0] == ""
     with refused("no fit has"):
         rcstat.summary_table([small], scale="ratio", per={"x9": 1})
 
@@ -122,7 +124,8 @@ def drawn(ax):
 
 def test_the_forest_of_effects_shows_the_tables_numbers():
     ax = Figure().subplots()
-    assert RESULTS.plot_effects(ax, per={"x1": 2}) is ax and ax.get_xscale() == "log"
+    assert RESULTS.plot_effects(ax, per={"x1": 2}) is ax
+    assert ax.get_xscale() == "log"
     table = RESULTS.effects(per={"x1": 2})["multiplier"]
     assert drawn(ax)[:4] == pytest.approx([table["x1"], table.iloc[0], 1, table.iloc[1]])
     assert "reference" in [text.get_text() for text in ax.texts]

@@ -13,7 +13,7 @@ from statsmodels.iolib.summary2 import summary_col
 from statsmodels.iolib.table import SimpleTable
 
 import rcstat
-from tests.helpers import fit, refused, trial
+from tests.helpers import fit, prose, refused, trial
 
 NAMES = ["=SUM(A1)_%&", "<script>|[a]{b}$#~^\\"]
 ODD = trial().rename(columns=dict(zip(["x1", "x2"], NAMES, strict=True)))
@@ -27,7 +27,7 @@ REPORTS = [ODD.summary(title="50% <i>"), rcstat.summary_table({"a_b": ODD, "[c]"
 
 def test_the_summary_says_what_was_fitted_and_what_it_means(results):
     summary = results.summary(0.1, digits=2, labels={"x1": "Age", "y": "Visits"})
-    text = " ".join(str(summary).split())
+    text = prose(summary)
     assert isinstance(summary, Summary)
     lower, upper = results.conf_int(0.1).loc["x1"]
     row = (
@@ -43,7 +43,8 @@ def test_the_summary_says_what_was_fitted_and_what_it_means(results):
     ):
         assert part in text
     assert f"chi2(4) = {results.test_heterogeneity().statistic:.2f}" in text
-    assert "one more unit of Age multiplies the ratio" in text and "not supported" not in text
+    assert "one more unit of Age multiplies the ratio" in text
+    assert "not supported" not in text
 
 
 def test_tidy_and_glance_have_brooms_columns(results):
@@ -103,7 +104,8 @@ def test_several_fits_stand_side_by_side(results):
     assert ["x1", f"{results.params['x1']:.3f}", f"{other.params['x1']:.3f}"] in lines
     assert ["z", f"{other.params['z']:.3f}"] in lines
     theirs = str(summary_col([results, other], stars=True, info_dict={"N": lambda r: str(r.nobs)}))
-    assert f"{results.params['x1']:.4f}***" in theirs and "2000" in theirs
+    assert f"{results.params['x1']:.4f}***" in theirs
+    assert "2000" in theirs
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
@@ -123,7 +125,8 @@ def test_edits_and_added_tables_show_in_every_format(results, form):
     del summary.tables[0][-1]
     summary.tables.append(SimpleTable([[1.5, "a<b"]], ["p", "q"], ["row"], title="ADDED"))
     text = getattr(copy.deepcopy(summary), f"as_{form}")()
-    assert all(part in text for part in ("EDITED", "ADDED", "1.5")) and "Converged" not in text
+    assert all(part in text for part in ("EDITED", "ADDED", "1.5"))
+    assert "Converged" not in text
     assert ("a<b" in text) == (form in ("text", "csv"))
 
 

@@ -11,7 +11,7 @@ import pytest
 import rcstat
 from rcstat import InputError, RCResults
 from rcstat.simulation.arms import ArmsWorld
-from tests.helpers import fit_arms, refused
+from tests.helpers import fit_arms, prose, refused
 
 WORLD = ArmsWorld(3, confounded=True)
 DATA = WORLD.sample(4000, 0)
@@ -40,13 +40,17 @@ def test_an_arms_slopes_are_those_of_its_rows_and_the_controls_alone():
 
 
 def test_it_is_a_mapping_of_ordinary_results(results):
-    assert list(results) == ["a", "b"] and "none" not in results and results.control == "none"
-    assert isinstance(results["a"], RCResults) and results["a"].nobs == results.nobs == 4000
+    assert list(results) == ["a", "b"]
+    assert "none" not in results
+    assert results.control == "none"
+    assert isinstance(results["a"], RCResults)
+    assert results["a"].nobs == results.nobs == 4000
     assert results.params["b"].equals(results["b"].params.rename("b"))
     assert results.effects().loc["b"].equals(results["b"].effects())
     assert results.conf_int().loc["a"].equals(results["a"].conf_int())
     assert np.allclose(results.average_effect().loc["b"], results["b"].average_effect())
-    assert results.tidy()["arm"].tolist() == [*"aaabbb"] and len(results.glance()) == 2
+    assert results.tidy()["arm"].tolist() == [*"aaabbb"]
+    assert len(results.glance()) == 2
     assert "Treated arm" in str(rcstat.summary_table(results))
     with refused("'none' is the control"):
         results["none"]
@@ -56,7 +60,8 @@ def test_it_is_a_mapping_of_ordinary_results(results):
 
 def test_arms_rank_alike_on_both_scales_and_share_the_controls_mean(results):
     ratios, differences = (results.predict(NEW, which) for which in ("ratio", "difference"))
-    assert list(ratios) == ["a", "b"] and ratios.idxmax(axis=1).equals(differences.idxmax(axis=1))
+    assert list(ratios) == ["a", "b"]
+    assert ratios.idxmax(axis=1).equals(differences.idxmax(axis=1))
     assert np.allclose(*results.predict(NEW, "control").to_numpy().T)
     assert np.allclose(differences["b"], results["b"].predict(NEW, "difference"))
     lazy = results.predict(dd.from_pandas(NEW, npartitions=2), "difference")
@@ -81,18 +86,19 @@ def test_limits_are_kept_and_used(results):
     chosen = results.recommend(NEW, total_cost=900, costs=table)
     assert 899 < (chosen == "a").sum() + table["b"][chosen == "b"].sum() <= 900
     by_name = {"none": 0, "a": 1, "b": "price"}
-    assert results.recommend(NEW.assign(price=table["b"]), total_cost=900, costs=by_name).equals(
-        chosen
-    )
+    priced = NEW.assign(price=table["b"])
+    assert results.recommend(priced, total_cost=900, costs=by_name).equals(chosen)
 
 
 def test_rows_with_holes_or_no_clear_gain_get_no_arm(results):
     new = NEW.assign(x1=NEW["x1"].mask(NEW.index < 5))
     with pytest.warns(rcstat.DataWarning, match="5 of 3,000"):
         chosen = results.recommend(new, total_cost=900, costs=COSTS, abstain="unsure")
-    assert chosen[:5].isna().all() and (chosen == "unsure").any()
+    assert chosen[:5].isna().all()
+    assert (chosen == "unsure").any()
     lower = results["a"].get_prediction(NEW).conf_int()["ci_lower"]
-    assert (lower[chosen == "a"] > 0).all() and (lower[chosen == "unsure"] <= 0).all()
+    assert (lower[chosen == "a"] > 0).all()
+    assert (lower[chosen == "unsure"] <= 0).all()
 
 
 @pytest.mark.parametrize(
@@ -164,10 +170,13 @@ def test_the_summary_holds_every_arm_as_text_in_all_formats():
     data.loc[(data["arm"] == "c") & (data.index % 2 == 0), "arm"] = "e"
     report = fit_arms(world, data).summary(scale="ratio")
     assert [table.cells[0][1:] for table in report.tables[1:3]] == [["<b>&_", "=1+1"], [*"cde"]]
-    assert "&lt;b&gt;&amp;_" in report.as_html() and "<b>&_" not in report.as_html()
+    assert "&lt;b&gt;&amp;_" in report.as_html()
+    assert "<b>&_" not in report.as_html()
     assert r"\textless{}b\textgreater{}\&\_" in report.as_latex()
-    assert r"\<b\>\&\_" in report.as_markdown() and ",'=1+1" in report.as_csv()
-    assert len(report.tables[3]) == 1 + 15 and "Heterogeneity in any arm" in report.as_text()
+    assert r"\<b\>\&\_" in report.as_markdown()
+    assert ",'=1+1" in report.as_csv()
+    assert len(report.tables[3]) == 1 + 15
+    assert "Heterogeneity in any arm" in report.as_text()
 
 
 def test_subgroups_are_the_same_for_each_arm_and_holm_counts_them_all(results):
@@ -200,16 +209,20 @@ def test_each_design_works_throughout_and_after_saving(name, tmp_path):
     overall = results.average_effect()
     assert (np.abs(overall["estimate"] - means[1:] / means["none"]) < 3.5 * overall["se"]).all()
     one = results["b"]
-    tables = [results.value(budget=0.3), results.subgroups("baseline_risk").iloc[:, :11], one.arc()]
-    tables += [
+    tables = [
+        results.value(budget=0.3),
+        results.subgroups("baseline_risk").iloc[:, :11],
+        one.arc(),
         results.diagnostics().influence,
         one.value(new),
         results.average_effect(0.1, "treated"),
     ]
     assert all(np.isfinite(table.to_numpy(float)).all() for table in tables)
     if name == "censored":
-        assert one.plot_survival().lines and one.plot_horizon(horizons=[0.8]).lines
-    assert one.plot_overlap().patches and one.plot_subgroups("x1").lines
+        assert one.plot_survival().lines
+        assert one.plot_horizon(horizons=[0.8]).lines
+    assert one.plot_overlap().patches
+    assert one.plot_subgroups("x1").lines
     plt.close("all")
 
     results.save(tmp_path / "all")
@@ -232,7 +245,8 @@ def test_every_method_gives_much_the_same(results, options):
     other = fit_arms(WORLD, DATA, **options)
     assert np.allclose(other.slopes, results.slopes, atol=0.06)
     assert np.allclose(other.compare_arms()["estimate"], results.compare_arms()["estimate"], 0.02)
-    assert other.test_same_modifiers().pvalue < 1e-6 and "Between arms" in str(other.summary())
+    assert other.test_same_modifiers().pvalue < 1e-6
+    assert "Between arms" in str(other.summary())
 
 
 def test_new_data_that_lack_an_arm_serve_the_other_arms(results):
@@ -252,8 +266,9 @@ def test_ready_curves_and_a_competing_event_in_one_arm_reach_the_right_rows():
     ready = fit_arms(world, data, nuisance=rcstat.Nuisance(censoring=curves))
     assert np.allclose(ready.slopes, fit_arms(world, data).slopes, atol=0.03)
     data.loc[(data["arm"] == "b") & (data.index % 9 == 0), "status"] = 2
-    text = str(fit_arms(world, data, cause=1, estimand="time_lost").summary())
-    assert "Time not lost to it" in text and "A competing event" in " ".join(text.split())
+    text = prose(fit_arms(world, data, cause=1, estimand="time_lost").summary())
+    assert "Time not lost to it" in text
+    assert "A competing event" in text
 
 
 def test_workers_change_nothing(results):

@@ -12,7 +12,7 @@ import rcstat
 from rcstat.datasets import load_retinopathy
 from rcstat.policy.over_time import ratio_by_horizon, survival_by_rank
 from rcstat.simulation.censored import FORMULA, HORIZON, SLOPES, CensoredWorld
-from tests.helpers import fit, refused
+from tests.helpers import fit, prose, refused
 
 WORLD = CensoredWorld(competing=0.5, confounded=True)
 DATA = WORLD.sample(8000, 0)
@@ -83,11 +83,12 @@ def test_a_saved_model_gives_the_same_report_and_judges_new_data(timed, tmp_path
 
 
 def test_the_summary_counts_how_follow_up_ended_and_says_what_the_ratio_is(timed):
-    text = " ".join(str(timed.summary()).split())
+    text = prose(timed.summary())
     for _, rows in DATA[DATA["time"] < HORIZON].groupby("T"):
         censored, events, competing = np.bincount(rows["status"])
         assert f"{events:,} events, {competing:,} competing, {censored:,} censored" in text
-    assert "not a hazard ratio" in text and "Time not lost to it" in text
+    assert "not a hazard ratio" in text
+    assert "Time not lost to it" in text
 
 
 def test_the_retinopathy_trial_agrees_with_kaplan_and_meier(eyes):
@@ -96,7 +97,8 @@ def test_the_retinopathy_trial_agrees_with_kaplan_and_meier(eyes):
         curve = SurvfuncRight(rows["months"], rows["blind"])
         lost.append(-np.diff(curve.surv_prob, prepend=1) @ (48 - curve.surv_times).clip(0))
     assert eyes.average_effect()["estimate"] == pytest.approx(lost[1] / lost[0], rel=0.03)
-    assert eyes.slopes.iloc[0] > 0 and eyes.pvalues.iloc[0] < 0.05
+    assert eyes.slopes.iloc[0] > 0
+    assert eyes.pvalues.iloc[0] < 0.05
 
 
 def test_the_survival_curves_enclose_each_arms_time_lost(timed):

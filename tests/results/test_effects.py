@@ -7,10 +7,10 @@ from statsmodels.api import families
 
 import rcstat
 from rcstat import RCStatWarning
-from tests.helpers import fit, refused, trial
+from tests.helpers import fit, prose, refused, trial
 from tests.promises.releases import RELEASES
 
-DATA = trial(3000).assign(age=lambda d: 50 + 12 * d["x1"], old=lambda d: (d["x2"] > 0) * 1)
+DATA = trial(3000).assign(age=lambda d: 50 + 12 * d["x1"], old=lambda d: (d["x2"] > 0).astype(int))
 RESULTS = fit(DATA, "y ~ age + old + g + I(z / 50)")
 
 
@@ -51,7 +51,7 @@ def test_a_product_with_levels_takes_the_numbers_own_step():
 
 
 def test_equal_quartiles_are_no_step():
-    results = fit(DATA.assign(rare=DATA["z"] * (DATA["k"] < 10)), "y ~ x1 + rare")
+    results = fit(DATA.assign(rare=DATA["z"].where(DATA["k"] < 10, 0)), "y ~ x1 + rare")
     with pytest.warns(RCStatWarning, match="quartiles of 'rare' are equal"):
         assert results.effects(per="iqr")["per"]["rare"] == results.effects(per="sd")["per"]["rare"]
 
@@ -100,7 +100,7 @@ def test_the_first_formats_files_give_what_they_can(path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         loaded = rcstat.load(path)
-    assert "did not store the means" in " ".join(str(loaded.summary(scale="ratio")).split())
+    assert "did not store the means" in prose(loaded.summary(scale="ratio"))
     with refused("Fit and save"):
         loaded.test_misfit()
     if not loaded._fit.estimate.turns:

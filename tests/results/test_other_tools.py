@@ -20,7 +20,8 @@ LOPSIDED = fit(trial(2000).assign(k=lambda d: d["k"] / 1e5), "y ~ x1 + x2 + k")
 def test_errors_that_would_mislead_come_with_a_warning(call):
     with pytest.warns(RCStatWarning, match="as_slopes"):
         call()
-    assert abs(LOPSIDED.params["k"]) > 100 * LOPSIDED.bse["k"] and LOPSIDED.pvalues["k"] > 0.05
+    assert abs(LOPSIDED.params["k"]) > 100 * LOPSIDED.bse["k"]
+    assert LOPSIDED.pvalues["k"] > 0.05
 
 
 def test_errors_that_agree_with_our_tests_do_not():

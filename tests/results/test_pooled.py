@@ -2,6 +2,7 @@
 
 import pickle
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +12,7 @@ import rcstat
 from rcstat import DataWarning, pool
 from rcstat.simulation.arms import ArmsWorld
 from rcstat.simulation.holes import COLUMNS, HolesWorld, imputed
-from tests.helpers import fit, fit_arms, refused
+from tests.helpers import fit, fit_arms, prose, refused
 
 WORLD = HolesWorld(cause="outcome")
 DATA = WORLD.sample(800, 0).assign(site=np.arange(800) // 20, price=2.0)
@@ -115,15 +116,15 @@ def test_it_survives_saving_and_pickling(tmp_path):
 
 
 def test_dask_frames_get_the_same_predictions():
-    import dask.dataframe as dd
-
     lazy = POOLED.predict(dd.from_pandas(NEW, npartitions=2), "difference")
     pd.testing.assert_series_equal(lazy.compute(), POOLED.predict(NEW, "difference"))
 
 
 def test_the_summary_says_what_was_pooled_and_assumed():
-    text = " ".join(str(POOLED.summary()).split())
-    assert "Imputations: 6" in text and "P>|t|" in text and "slope FMI" in text
+    text = prose(POOLED.summary())
+    assert "Imputations: 6" in text
+    assert "P>|t|" in text
+    assert "slope FMI" in text
     assert "imputed within each arm" in str(POOLED.summary(scale="ratio").extra_txt)
     assert len(POOLED.plot_link().lines) == 2
 
@@ -132,7 +133,8 @@ def test_sensitivity_starts_from_the_pooled_ratio():
     found = POOLED.sensitivity([1])
     ends = ["ci_lower", "ci_upper"]
     np.testing.assert_allclose(found.table.loc[1, ends], POOLED.average_effect()[ends])
-    assert found.findings.empty and "ranking and the rule are left out" in found.summary().extra_txt
+    assert found.findings.empty
+    assert "ranking and the rule are left out" in found.summary().extra_txt
 
 
 @pytest.mark.parametrize("method", ["value", "arc", "test_ranking", "diagnostics", "plot_overlap"])

@@ -22,7 +22,8 @@ def test_the_scales_are_functions_of_one_log_ratio(results):
 
 @pytest.mark.parametrize("name", ["O2+PS2", "B10"])
 def test_the_difference_is_in_the_outcomes_units(name):
-    truth = scenario(name).truth(new := scenario(name).sample(2000, 1))
+    new = scenario(name).sample(2000, 1)
+    truth = scenario(name).truth(new)
     target = truth["mu1"] - truth["mu0"]
     found = fit_scenario(name, 30_000, n_repeats=1).predict(new, "difference")
     assert (found - target).std() < 0.2 * target.std()
@@ -59,9 +60,8 @@ def test_intervals_hold_the_prediction_on_every_scale(results, which):
     wide = prediction.summary_frame(0.01)
     narrow = prediction.summary_frame(0.2)
     assert np.array_equal(wide["predicted"], results.predict(which=which))
-    assert (wide["ci_lower"] < narrow["ci_lower"]).all() and (
-        narrow["ci_upper"] < wide["ci_upper"]
-    ).all()
+    assert (wide["ci_lower"] < narrow["ci_lower"]).all()
+    assert (narrow["ci_upper"] < wide["ci_upper"]).all()
     assert covers(narrow, narrow["predicted"]).all()
     widths = (narrow["ci_upper"] - narrow["ci_lower"]) / narrow["se"]
     assert widths.median() == pytest.approx(2 * 1.2816, rel=0.01)
@@ -70,16 +70,14 @@ def test_intervals_hold_the_prediction_on_every_scale(results, which):
 def test_rows_beyond_the_training_index_are_flagged(results):
     assert not results.get_prediction().summary_frame()["extrapolated"].any()
     new = {"x1": [0, 9, -9], "x2": [0, 0, 0], "g": ["a"] * 3}
-    assert results.get_prediction(new).summary_frame()["extrapolated"].tolist() == [
-        False,
-        True,
-        True,
-    ]
+    flagged = results.get_prediction(new).summary_frame()["extrapolated"]
+    assert flagged.tolist() == [False, True, True]
 
 
 @pytest.mark.parametrize("name", ["O2+PS2", "steep link"])
 def test_each_persons_interval_covers_and_a_halved_one_does_not(name):
-    target = scenario(name).truth(new := scenario(name).sample(300, 1000))["log_ratio"]
+    new = scenario(name).sample(300, 1000)
+    target = scenario(name).truth(new)["log_ratio"]
     errors = []
     for seed in range(40):
         table = fit_scenario(name, 1200, seed, n_repeats=1).get_prediction(new).summary_frame()
@@ -93,4 +91,5 @@ def test_returned_tables_are_copies(results):
     params = results.params
     covariance = results.cov_params()
     params.iloc[0] = covariance.iloc[0, 0] = 99
-    assert results.tidy().equals(before) and results.cov_params().iloc[0, 0] < 1
+    assert results.tidy().equals(before)
+    assert results.cov_params().iloc[0, 0] < 1

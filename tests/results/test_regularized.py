@@ -3,6 +3,7 @@
 import pickle
 import warnings
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,7 +43,8 @@ def test_predictions_use_the_selected_columns_alone():
     truth = np.log(new["mu1"] / new["mu0"])
     assert FIT.predict(new).corr(truth) > 0.88
     assert FIT.predict(new, "difference").corr(new["mu1"] - new["mu0"]) > 0.85
-    assert 0.9 < np.polyfit(FIT.predict(new), truth, 1)[0] < 1.5
+    slope, _ = np.polyfit(FIT.predict(new), truth, 1)
+    assert 0.9 < slope < 1.5
 
 
 def test_a_factor_or_a_spline_is_selected_whole():
@@ -145,7 +147,6 @@ def test_it_is_saved_whole(tmp_path):
 
 
 def test_dask_frames_get_the_same_predictions():
-    dd = pytest.importorskip("dask.dataframe")
     for which in ("ratio", "difference"):
         lazy = FIT.predict(dd.from_pandas(DATA, npartitions=2), which)
         np.testing.assert_allclose(lazy.compute(), FIT.predict(DATA, which))

@@ -29,10 +29,12 @@ def a_u(data):
 def test_the_summary_names_the_missing_term_and_adding_it_settles_the_matter(log_ratio, term):
     data = counts(log_ratio, seed=1)
     results = fit(data, FORMULA)
-    assert results.test_misfit().term == term and results.test_misfit().pvalue < 0.001
+    assert results.test_misfit().term == term
+    assert results.test_misfit().pvalue < 0.001
     for scale in ("index", "ratio"):
         notes = results.summary(scale=scale).extra_txt
-        assert notes.count(f"Add {term} to the formula") == 1 and "report the overall" not in notes
+        assert notes.count(f"Add {term} to the formula") == 1
+        assert "report the overall" not in notes
     mended = fit(data, f"{FORMULA} + {term}")
     assert mended.test_misfit().pvalue > 0.05 > mended.test_heterogeneity().pvalue
     assert "Add " not in mended.summary().extra_txt
@@ -48,12 +50,14 @@ def test_a_link_that_follows_half_of_a_u_does_not_hide_the_other_half():
 def test_a_right_model_is_seldom_said_to_miss_something():
     fits = (fit(counts(lambda d: 0.4 * d["x1"], 600, k), FORMULA, n_repeats=1) for k in range(80))
     pvalues = np.array([each.test_misfit().pvalue for each in fits])
-    assert (pvalues < 0.05).mean() < 0.1 and (pvalues < 0.5).mean() > 0.2
+    assert (pvalues < 0.05).mean() < 0.1
+    assert (pvalues < 0.5).mean() > 0.2
 
 
 def test_a_free_link_finds_a_u_and_quotes_no_multiplier_for_it():
     results = fit(counts(a_u), FORMULA, monotone=False)
-    assert results.test_heterogeneity().pvalue < 0.001 and abs(results.params["x1"]) > 0.9
+    assert results.test_heterogeneity().pvalue < 0.001
+    assert abs(results.params["x1"]) > 0.9
     for method in (results.effects, results.plot_effects, lambda: results.tidy(scale="ratio")):
         with refused("rises and falls"):
             method()
@@ -76,7 +80,8 @@ def test_heterogeneity_that_one_tail_carries_is_reported_and_a_broad_one_is_not(
     assert narrow.test_heterogeneity().pvalue < 0.05
     assert "rests on 120 of the 4,000 rows: those with x2 below -1." in findings(narrow)
     broad = fit(counts(lambda d: 0.1 * d["x2"], 4000), FORMULA)
-    assert broad.test_heterogeneity().pvalue < 0.05 and "rests on" not in findings(broad)
+    assert broad.test_heterogeneity().pvalue < 0.05
+    assert "rests on" not in findings(broad)
 
 
 @pytest.mark.parametrize("groups", [None, "ward"])

@@ -15,7 +15,8 @@ def test_the_efficiency_bounds_match_an_independent_computation(name, bound):
 
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_samples_follow_their_truth(name):
-    truth = scenario(name).truth(data := scenario(name).sample(40_000))
+    data = scenario(name).sample(40_000)
+    truth = scenario(name).truth(data)
     residuals = [
         data["y"] - np.where(data["T"], truth["mu1"], truth["mu0"]),
         data["T"] - truth["propensity"],
@@ -59,6 +60,7 @@ def test_the_summary_has_monte_carlo_errors():
     found = run_study("O2+PS2", 400, n_replications=6, n_test=500)
     row = found.summary().iloc[0]
     regret = found.replications["regret"]
-    assert row["regret"] == pytest.approx(regret.mean()) and (regret >= 0).all()
+    assert row["regret"] == pytest.approx(regret.mean())
+    assert (regret >= 0).all()
     assert row["regret_mcse"] == pytest.approx(regret.std() / 6**0.5)
     assert found.coverage().iloc[0].mean() == pytest.approx(row["coverage"])

@@ -179,7 +179,8 @@ def test_a_failed_write_leaves_the_old_file_whole(path, monkeypatch):
     monkeypatch.setattr(os, "fsync", full)
     with pytest.raises(OSError, match="No space"):
         fit(DATA).save(path)
-    assert path.read_bytes() == before and os.listdir(path.parent) == [path.name]
+    assert path.read_bytes() == before
+    assert os.listdir(path.parent) == [path.name]
 
 
 def test_saving_over_a_private_file_never_exposes_it_and_keeps_its_group(path, monkeypatch):
@@ -189,7 +190,8 @@ def test_saving_over_a_private_file_never_exposes_it_and_keeps_its_group(path, m
     modes = []
     monkeypatch.setattr(os, "fsync", lambda file: modes.append(os.fstat(file).st_mode & 0o777))
     RESULTS.save(path)
-    assert modes == [0o600] and (path.stat().st_mode & 0o777, path.stat().st_gid) == (0o640, group)
+    assert modes == [0o600]
+    assert (path.stat().st_mode & 0o777, path.stat().st_gid) == (0o640, group)
 
 
 def test_the_version_2_file_still_gives_its_output():

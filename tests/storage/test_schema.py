@@ -44,7 +44,8 @@ def open_edited(path, value, members=MEMBERS):
         del parent[path[-1]]
     else:
         parent[path[-1]] = value
-    with zipfile.ZipFile(file := io.BytesIO(), "w") as edited:
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as edited:
         for name, content in (members | {"model.json": json.dumps(document)}).items():
             edited.writestr(name, content)
     file.seek(0)
@@ -74,7 +75,8 @@ def of_another_type(path, value):
 
 def test_no_entry_can_be_lost_or_take_another_type():
     edits = [(path, new) for path, old in entries(DOCUMENT) for new in of_another_type(path, old)]
-    assert len(edits) > 1000 and opens(("facts", "seed"), 5)
+    assert len(edits) > 1000
+    assert opens(("facts", "seed"), 5)
     assert [edit for edit in edits if opens(*edit)] == []
 
 

@@ -109,11 +109,13 @@ greville <- function(basis) {
 algorithm_1 <- function(loss, z, shape) {
   p <- ncol(z)
   line <- linear_fit(loss, cbind(1, z), diag(c(level_prior, rep(slope_prior, p))))
-  start <- unit(line[-1])
-  steepness <- sqrt(sum(line[-1]^2))
+  level <- line[1]
+  slopes <- line[-1]
+  start <- unit(slopes)
+  steepness <- sqrt(sum(slopes^2))
   if (is.null(shape)) {
     psi <- function(u, derivative = FALSE) {
-      if (derivative) rep(steepness, length(u)) else line[1] + steepness * u
+      if (derivative) rep(steepness, length(u)) else level + steepness * u
     }
     return(list(beta = start, psi = psi, straight = TRUE))
   }
@@ -143,7 +145,7 @@ algorithm_1 <- function(loss, z, shape) {
     by_xi <- crossprod(basis, first) + penalty %*% at$xi
     c(crossprod(q, by_beta - at$beta * sum(at$beta * by_beta)) / at$size, rev(cumsum(rev(by_xi))))
   }
-  steps <- c(line[1] + steepness * sites[1], steepness * diff(sites))
+  steps <- c(level + steepness * sites[1], steepness * diff(sites))
   found <- unpack(minimum(c(numeric(p - 1), steps), value, gradient, rep(c(-Inf, 0), c(p, d - 1))))
   psi <- function(u, derivative = FALSE) drop(splines_at(shape, u, derivative) %*% found$xi)
   list(beta = found$beta, psi = psi, straight = FALSE)

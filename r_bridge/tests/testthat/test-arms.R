@@ -1,8 +1,10 @@
 offers <- function(data) {
   n <- nrow(data)
   data$arm <- factor(sample(c("none", "email", "call"), n, TRUE, c(0.3, 0.5, 0.2)))
-  log_ratio <- (data$arm == "email") * (0.2 + 0.5 * data$x1) + (data$arm == "call") *
-    (0.6 - 0.3 * data$x1)
+  arm <- as.character(data$arm)
+  level <- c(none = 0, email = 0.2, call = 0.6)[arm]
+  slope <- c(none = 0, email = 0.5, call = -0.3)[arm]
+  log_ratio <- level + slope * data$x1
   data$y <- rpois(n, 3 * exp(log_ratio))
   data
 }
@@ -46,7 +48,8 @@ test_that("a budget is spent across the arms, and never overspent", {
   chosen <- recommend(fit, total_cost = 900, costs = costs)
   expect_equal(levels(chosen), levels(data$arm))
   spent <- sum(c(costs, none = 0)[as.character(chosen)])
-  expect_true(spent <= 900 && spent > 892)
+  expect_lte(spent, 900)
+  expect_gt(spent, 892)
   data$price <- 8
   by_row <- list(email = 1, call = "price")
   expect_equal(recommend(fit, data, total_cost = 900, costs = by_row), chosen)

@@ -87,6 +87,7 @@ test_that("new data may have new levels of a confounder", {
   new$arm <- rbinom(600, 1, ifelse(new$g == "d", 0.8, 0.2))
   new$y <- rpois(600, ifelse(new$g == "d", 6, 1))
   gap <- function(model) abs(diff(value(model, new)[c("treat_all", "treat_none"), "estimate"]))
-  expect_true(gap(fit) < 0.8 && gap(plain) > 2)
+  expect_lt(gap(fit), 0.8)
+  expect_gt(gap(plain), 2)
   expect_equal(value(rc_load(rc_save(fit, tempfile())), new), value(fit, new))
 })

@@ -31,7 +31,8 @@ test_that("multcomp and mice stop, and are right on the slopes", {
 
 test_that("vcov warns just where it would mislead", {
   expect_warning(covariance <- vcov(fit), "rc_slopes", class = "rcstat_warning")
-  expect_true(abs(coef(fit)[2]) > 50 * sqrt(covariance[2, 2]) && ours[2] > 0.05)
+  expect_gt(abs(coef(fit)[["small"]]), 50 * sqrt(covariance["small", "small"]))
+  expect_gt(ours[2], 0.05)
   expect_silent(vcov(rc_fit(y ~ x1 + x2, "arm", data)))
 })
 
