@@ -52,12 +52,11 @@ def subgroups_by_arm(fit: ArmsFit, by: Any, alpha: float, cuts: Any) -> pd.DataF
 
 
 def _with_holm(table: pd.DataFrame) -> pd.DataFrame:
-    from statsmodels.stats.multitest import multipletests
-
+    """Add Holm's p-values. statsmodels' would spend most of the call on collecting garbage."""
     tests = table.index.droplevel("level")
-    pvalues = table["p_interaction"].set_axis(tests)[~tests.duplicated()].dropna()
-    if len(pvalues):
-        holm = pd.Series(multipletests(pvalues, method="holm")[1], pvalues.index)
+    rising = table["p_interaction"].set_axis(tests)[~tests.duplicated()].dropna().sort_values()
+    if len(rising):
+        holm = (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1)
         table["p_holm"] = holm.reindex(tests).to_numpy()
     return table
 

@@ -266,4 +266,4 @@ def test_the_unit_of_exposure_changes_no_ratio():
 def test_copies_of_a_row_add_no_information_when_they_are_one_cluster():
     copies = pd.concat([CLEAN] * 4).rename_axis("person").reset_index()
     assert np.allclose(fit(copies, groups="person").slopes_bse, TWIN.slopes_bse, rtol=0.15)
-    assert np.allclose(fit(copies).slopes_bse, TWIN.slopes_bse / 2, rtol=0.15)
+    assert np.allclose(fit(copies, nuisance="glm").slopes_bse, TWIN.slopes_bse / 2, rtol=0.15)

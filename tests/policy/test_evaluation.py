@@ -104,7 +104,7 @@ def test_with_an_exposure_the_value_is_a_rate():
 def test_clusters_widen_the_value_and_the_arc():
     copies = pd.concat([trial(500)] * 4).rename_axis("person").reset_index()
     clustered = fit(copies, groups="person")
-    plain = fit(copies)
+    plain = fit(copies, nuisance="glm")
     for table in ("value", "arc"):
         wider = getattr(clustered, table)()["se"] / getattr(plain, table)()["se"]
         assert 1.6 < wider.median() < 2.6

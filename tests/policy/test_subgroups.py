@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.special import expit
 from scipy.stats import chi2
+from statsmodels.stats.multitest import multipletests
 
 from rcstat import DataWarning, Nuisance
 from rcstat.policy.grouping import _of
@@ -74,9 +75,8 @@ def test_every_row_lies_in_the_interval_that_its_level_names(values):
 
 
 def test_holms_correction_counts_the_variables():
-    table = RESULTS.subgroups(["z", "flag", "one"]).groupby(level="variable").first()
-    table = table.sort_values("p_interaction")
-    expected = np.maximum.accumulate(table["p_interaction"] * [3, 2, 1]).clip(0, 1)
+    table = RESULTS.subgroups(["z", "x2", "flag", "g", "one"]).groupby(level="variable").first()
+    _, expected, *_ = multipletests(table["p_interaction"], method="holm")
     assert np.allclose(table["p_holm"], expected)
 
 
