@@ -22,9 +22,8 @@ def redraw(study: Study, data: pd.DataFrame, world: str, rng: np.random.Generato
         data = data.sample(study.most_rows, random_state=rng)
     units, _ = pd.factorize(data[study.groups] if study.groups else np.arange(len(data)))
     chances = np.full(units.max() + 1, 0.5)
-    score = (
-        data[[study.modifier, study.second_number]].rank(pct=True).sum(axis=1).groupby(units).mean()
-    )
+    ranks = data[[study.modifier, study.second_number]].rank(pct=True)
+    score = ranks.sum(axis=1).groupby(units).mean()
     if world == "confounded":
         chances = expit((score - score.mean()) / score.std() - 0.4).to_numpy()
     treated = (rng.random(len(chances)) < chances)[units]

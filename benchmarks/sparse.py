@@ -36,13 +36,14 @@ FURTHER = {
     "weights": SparseWorld(design="weights"),
     "100 clusters": SparseWorld(design="clusters"),
 }
+WORLDS = KINDS | FURTHER
 FALSE_DISCOVERIES = 0.1
 
 
 def study(kind: str, size: str) -> tuple[SparseWorld, int]:
     """Return a world, and the rows to draw from it."""
     n, p, signal = SIZES[size]
-    world = (KINDS | FURTHER)[kind]
+    world = WORLDS[kind]
     return replace(world, n_columns=p, signal=world.signal * signal), n
 
 
@@ -102,6 +103,6 @@ def main(settings: Settings) -> None:
     rows = settings.replicate("sparse", _with_signal, cells, 200)
     show("With a signal", rows.groupby(["size", "kind"], sort=False).mean())
     # Without a signal, worlds that differ only in its shape are the same.
-    cells = [(kind, size) for kind, size in cells if (KINDS | FURTHER)[kind].shape == "straight"]
+    cells = [(kind, size) for kind, size in cells if WORLDS[kind].shape == "straight"]
     rows = settings.replicate("sparse_constant", _constant, cells, 400)
     show("A constant ratio: rejections", rows.groupby(["size", "kind"], sort=False).mean())

@@ -34,10 +34,8 @@ def designs(name):
     if name == "events":
         return DATA.assign(y=np.where(DATA["y"] > 3, "yes", "no")), {"propensity": 0.5}
     if name == "weights":
-        return DATA.assign(w=DATA["z"].where(DATA["k"] > 2, 0)), {
-            "weights": "w",
-            "confounders": "z",
-        }
+        weights = DATA["z"].where(DATA["k"] > 2, 0)
+        return DATA.assign(w=weights), {"weights": "w", "confounders": "z"}
     if name == "clusters":
         shared = rng.gamma(3, 1 / 3, (100, 2))[DATA["k"], DATA["T"]]
         return DATA.assign(y=DATA["y"] * shared, k="site" + DATA["k"].astype(str)), {"groups": "k"}
@@ -107,9 +105,8 @@ def test_levels_counts_and_holes_come_from_all_rows():
 
 
 def test_checks_see_rows_that_no_subsample_has():
-    data = DATA.assign(flag=DATA.index >= N - 2, twin=DATA["x1"]).astype(
-        {"flag": float, "y": float}
-    )
+    data = DATA.assign(flag=DATA.index >= N - 2, twin=DATA["x1"])
+    data = data.astype({"flag": float, "y": float})
     data.loc[N - 1, ["twin", "y"]] = [9.0, -1.0]
     with pytest.warns(DataWarning) as given:
         RCModel.from_formula("y ~ x1 + twin + flag", "T", cut_at(data, 6000))

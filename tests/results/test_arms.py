@@ -266,9 +266,9 @@ def test_ready_curves_and_a_competing_event_in_one_arm_reach_the_right_rows():
     ready = fit_arms(world, data, nuisance=rcstat.Nuisance(censoring=curves))
     assert np.allclose(ready.slopes, fit_arms(world, data).slopes, atol=0.03)
     data.loc[(data["arm"] == "b") & (data.index % 9 == 0), "status"] = 2
-    text = prose(fit_arms(world, data, cause=1, estimand="time_lost").summary())
+    text = str(fit_arms(world, data, cause=1, estimand="time_lost").summary())
     assert "Time not lost to it" in text
-    assert "A competing event" in text
+    assert "A competing event" in prose(text)
 
 
 def test_workers_change_nothing(results):
