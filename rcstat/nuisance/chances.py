@@ -9,6 +9,7 @@ from scipy.special import softmax
 from rcstat.design.sample import Sample
 from rcstat.nuisance.boosting import BoostingLearner
 from rcstat.nuisance.by_fold import ByFold
+from rcstat.nuisance.cells import bins_of
 from rcstat.nuisance.choice import MAX_TRIAL_ROWS, MIN_TRIAL_ROWS, Given, wins_trial
 from rcstat.nuisance.crossfit import log_odds
 from rcstat.nuisance.estimator import EstimatorLearner
@@ -20,7 +21,7 @@ from rcstat.nuisance.multinomial import Likelihood, Multinomial, from_contrasts
 from rcstat.nuisance.sparse import AnyFeatures, learn_features
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Learner, Task, predict_fold
-from rcstat.nuisance.unexplained import cells_of, unexplained
+from rcstat.nuisance.unexplained import unexplained
 from rcstat.numerics.arrays import Floats, Ints, take_rows
 from rcstat.numerics.parallel import Workers
 
@@ -134,9 +135,9 @@ def _misses(sample: Sample, boosted: list[BoostingLearner], glm: Chances, seed: 
     if len(sample) < MIN_TRIAL_ROWS:
         return False
     rows = thin(np.arange(len(sample)), MAX_TRIAL_ROWS, seed)
-    cells = cells_of(sample.adjusters, rows)
+    bins = bins_of(sample.adjusters, rows)
     return any(
-        unexplained(learner.task, rows, cells, chances[rows]) and wins_trial(learner, sample, seed)
+        unexplained(learner.task, rows, bins, chances[rows]) and wins_trial(learner, sample, seed)
         for learner, chances in zip(boosted, glm.values, strict=True)
     )
 

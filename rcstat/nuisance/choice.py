@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rcstat.design.sample import Sample
+from rcstat.exceptions import listed, warn
 from rcstat.nuisance.boosting import BoostingLearner
+from rcstat.nuisance.cells import bins_of
 from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.folds import leave_one_out, split, thin
 from rcstat.nuisance.glm import GLMLearner, Layout
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance, is_learner
 from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
-from rcstat.nuisance.unexplained import cells_of, unexplained
+from rcstat.nuisance.unexplained import missed_by_both, unexplained
 from rcstat.numerics.arrays import Floats, Ints
 
 # With fewer rows the trial seldom has the power to pick boosting, and it would dominate the time.
@@ -79,32 +81,74 @@ def choose_learners(
     else:
         learners.append(Given(np.array([spec.mu0, spec.mu1]) / outcome_unit(sample), "supplied"))
     if len(sample) >= MIN_TRIAL_ROWS:
-        learners = _try_boosting(sample, learners, [spec.propensity, spec.outcome], rows, seed)
+        learners = _checked(sample, learners, [spec.propensity, spec.outcome], rows, seed)
     follow_up = build("glm", Task.follow_up(sample)) if np.ptp(sample.exposure) > 0 else None
     return Learners(learners[0], learners[1], follow_up)
 
 
-def _try_boosting(
+def _checked(
     sample: Sample, learners: list[Learner], choices: list[Any], rows: Ints, seed: int
 ) -> list[Learner]:
-    """Where ``"auto"`` chose a GLM that misses something, boost it if that proves better.
+    """Warn of what both models miss, and boost those GLMs of ``"auto"`` that need it."""
 
-    Bias needs both models to be wrong. So a slight misfit counts only if the other has one too.
-    """
-    rows = thin(rows, MAX_TRIAL_ROWS, seed)
+    @cache
+    def few_bins() -> Ints:
+        return bins_of(sample.adjusters, few)
+
+    few = thin(rows, MAX_TRIAL_ROWS, seed)
     glms = {
         k: learner
         for k, learner in enumerate(learners)
         if isinstance(learner, GLMLearner) and choices[k] == "auto"
     }
-    cells = cells_of(sample.adjusters, rows) if glms else rows
-    missed = {k: unexplained(g.task, rows, cells, g.tuned_means(rows)) for k, g in glms.items()}
-    for k, size in missed.items():
-        if size > (0 if missed.get(1 - k) else _SLIGHT):
-            boosting = BoostingLearner(glms[k].task, glms[k])
-            if wins_trial(boosting, sample, seed):
-                learners[k] = boosting
-    return learners
+    chances, means = (_fitted_means(learner, rows) for learner in learners)
+    shared = []
+    if chances is not None and means is not None:
+        bins = few_bins() if len(few) == len(rows) else bins_of(sample.adjusters, rows)
+        shared = _warn_of_shared(sample, rows, bins, chances, means)
+    if shared and sample.counts[0].sum() > MAX_TRIAL_ROWS:
+        # The trial has too few rows to see a gain that matters to so large a fit.
+        boosted = list(glms)
+    else:
+        missed = {
+            k: unexplained(glm.task, few, few_bins(), glm.tuned_means(few))
+            for k, glm in glms.items()
+        }
+        # Bias needs both models to be wrong. So a slight misfit counts only beside another.
+        tried = [k for k, size in missed.items() if size > (0 if missed.get(1 - k) else _SLIGHT)]
+        boosted = [k for k in tried if wins_trial(_boosted(glms[k]), sample, seed)]
+    return [_boosted(glms[k]) if k in boosted else each for k, each in enumerate(learners)]
+
+
+def _boosted(glm: GLMLearner) -> BoostingLearner:
+    return BoostingLearner(glm.task, glm)
+
+
+def _fitted_means(learner: Learner, rows: Ints) -> Floats | None:
+    """Return the means of a model of ours, before any boosting, if they are there already."""
+    start = learner.start if isinstance(learner, BoostingLearner) else learner
+    if isinstance(start, GLMLearner):
+        return start.tuned_means(rows)
+    return start.means[0, rows] if isinstance(start, Given) and start.estimated else None
+
+
+def _warn_of_shared(
+    sample: Sample, rows: Ints, bins: Ints, chances: Floats, means: Floats
+) -> list[int]:
+    """Warn of the columns in which both models miss the same pattern, and return them."""
+    of_arm = Task.propensity(sample).residuals(rows, chances)
+    of_outcome = Task.outcome(sample).residuals(rows, means)
+    groups = None if sample.groups is None else sample.groups[rows]
+    places = missed_by_both(np.array([of_arm, of_outcome]), bins, means, groups)
+    if places:
+        where = listed([sample.names[place] for place in places]) if sample.names else "the columns"
+        warn(
+            f"The regressions of the treatment and of the outcome both miss a pattern in {where}. "
+            "That leaves confounding, which boosting may not remove, so the overall ratio and "
+            "the other results may be off by more than their intervals allow. Add terms for it to "
+            "confounders, such as a step, a spline or an interaction."
+        )
+    return places
 
 
 def wins_trial(boosting: BoostingLearner, sample: Sample, seed: int) -> bool:

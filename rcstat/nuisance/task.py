@@ -77,6 +77,10 @@ class Task:
         arms = [rows[~self.treated[rows]], rows[self.treated[rows]]]
         return [arm if len(arm) else rows for arm in arms]
 
+    def residuals(self, rows: Ints, means: Floats) -> Floats:
+        """Return some rows' weighted residuals from their ``means`` (m,)."""
+        return self.weights[rows] * (self.target[rows] - means)
+
     def observed(self, means: Floats, rows: Ints) -> Floats:
         """Pick from ``means`` (arms, m) the mean under the arm that each of ``rows`` received."""
         if self.treated is None:

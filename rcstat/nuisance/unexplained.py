@@ -1,24 +1,15 @@
-"""A quick look for what a GLM has missed, which decides whether boosting gets a trial."""
+"""Quick looks for what one GLM has missed, and for what the two nuisance models miss alike."""
 
-from functools import reduce
-from itertools import combinations
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtrc
 
+from rcstat.nuisance.cells import Tables
 from rcstat.nuisance.task import Task
-from rcstat.numerics.arrays import Floats, Ints, take_rows
-from rcstat.numerics.bins import quantile_bins
+from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
 
-_LEVEL = 0.002  # The chance that a GLM which is right is sent to trial.
-_N_BINS = 32
-_MAX_PAIRED = 12
-_MAX_TRIPLED = 7
-
-
-def cells_of(columns: Floats, rows: Ints) -> Ints:
-    """Return each column's fine bins (p, m) on some rows."""
-    return quantile_bins(take_rows(columns, rows), _N_BINS).T.astype(np.intp)
+_LEVEL = 0.002  # The chance that a look finds something where a model is right.
 
 
 def unexplained(task: Task, rows: Ints, bins: Ints, means: Floats) -> float:
@@ -26,48 +17,69 @@ def unexplained(task: Task, rows: Ints, bins: Ints, means: Floats) -> float:
 
     Return the largest share of their variance that significant cells explain, or else 0.
     """
-    residual = task.weights[rows] * (task.target[rows] - means)
+    residual = task.residuals(rows, means)
     scores = residual[None]
     if task.treated is not None:
         scores = np.array([residual, residual * (task.treated[rows] - task.treated.mean())])
-    squares = scores**2
-    # Without events, a cell's residuals share one sign and say little of their variance.
-    values = np.vstack([scores, (squares + squares.mean(axis=1, keepdims=True)) / 2])
+    values = _with_variances(scores)
 
-    def explained(by_cell: Floats) -> float:
-        """Judge the values' sums (tests, values, cells)."""
-        sums, variances = np.split(by_cell, 2, axis=1)
+    def explained(tables: Tables) -> float:
+        sums, variances = np.split(np.array(list(tables.sums(values).values())), 2, axis=1)
         statistics = (sums**2 / (variances + 1e-300)).sum(axis=2)
         df = np.count_nonzero(sums, axis=2).clip(1)
         is_found = chdtrc(df, statistics) < _LEVEL / (3 * statistics.size)
         return float((statistics - df).max(where=is_found, initial=0)) / len(rows)
 
-    strength = np.abs(bins @ (means - means.mean())).round(6)
-    leading = bins[np.argsort(-strength, kind="stable")[:_MAX_PAIRED]]
-    families = [
-        _sums(values, bins, _N_BINS, 1, 1),
-        _sums(values, leading * 4 // _N_BINS, 4, 2, 4),
-        _sums(values, leading[:_MAX_TRIPLED] * 2 // _N_BINS, 2, 3, _MAX_TRIPLED),
-    ]
-    return max(explained(np.array(family)) for family in families if family)
+    return max(map(explained, Tables.of(bins, means)))
 
 
-def _sums(values: Floats, codes: Ints, n_codes: int, size: int, together: int) -> list[Floats]:
-    """Sum ``values`` (k, m) in the cells of every set of ``size`` columns of ``codes`` (p, m).
+@dataclass(frozen=True)
+class _Suspect:
+    """A table, and how far two kinds of residual agree from cell to cell."""
 
-    One table of several columns ``together`` holds the sums for all the sets among them.
+    agreement: float
+    tables: Tables
+    places: list[int]
+
+
+def missed_by_both(residuals: Floats, bins: Ints, means: Floats, groups: Ints | None) -> list[int]:
+    """Return the columns of a table in which two models' ``residuals`` (2, m) go together, if any.
+
+    A doubly robust mean is biased by the product of the two models' errors. ``means`` are the
+    outcome model's. In the likeliest table, each kind of residual is tested against the other's
+    means by cell, and both tests must reject. So the level holds if either model is right.
     """
-    wanted = set(combinations(range(len(codes)), size))
-    step = together if together >= len(codes) or size == 1 else together // 2
-    groups = [range(first, min(first + step, len(codes))) for first in range(0, len(codes), step)]
-    tables = groups if step == together else [[*a, *b] for a, b in combinations(groups, 2)]
-    found = []
-    for places in map(list, tables):
-        cells = reduce(lambda high, low: high * n_codes + low, codes[places])
-        table = np.array([np.bincount(cells, each, n_codes ** len(places)) for each in values])
-        table = table.reshape(len(values), *[n_codes] * len(places))
-        for own in sorted(wanted & set(combinations(places, size))):
-            wanted.remove(own)
-            others = tuple(1 + k for k, place in enumerate(places) if place not in own)
-            found.append(table.sum(axis=others).reshape(len(values), -1))
-    return found
+    values = _with_variances(residuals)
+    families = Tables.of(bins, means)
+    # Without its own pairs as rivals, a triple would win with one column that plays no part.
+    families += [replace(tables, size=2) for tables in families if tables.size == 3]
+    suspects = []
+    for tables in families:
+        found = tables.sums(values)
+        sums, variances = np.split(np.array(list(found.values())), 2, axis=1)
+        products = (sums / np.sqrt(variances + 1e-300)).prod(axis=1)
+        n_cells = np.count_nonzero(products, axis=1).clip(1)
+        agreements = np.abs(products.sum(axis=1)) / np.sqrt(n_cells)
+        for agreement, places in zip(agreements.round(6), found, strict=True):
+            suspects.append(_Suspect(agreement, tables, list(places)))
+    first = max(suspects, key=lambda suspect: suspect.agreement)
+    cells = first.tables.cells(first.places)
+    for own, other in (residuals, residuals[::-1]):
+        pattern = np.bincount(cells, other)[cells] / np.bincount(cells)[cells]
+        if _pvalue(own, pattern, groups) >= _LEVEL / len(suspects):
+            return []
+    return sorted(first.tables.columns[first.places].tolist())
+
+
+def _pvalue(residuals: Floats, pattern: Floats, groups: Ints | None) -> float:
+    """Test whether residuals follow a pattern, by the larger of a robust and a plain variance."""
+    terms = sum_by_cluster((residuals * pattern)[:, None], groups)
+    variance = max(np.sum(terms**2), np.mean(residuals**2) * np.sum(pattern**2), 1e-300)
+    return float(chdtrc(1, terms.sum() ** 2 / variance))
+
+
+def _with_variances(scores: Floats) -> Floats:
+    """Put each row's part in the variance of a cell's sum under its ``scores`` (k, m)."""
+    squares = scores**2
+    # Without events, a cell's residuals share one sign and say little of their variance.
+    return np.vstack([scores, (squares + squares.mean(axis=1, keepdims=True)) / 2])
