@@ -81,13 +81,13 @@ def choose_learners(
     else:
         learners.append(Given(np.array([spec.mu0, spec.mu1]) / outcome_unit(sample), "supplied"))
     if len(sample) >= MIN_TRIAL_ROWS:
-        learners = _checked(sample, learners, [spec.propensity, spec.outcome], rows, seed)
+        learners = _checked(sample, outcome, learners, spec, rows, seed)
     follow_up = build("glm", Task.follow_up(sample)) if np.ptp(sample.exposure) > 0 else None
     return Learners(learners[0], learners[1], follow_up)
 
 
 def _checked(
-    sample: Sample, learners: list[Learner], choices: list[Any], rows: Ints, seed: int
+    sample: Sample, outcome: Task, learners: list[Learner], spec: Nuisance, rows: Ints, seed: int
 ) -> list[Learner]:
     """Warn of what both models miss, and boost those GLMs of ``"auto"`` that need it."""
 
@@ -96,6 +96,7 @@ def _checked(
         return bins_of(sample.adjusters, few)
 
     few = thin(rows, MAX_TRIAL_ROWS, seed)
+    choices = [spec.propensity, spec.outcome]
     glms = {
         k: learner
         for k, learner in enumerate(learners)
@@ -105,7 +106,7 @@ def _checked(
     shared = []
     if chances is not None and means is not None:
         bins = few_bins() if len(few) == len(rows) else bins_of(sample.adjusters, rows)
-        shared = _warn_of_shared(sample, rows, bins, chances, means)
+        shared = _warn_of_shared(sample, outcome, rows, bins, chances, means)
     if shared and sample.counts[0].sum() > MAX_TRIAL_ROWS:
         # The trial has too few rows to see a gain that matters to so large a fit.
         boosted = list(glms)
@@ -133,11 +134,11 @@ def _fitted_means(learner: Learner, rows: Ints) -> Floats | None:
 
 
 def _warn_of_shared(
-    sample: Sample, rows: Ints, bins: Ints, chances: Floats, means: Floats
+    sample: Sample, outcome: Task, rows: Ints, bins: Ints, chances: Floats, means: Floats
 ) -> list[int]:
     """Warn of the columns in which both models miss the same pattern, and return them."""
     of_arm = Task.propensity(sample).residuals(rows, chances)
-    of_outcome = Task.outcome(sample).residuals(rows, means)
+    of_outcome = outcome.residuals(rows, means)
     groups = None if sample.groups is None else sample.groups[rows]
     places = missed_by_both(np.array([of_arm, of_outcome]), bins, means, groups)
     if places:
