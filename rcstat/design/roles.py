@@ -67,8 +67,9 @@ class Roles:
     ) -> Sample:
         """Check the roles' complete ``values``, and put them together with the other arrays."""
         n = len(outcome)
-        weights = self._positive("weights", values["weights"], n)
-        exposure = self._positive("exposure", values["exposure"], n)
+        ones = np.ones(n)
+        weights = self._positive("weights", values["weights"], ones)
+        exposure = self._positive("exposure", values["exposure"], ones)
         arms, arm = arms.assigned(treatment)
         propensity = None
         if self.propensity is not None:
@@ -79,8 +80,8 @@ class Roles:
             arm == arms.places[-1],
             covariates,
             others,
-            weights / weights.mean(),
-            exposure / exposure.mean(),
+            ones if self.weights is None else weights / weights.mean(),
+            ones if self.exposure is None else exposure / exposure.mean(),
             propensity,
             groups,
             tuple(names),
@@ -88,10 +89,10 @@ class Roles:
         )
         return replace(sample, arms=arms, arm=arm) if len(arms.every) > 2 else sample
 
-    def _positive(self, role: str, columns: Columns, n: int) -> Floats:
+    def _positive(self, role: str, columns: Columns, default: Floats) -> Floats:
         name = getattr(self, role)
         if name is None:
-            return np.ones(n)
+            return default
         values = columns[name].to_numpy()
         if count := np.count_nonzero(require_finite(values, name) <= 0):
             cause = "negative" if role == "weights" else "zero or negative"

@@ -80,7 +80,7 @@ class Sample:
 
     def in_arm(self, place: int) -> Bools:
         """Mark the rows of one of the study's arms, compared or not. The control's place is 0."""
-        return np.equal(self.treated if self.arm is None else self.arm, place)
+        return self.treated == bool(place) if self.arm is None else self.arm == place
 
     @property
     def received(self) -> Bools:

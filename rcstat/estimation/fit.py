@@ -6,7 +6,7 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.estimation import repeats
-from rcstat.estimation.index import LinkOptions, fit_link, unit
+from rcstat.estimation.index import IndexFit, LinkOptions, fit_link, unit
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.methods import METHODS, SplitFit
 from rcstat.estimation.repeats import Noise
@@ -15,7 +15,7 @@ from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import unseen_share
-from rcstat.nuisance.ready import Models
+from rcstat.nuisance.ready import Models, ReadyModels
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.arrays import Floats, Ints, combine, weighted_mean
 from rcstat.numerics.parallel import HERE, Workers
@@ -133,9 +133,18 @@ def nuisance_models(sample: Sample, options: FitOptions) -> NuisanceModels:
         return NuisanceModels(sample, options.nuisance, tuning_seed(options.seed), inner)
 
 
+def lean_models(sample: Sample, options: FitOptions) -> Models:
+    """As ``nuisance_models``. Learners that the fit will not need again are let go."""
+    models = nuisance_models(sample, options)
+    if models.settled is None or options.method in _PUBLISHED:
+        return models
+    seed = tuning_seed(options.seed)
+    return ReadyModels(sample, models.settled, models.names, seed, models.workers)
+
+
 def fit(sample: Sample, options: FitOptions) -> Estimate:
     """Fit the model."""
-    return fit_with(nuisance_models(sample, options), options)
+    return fit_with(lean_models(sample, options), options)
 
 
 def fit_with(models: Models, options: FitOptions) -> Estimate:
@@ -149,25 +158,7 @@ def fit_with(models: Models, options: FitOptions) -> Estimate:
         nuisances = NuisanceValues.average([split.nuisances for split in splits])
         weights = np.mean([split.weights for split in splits], axis=0)
         loss = Loss.build(sample, nuisances, weights).steadied(len(space.prior) + 1)
-        along = unit(np.linalg.solve(space.whitener, slopes.values))
-        # The link of a U has no slope by which to tell that its index is more than noise.
-        p = len(along)
-        noise_share = 1.0 if options.link.monotone else p / max(slopes.statistic, p)
-        n_searched = 1 + round((p - 1) * noise_share)
-        final = fit_link(loss, space, along, options.link, n_searched)
-
-    # The whitened index is (X - centre) @ raw, which is length * (X @ direction) - shift.
-    raw = space.whitener @ final.direction
-    length = float(np.linalg.norm(raw))
-    shift = float(space.centre @ raw)
-    basis = final.link.basis
-    coefs = final.link.coefs
-    if options.method not in _PUBLISHED and (options.link.monotone or basis.size == 2):
-        level = weighted_mean(final.link(space.points @ final.direction), loss.information)
-        coefs = level + _shrinkage(slopes) * (coefs - level)
-    if options.link.monotone:
-        coefs = coefs + TILT * basis.sites
-    index = combine(sample.covariates, raw / length)
+        final = final_link(loss, space, slopes, options)
     noise = Noise.of(
         by_split if _is_random(models, options) else [],
         by_folds=_by_folds(models, options),
@@ -176,9 +167,9 @@ def fit_with(models: Models, options: FitOptions) -> Estimate:
     propensity_model, outcome_model = models.names
     return Estimate(
         slopes=slopes,
-        direction=raw / length,
-        link=Link(Basis((basis.knots + shift) / length, basis.degree), coefs),
-        span=np.array(extremes(index)),
+        direction=final.direction,
+        link=final.link,
+        span=np.array(extremes(combine(sample.covariates, final.direction))),
         propensity_model=propensity_model,
         outcome_model=outcome_model,
         n_repeats=len(splits),
@@ -186,6 +177,29 @@ def fit_with(models: Models, options: FitOptions) -> Estimate:
         converged=slopes.converged and nuisances.converged and final.converged,
         held_out=HeldOut(nuisances, weights),
     )
+
+
+def final_link(loss: Loss, space: IndexSpace, slopes: Slopes, options: FitOptions) -> IndexFit:
+    """Fit the link along some slopes' index. They and the result are in the user's units."""
+    along = unit(np.linalg.solve(space.whitener, slopes.values))
+    # The link of a U has no slope by which to tell that its index is more than noise.
+    p = len(along)
+    noise_share = 1.0 if options.link.monotone else p / max(slopes.statistic, p)
+    n_searched = 1 + round((p - 1) * noise_share)
+    found = fit_link(loss, space, along, options.link, n_searched)
+    basis = found.link.basis
+    coefs = found.link.coefs
+    if options.method not in _PUBLISHED and (options.link.monotone or basis.size == 2):
+        level = weighted_mean(found.link(space.index(along)), loss.information)
+        coefs = level + _shrinkage(slopes) * (coefs - level)
+    if options.link.monotone:
+        coefs = coefs + TILT * basis.sites
+    # The whitened index is (X - centre) @ raw, which is length * (X @ direction) - shift.
+    raw = space.whitener @ along
+    length = float(np.linalg.norm(raw))
+    shift = float(space.centre @ raw)
+    link = Link(Basis((basis.knots + shift) / length, basis.degree), coefs)
+    return IndexFit(raw / length, link, found.converged)
 
 
 def _shrinkage(slopes: Slopes) -> float:

@@ -11,9 +11,9 @@ from rcstat.estimation.smoothing import Smoothing, choose_smoothing
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import MOST_BENDS, Basis, Link
 from rcstat.numerics.arrays import Floats, diagonal, tangent_basis, with_intercept
-from rcstat.numerics.blocked import gram
+from rcstat.numerics.blocked import Design, dense, gram
 from rcstat.numerics.newton import minimise
-from rcstat.numerics.totals import apart, learned
+from rcstat.numerics.totals import apart
 
 MAX_ALTERNATIONS = 100
 LEVEL_PRECISION = 1e-2  # A prior standard deviation of 10, which only keeps the level finite.
@@ -125,12 +125,21 @@ def fit_link(
     loss: Loss, space: IndexSpace, direction: Floats, options: LinkOptions, n_searched: int
 ) -> IndexFit:
     """Fit the link alone, along a direction that may have learned the noise of some columns."""
-    index = space.points @ direction
-    fit = IndexFit(direction, Link.line(0.0, 0.0), True)
-    line = Smoothing(Basis.line(), 0.0, 0.0)
-    fit = _refit_link(loss, space, fit, line, options)
+    index = space.index(direction)
+    slope_precision = float(direction @ space.prior @ direction)
+
+    def refit(start: Link, smoothing: Smoothing) -> IndexFit:
+        """Step 2: solve for the link, on a new basis."""
+        basis = smoothing.basis
+        root = Penalty(smoothing.penalty, slope_precision, direction=0.0).root(basis)
+        design = basis.tabulate(basis.matrix, index)
+        problem = _link_problem(loss, design, root, options)
+        found = SOLVERS[options.solver](problem, start(basis.sites))
+        return IndexFit(direction, Link(basis, found.coefs), found.converged)
+
+    fit = refit(Link.line(0.0, 0.0), Smoothing(Basis.line(), 0.0, 0.0))
     smoothing = choose_smoothing(loss, index, fit.link, n_searched, MOST_BENDS, options.monotone)
-    return fit if smoothing.basis.size == 2 else _refit_link(loss, space, fit, smoothing, options)
+    return fit if smoothing.basis.size == 2 else refit(fit.link, smoothing)
 
 
 def unit(vector: Floats) -> Floats:
@@ -154,30 +163,15 @@ def _curved_starts(
 
 
 def _penalty(space: IndexSpace, start: IndexFit, smoothing: Smoothing) -> Penalty:
-    variance = learned(lambda: float(start.link(space.points @ start.direction).var()))
+    variance = float(start.link(space.points @ start.direction).var())
     return Penalty(
         smoothing.penalty, float(start.direction @ space.prior @ start.direction), variance
     )
 
 
-def _link_problem(
-    loss: Loss, index: Floats, basis: Basis, root: Floats, options: LinkOptions
-) -> LinkProblem:
-    bound = _BOUND_PER_COEFFICIENT * basis.size
-    return LinkProblem(
-        loss, basis.matrix(index), root, options.monotone, bound, options.tolerance**2 / 100
-    )
-
-
-def _refit_link(
-    loss: Loss, space: IndexSpace, fit: IndexFit, smoothing: Smoothing, options: LinkOptions
-) -> IndexFit:
-    """Step 2: solve for the link, on a new basis."""
-    basis = smoothing.basis
-    root = _penalty(space, fit, smoothing).root(smoothing.basis)
-    problem = _link_problem(loss, space.points @ fit.direction, basis, root, options)
-    found = SOLVERS[options.solver](problem, fit.link(basis.sites))
-    return IndexFit(fit.direction, Link(basis, found.coefs), found.converged)
+def _link_problem(loss: Loss, design: Design, root: Floats, options: LinkOptions) -> LinkProblem:
+    bound = _BOUND_PER_COEFFICIENT * design.shape[1]
+    return LinkProblem(loss, design, root, options.monotone, bound, options.tolerance**2 / 100)
 
 
 def _alternate(
@@ -190,7 +184,7 @@ def _alternate(
     prior = penalty.direction * space.prior
 
     def profile(direction: Floats, coefs: Floats) -> tuple[float, IndexFit, LinkProblem]:
-        problem = _link_problem(loss, space.points @ direction, basis, root, options)
+        problem = _link_problem(loss, basis.matrix(space.points @ direction), root, options)
         found = SOLVERS[options.solver](problem, coefs)
         value = found.value + float(direction @ prior @ direction) / 2
         link = Link(basis, found.coefs)
@@ -221,13 +215,13 @@ def _direction_step(
     The curvature allows for the link's moving too. Plain alternation would zigzag.
     """
     tangent = tangent_basis(fit.direction)
-    jacobian = fit.link.derivative(points @ fit.direction)[:, None] * (points @ tangent)
+    jacobian = fit.link.derivative(points @ fit.direction) * (tangent.T @ points.T)
     at = problem.loss(problem.design @ fit.link.coefs)
-    descent = jacobian.T @ at.residual - tangent.T @ prior @ fit.direction
+    descent = jacobian @ at.residual - tangent.T @ prior @ fit.direction
     penalty = diagonal(
         tangent.T @ prior @ tangent + 1e-8 * np.eye(len(descent)),
         problem.penalty_root.T @ problem.penalty_root,
     )
-    hessian = gram(np.column_stack([jacobian, problem.design]), at.curvature) + penalty
+    hessian = gram(np.vstack([jacobian, dense(problem.design).T]).T, at.curvature) + penalty
     step = np.linalg.solve(hessian, np.r_[descent, np.zeros(fit.link.basis.size)])[: len(descent)]
     return tangent @ step, float(descent @ step)

@@ -10,6 +10,7 @@ from scipy.optimize import nnls
 
 from rcstat.estimation.loss import Loss
 from rcstat.numerics.arrays import Floats
+from rcstat.numerics.blocked import Design, dense
 from rcstat.numerics.newton import Minimum, minimise
 
 _MAX_CUTS = 200
@@ -24,7 +25,7 @@ class LinkProblem:
     """
 
     loss: Loss
-    design: Floats
+    design: Design
     penalty_root: Floats
     monotone: bool
     bound: float
@@ -100,7 +101,7 @@ def solve_by_cvxpy(problem: LinkProblem, start: Floats) -> Minimum:
     import cvxpy as cp
 
     loss = problem.loss
-    design = problem.design
+    design = dense(problem.design)
     positive = loss.exponential > 0
     xi = cp.Variable(len(start))
     linear = cp.Parameter(len(start))

@@ -10,7 +10,7 @@ from rcstat.estimation.index import LEVEL_PRECISION, IndexFit, LinkOptions, fit_
 from rcstat.estimation.loss import Loss, constant_weights, efficient_weights
 from rcstat.estimation.one_step import one_step
 from rcstat.estimation.sandwich import sandwich
-from rcstat.estimation.slope import Along, Slopes, estimate_slopes, mean_slope, orient
+from rcstat.estimation.slope import Along, Slopes, Update, mean_slope, orient
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.turning import find_turn
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
@@ -34,32 +34,47 @@ Method = Callable[[Any, IndexSpace, LinkOptions, int], SplitFit]
 
 
 def three_split(models: Models, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:
-    """Update each third along a pilot from the next third, with nuisances from other rows.
+    """Update each third along a pilot from the next third, with nuisances from other rows."""
+    parts = split(models.sample, 3, np.random.default_rng(seed))
+    nuisances, weights = _cross_fit(models, parts, seed)
+    slopes = along_pilots(models, nuisances, weights, parts, space, options).slopes()
+    return SplitFit(slopes, nuisances, weights)
+
+
+def along_pilots(
+    models: Models,
+    nuisances: NuisanceValues,
+    weights: Floats,
+    parts: list[Ints],
+    space: IndexSpace,
+    options: LinkOptions,
+) -> Update:
+    """Fit a pilot on each part, and set up the update of the part before it.
 
     Pilots go round in one direction only. If two parts each served as the other's pilot, their
     errors would be correlated when the ratio is constant, and tests would reject too often.
     """
-    parts = split(models.sample, 3, np.random.default_rng(seed))
-    nuisances, weights = _cross_fit(models, parts, seed)
     loss = Loss.build(models.sample, nuisances, weights)
     size = len(space.prior) + 1
-    steady = loss.steadied(size)
-    turn = find_turn(steady, space, models.sample.covariates, options)
+    turn = None if options.monotone else find_turn(loss.steadied(size), space, options)
     if turn is not None and not turn.searched:
         everything = [(turn.fit, np.arange(len(weights)))]
-        slopes = estimate_slopes(steady, space, everything, options.monotone)
-        return SplitFit(slopes, nuisances, weights)
+        return Update.of(loss.steadied(size), space, everything, options.monotone)
 
     def fit_pilots() -> list[IndexFit]:
         hints = [] if turn is None else [turn.fit.direction]
         rough = replace(options, tolerance=options.pilot_tolerance)
-        seen = [part[np.isin(part, models.for_pilots, kind="table")] for part in parts]
+        is_seen = np.zeros(len(weights), dtype=bool)
+        is_seen[models.for_pilots] = True
+        seen = [part[is_seen[part]] for part in parts]
         tasks = [(loss.take(rows).steadied(size), space.take(rows), rough, hints) for rows in seen]
         return orient(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
 
     pilots = learned(fit_pilots, once=True)
     rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))
-    return SplitFit(estimate_slopes(steady, space, rotations, options.monotone), nuisances, weights)
+    loss = loss.take(np.concatenate(parts))
+    loss = loss.steadied(size)
+    return Update.of(loss, space, rotations, options.monotone)
 
 
 def pooled(models: Models, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:
@@ -67,11 +82,12 @@ def pooled(models: Models, space: IndexSpace, options: LinkOptions, seed: int) -
     parts = split(models.sample, 3, np.random.default_rng(seed))
     nuisances, weights = _cross_fit(models, parts, seed)
     loss = Loss.build(models.sample, nuisances, weights).steadied(len(space.prior) + 1)
-    turn = find_turn(loss, space, models.sample.covariates, options)
+    turn = None if options.monotone else find_turn(loss, space, options)
     everything = [
         (fit_index(loss, space, options) if turn is None else turn.fit, np.arange(len(weights)))
     ]
-    return SplitFit(estimate_slopes(loss, space, everything, options.monotone), nuisances, weights)
+    slopes = Update.of(loss, space, everything, options.monotone).slopes()
+    return SplitFit(slopes, nuisances, weights)
 
 
 def doubly_robust(
@@ -95,7 +111,7 @@ def doubly_robust(
     for fit, rows in zip(fits, parts, strict=True):
         index = space.points[rows] @ fit.direction
         values += fit.direction * mean_slope(fit, index, loss.information[rows], options.monotone)
-        linearised = estimate_slopes(loss, space, [(fit, rows)], options.monotone)
+        linearised = Update.of(loss.take(rows), space, [(fit, rows)], options.monotone).slopes()
         covariance += linearised.covariance
         converged = converged and linearised.converged
     slopes = Slopes(values / len(parts), covariance / len(parts) ** 2, converged)

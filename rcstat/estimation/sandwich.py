@@ -63,19 +63,18 @@ def layers(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> Layers
 
     if (groups := loss.groups) is None:
         kept = 1 - np.clip(curvature * reach, 0, _MAX_LEVERAGE)
-        sizes: Floats = residual**2 / kept * reach
-        size = total(sizes.sum())
-        squares = total(sizes @ sizes)
-        n_units = total(len(sizes))
+        size, squares = _sum_and_squares(residual**2 / kept * reach)
+        n_units = total(len(kept))
         dispersion = size / total(noise @ reach)
-        observed = residual * np.sqrt(1 - borrowed) / kept
-        modelled = borrowed * dispersion * noise
+        # In place, since a large fit's memory peaks here.
+        observed = np.multiply(residual, np.sqrt(1 - borrowed) / kept, out=residual)
+        modelled = np.multiply(borrowed, dispersion * noise, out=borrowed)
         meat = total(gram(design, observed**2 + modelled))
     else:
         scores = cluster_totals(cluster_sums(design, residual, groups))
         sizes = quadratic_forms(scores, inverse)
         size = sizes.sum()
-        squares = sizes @ sizes
+        squares = float(sizes @ sizes)
         n_units = len(sizes)
         by_row = [_own_curvature(design, curvature, scores @ inverse, groups), borrowed]
         by_row.append(np.ones(len(groups)))
@@ -88,6 +87,10 @@ def layers(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> Layers
         modelled = borrowed[groups] * dispersion * noise
         meat = gram(scores, (1 - borrowed) / kept**2) + total(gram(design, modelled))
     return Layers(inverse, _allowance(size, squares, n_units) * meat, observed, np.sqrt(modelled))
+
+
+def _sum_and_squares(sizes: Floats) -> tuple[float, float]:
+    return total(sizes.sum()), total(sizes @ sizes)
 
 
 def _allowance(size: float, squares: float, n_units: int) -> float:

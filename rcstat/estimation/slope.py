@@ -23,6 +23,7 @@ from rcstat.numerics.arrays import (
 from rcstat.numerics.blocked import Design, Stacked
 from rcstat.numerics.newton import Minimum, minimise
 
+Pilots = Sequence[tuple[IndexFit, Ints]]  # Each with the rows that it serves.
 _FLAT = 1e-4
 
 
@@ -96,72 +97,99 @@ class Along(NamedTuple):
         return points
 
 
-class Update(NamedTuple):
-    """The linearised problem, with the pilots' rows in their order, and its minimum."""
-
-    loss: Loss
-    design: Design
-    penalty: Floats
-    found: Minimum
-
-
-def estimate_slopes(
-    loss: Loss, space: IndexSpace, pilots: Sequence[tuple[IndexFit, Ints]], monotone: bool
-) -> Slopes:
-    """Return the slopes of ``update``, with their covariance."""
-    loss, design, penalty, found = update(loss, space, pilots, monotone)
-    gamma = slice(1, 1 + len(space.prior))
-    prior = np.zeros_like(penalty)
-    prior[gamma, gamma] = space.prior
-    covariance = sandwich(loss, design, found.coefs, penalty, prior)
-    converged = found.converged and all(fit.converged for fit, _ in pilots)
-    return Slopes(found.coefs[gamma], covariance[gamma, gamma], converged)
-
-
-def update(
-    loss: Loss, space: IndexSpace, pilots: Sequence[tuple[IndexFit, Ints]], monotone: bool
-) -> Update:
-    """Minimise the loss of ``a + Z'gamma + bends`` over all rows, each part along its own pilot.
+@dataclass(frozen=True)
+class Update:
+    """The loss of ``a + Z'gamma + bends``, with each part of the rows along its own pilot.
 
     The pilot gives only a shape. Level and slope are fitted afresh, so its optimism does no harm.
     The bends are penalised splines in the pilot's index. Profiling them out centres X at E[X | u],
     as the efficient score does, so that an error in the pilot's link does not bias gamma.
+
+    Attributes
+    ----------
+    parts
+        Each one's rows. The loss and the design have them in this order.
+    gamma
+        The slopes' place among the coefficients.
+    converged
+        Whether the pilots did.
     """
-    gamma = slice(1, 1 + len(space.prior))
-    matrices: list[Floats] = []
-    places = []
-    start = np.zeros(gamma.stop)
-    width = gamma.stop
-    alongs = [
-        Along.of(fit, (space.points @ fit.direction)[rows], loss.information[rows], monotone)
-        for fit, rows in pilots
-    ]
-    agreed = _agreed_slope(alongs)
-    for along, (fit, rows) in zip(alongs, pilots, strict=True):
-        weights = loss.information[rows]
-        basis = Basis.at_quantiles(along.u, space.max_bends)
-        matrix = np.empty((gamma.stop + basis.size - 2, len(rows))).T
-        matrix[:, 0] = 1
-        space.points.T.take(rows, axis=1, out=matrix.T[gamma], mode="clip")
-        along.linearise(matrix[:, gamma], weights)
-        # A change of slope that the pilot missed has the mean slope as its prior deviation.
-        bends = detrend(basis.bends(along.u, matrix[:, gamma.stop :]), along.u, weights)
-        if not monotone and not fit.link.straight:
-            # A U is all bends, so its height must be kept out of them.
-            height = detrend(along.height[:, None].copy(), along.u, weights)[:, 0]
-            detrend(bends, height, weights)
-        bends *= agreed if fit.link.straight else along.slope
-        matrices.append(matrix)
-        places.append(np.r_[: gamma.stop, width : width + bends.shape[1]])
-        width += bends.shape[1]
-        level = weighted_mean(along.height, weights) - along.slope * weighted_mean(along.u, weights)
-        start[0] += level / len(pilots)
-        start[gamma] += along.slope * fit.direction / len(pilots)
-    loss = loss.take(np.concatenate([rows for _, rows in pilots]))
-    design = Stacked(matrices, places, width).compact()
-    penalty = diagonal(LEVEL_PRECISION, space.prior, np.eye(width - gamma.stop))
-    start = np.concatenate([start, np.zeros(width - gamma.stop)])
-    return Update(loss, design, penalty, minimise(loss, design, penalty, start, 1e-8))
+
+    parts: list[Ints]
+    loss: Loss
+    design: Design
+    penalty: Floats
+    start: Floats
+    gamma: slice
+    converged: bool
+
+    @classmethod
+    def of(cls, loss: Loss, space: IndexSpace, pilots: Pilots, monotone: bool) -> "Update":
+        """Set it up, given the ``loss`` of the parts' rows, one part after another."""
+        gamma = slice(1, 1 + len(space.prior))
+        ends = np.cumsum([len(rows) for _, rows in pilots])
+        informations = np.split(loss.information, ends[:-1])
+        alongs = [
+            Along.of(fit, space.index(fit.direction)[rows], weights, monotone)
+            for (fit, rows), weights in zip(pilots, informations, strict=True)
+        ]
+        agreed = _agreed_slope(alongs)
+        matrices = []
+        places = []
+        start = np.zeros(gamma.stop)
+        width = gamma.stop
+        for along, (fit, rows), weights in zip(alongs, pilots, informations, strict=True):
+            matrix = _columns(along, space, rows, weights, monotone)
+            bends = matrix[:, gamma.stop :]
+            # A change of slope that the pilot missed has the mean slope as its prior deviation.
+            bends *= agreed if fit.link.straight else along.slope
+            matrices.append(matrix)
+            places.append(np.r_[: gamma.stop, width : width + bends.shape[1]])
+            width += bends.shape[1]
+            centre = weighted_mean(along.u, weights)
+            start[0] += (weighted_mean(along.height, weights) - along.slope * centre) / len(pilots)
+            start[gamma] += along.slope * fit.direction / len(pilots)
+        return cls(
+            parts=[rows for _, rows in pilots],
+            loss=loss,
+            design=Stacked(matrices, places, width).compact(),
+            penalty=diagonal(LEVEL_PRECISION, space.prior, np.eye(width - gamma.stop)),
+            start=np.concatenate([start, np.zeros(width - gamma.stop)]),
+            gamma=gamma,
+            converged=all(fit.converged for fit, _ in pilots),
+        )
+
+    def minimum(self) -> Minimum:
+        """Minimise the penalised loss."""
+        return minimise(self.loss, self.design, self.penalty, self.start, 1e-8)
+
+    def slopes(self) -> Slopes:
+        """Return gamma at the minimum, with its covariance."""
+        gamma = self.gamma
+        found = self.minimum()
+        prior = np.zeros_like(self.penalty)
+        prior[gamma, gamma] = self.penalty[gamma, gamma]
+        covariance = sandwich(self.loss, self.design, found.coefs, self.penalty, prior)
+        converged = found.converged and self.converged
+        return Slopes(found.coefs[gamma], covariance[gamma, gamma], converged)
+
+
+def _columns(
+    along: Along, space: IndexSpace, rows: Ints, weights: Floats, monotone: bool
+) -> Floats:
+    """Return one part's columns: 1, Z, and bends that have a unit change of slope."""
+    first_bend = 1 + len(space.prior)
+    basis = Basis.at_quantiles(along.u, space.max_bends)
+    dtype = "f4" if space.is_long else "f8"
+    matrix = np.empty((first_bend + basis.size - 2, len(rows)), dtype).T
+    matrix[:, 0] = 1
+    along.linearise(space.whiten(rows, matrix[:, 1:first_bend]), weights)
+    bends = detrend(basis.bends(along.u, matrix[:, first_bend:]), along.u, weights)
+    if not monotone and not along.fit.link.straight:
+        # A U is all bends, so its height must be kept out of them.
+        height = detrend(along.height[:, None].copy(), along.u, weights)[:, 0]
+        detrend(bends, height, weights)
+    return matrix
 
 
 def _agreed_slope(pilots: list[Along]) -> float:

@@ -47,11 +47,17 @@ def choose_smoothing(
         return line
     fitted = link(index)
     residual = loss.exact(fitted).residual
-    # The first two columns are the line. The sums are taken whole, and the line is then taken out.
-    columns = np.empty((basis.size, len(index))).T
-    columns[:, 0] = 1
-    columns[:, 1] = index - learned(index.mean)
-    basis.bends(index, columns[:, 2:])
+    centre = learned(index.mean)
+
+    def line_and_bends(values: Floats) -> Floats:
+        columns = np.empty((basis.size, len(values))).T
+        columns[:, 0] = 1
+        columns[:, 1] = values - centre
+        basis.bends(values, columns[:, 2:])
+        return columns
+
+    # The sums are taken whole, and the line is then taken out.
+    columns = basis.tabulate(line_and_bends, index)
     moments = total(gram(columns, loss.information))
     detrended = np.vstack(
         [-np.linalg.solve(moments[:2, :2], moments[:2, 2:]), np.eye(basis.size - 2)]

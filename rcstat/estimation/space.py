@@ -1,6 +1,7 @@
 """The coordinates in which the index is estimated."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from rcstat.numerics.totals import learned
 # values of a binary column. They are far wider than real effects.
 PRIOR_SD = 2.0
 _BINARY_PRIOR_SD = 2.5
+_MANY_ROWS = 2**18  # More than any block of a Dask frame has.
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,8 @@ class IndexSpace:
 
     Attributes
     ----------
-    points : (n, p)
-        ``(X - centre) @ whitener``, with identity covariance.
+    covariates : (n, p)
+        X, as it was given. Where it ``is_long``, the default fit whitens only a block at a time.
     prior : (p, p)
         The precision of a weak prior on the slopes. Its pull fades as 1/n. It keeps them finite
         where the loss has no minimum, as for a level with no events in one arm.
@@ -31,7 +33,7 @@ class IndexSpace:
         rows, a free link would fit them whatever the index, which would not be identified.
     """
 
-    points: Floats
+    covariates: Floats
     centre: Floats
     whitener: Floats
     prior: Floats
@@ -40,7 +42,7 @@ class IndexSpace:
     @classmethod
     def of(cls, covariates: Floats, whole: Whole | None = None) -> "IndexSpace":
         """Whiten ``covariates`` (n, p), among themselves or among the ``whole``."""
-        n, p = covariates.shape
+        p = covariates.shape[1]
         moments = Moments.of(covariates) if whole is None else whole.moments
         ranges = Ranges.of(covariates) if whole is None else whole.ranges
         scale = np.where(moments.deviation > 0, moments.deviation, 1.0)
@@ -51,20 +53,54 @@ class IndexSpace:
         contrast = ranges.binary * (ranges.high - ranges.low) / _BINARY_PRIOR_SD
         contrasts = contrast[:, None] * whitener
         prior = np.eye(p) / PRIOR_SD**2 + contrasts.T @ contrasts
-        points = np.empty((p, n)).T
-        for rows in blocks(n, p):
-            points[rows] = (whitener.T @ (covariates[rows] - moments.centre).T).T
-        max_bends = learned(lambda: _spare_rows(points) // 2, once=True)
-        return cls(points, moments.centre, whitener, prior, max_bends)
+        spare = learned(lambda: _spare_rows(covariates, moments.centre, whitener), once=True)
+        return cls(covariates, moments.centre, whitener, prior, spare // 2)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether the rows are so many that memory counts for more than speed."""
+        return len(self.covariates) > _MANY_ROWS
+
+    @cached_property
+    def points(self) -> Floats:
+        """``(X - centre) @ whitener`` (n, p), with identity covariance."""
+        points = np.empty(self.covariates.shape, order="F")
+        for rows in blocks(*self.covariates.shape):
+            points[rows] = self._whitened(self.covariates[rows])
+        return points
+
+    def _whitened(self, covariates: Floats) -> Floats:
+        return (self.whitener.T @ (covariates - self.centre).T).T
+
+    def whiten(self, rows: Ints, out: Floats) -> Floats:
+        """Put the ``points`` of some rows in ``out``, each of whose columns is contiguous."""
+        if not self.is_long:
+            return self.points.T.take(rows, axis=1, out=out.T, mode="clip").T
+        for block in blocks(*out.shape):
+            out[block] = self._whitened(take_rows(self.covariates, rows[block]))
+        return out
+
+    def index(self, direction: Floats) -> Floats:
+        """Return ``points @ direction``."""
+        if not self.is_long:
+            return self.points @ direction
+        return _centred_sums(self.covariates, self.centre, self.whitener @ direction)
 
     def take(self, rows: Ints) -> "IndexSpace":
         """Return the same space with only the given rows."""
-        return replace(self, points=take_rows(self.points, rows))
+        return replace(self, covariates=take_rows(self.covariates, rows))
 
 
-def _spare_rows(points: Floats) -> int:
+def _centred_sums(covariates: Floats, centre: Floats, coefs: Floats) -> Floats:
+    sums = np.empty(len(covariates))
+    for rows in blocks(*covariates.shape):
+        sums[rows] = (covariates[rows] - centre) @ coefs
+    return sums
+
+
+def _spare_rows(covariates: Floats, centre: Floats, whitener: Floats) -> int:
     """Count the distinct rows beyond those that a straight model would fit exactly."""
-    p = points.shape[1]
+    p = len(centre)
     # Irrational multipliers give distinct rows distinct sums.
-    sums = points @ np.exp(np.sin(np.arange(1, p + 1)))
+    sums = _centred_sums(covariates, centre, whitener @ np.exp(np.sin(np.arange(1, p + 1))))
     return max(count_distinct(np.sort(sums)) - p - 1, 0)

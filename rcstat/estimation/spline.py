@@ -1,5 +1,6 @@
 """The link psi: a B-spline with quantile knots, continued as a line beyond its ends."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import factorial
@@ -8,6 +9,7 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from rcstat.numerics.arrays import Floats, blocks, count_distinct, quantiles, search_few
+from rcstat.numerics.tabulated import Tabulated, tabulate
 from rcstat.numerics.totals import guessed_total, learned
 
 MOST_BENDS = 12
@@ -107,6 +109,12 @@ class Basis:
         """Return functions (n, d - 2) of which each has one unit change of slope, in ``out``."""
         kinks = np.abs(self.sites[:, None] - self.sites[1:-1]) / 2
         return self._columns(kinks, index, out)
+
+    def tabulate(self, columns: Callable[[Floats], Floats], index: Floats) -> Floats | Tabulated:
+        """Return the design that some splines on these knots make of ``index``."""
+        if self.size == 2:
+            return columns(index)
+        return tabulate(columns, index, self.knots[0], self.knots[-1])
 
     @property
     def _edges(self) -> Floats:

@@ -23,14 +23,12 @@ class Turn(NamedTuple):
     searched: bool
 
 
-def find_turn(
-    loss: Loss, space: IndexSpace, covariates: Floats, options: LinkOptions
-) -> Turn | None:
+def find_turn(loss: Loss, space: IndexSpace, options: LinkOptions) -> Turn | None:
     """Fit a free link along a column whose square or product shows beyond doubt that it bends.
 
     Another direction is taken only if it fits far better.
     """
-    axes = [] if options.monotone else _axes(loss, space, covariates, options)
+    axes = _axes(loss, space, options)
     if not axes:
         return None
 
@@ -44,13 +42,13 @@ def find_turn(
     return None if fit.link.straight else Turn(fit, searched)
 
 
-def _axes(loss: Loss, space: IndexSpace, covariates: Floats, options: LinkOptions) -> list[Floats]:
+def _axes(loss: Loss, space: IndexSpace, options: LinkOptions) -> list[Floats]:
     """Return the directions of the misfit test's winner, if it raises the alarm."""
     straight = fit_straight(loss, space, options.tolerance)
     terms = np.arange(len(straight.direction))
-    pairs = candidate_pairs(covariates, terms, np.abs(straight.direction))
+    pairs = candidate_pairs(space.covariates, terms, np.abs(straight.direction))
     index = space.points @ straight.direction
-    found = score_candidates(loss, covariates, index, straight.link, pairs)
+    found = score_candidates(loss, space.covariates, index, straight.link, pairs)
     if not len(found.z):
         return []
     place, pvalue = found.winner(2 * ndtr(-np.abs(found.z)))

@@ -9,7 +9,7 @@ from rcstat.design.follow_up import count_ends
 from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
 from rcstat.design.study import Study
-from rcstat.estimation.fit import Estimate, FitOptions, fit_with, nuisance_models
+from rcstat.estimation.fit import Estimate, FitOptions, fit_with, lean_models
 from rcstat.exceptions import ConvergenceWarning, RCStatWarning, WeakSignalWarning, noting, warn
 from rcstat.fitted.fit import OVERALL, Facts, Fit, FollowUp
 from rcstat.fitted.misfit import MisfitTest
@@ -39,7 +39,7 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit:
     setup, options, (hazards,) = prepare(setup, arguments)
     training = setup.rows("fit")
     with noting(training.notes):
-        models = nuisance_models(training.sample, options)
+        models = lean_models(training.sample, options)
     return fit_two_arms(setup, options, models, hazards)
 
 

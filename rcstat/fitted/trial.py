@@ -9,22 +9,24 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.estimation.fit import Estimate, FitOptions, fit, fit_with, tuning_seed
+from rcstat.estimation.fit import Estimate, FitOptions, HeldOut, fit
+from rcstat.estimation.held_out import without_each
 from rcstat.estimation.lasso_fit import fit_lasso
 from rcstat.exceptions import about_arm, warn
 from rcstat.frames.columns import Label
 from rcstat.inference.average import Average
+from rcstat.inference.band import Band
 from rcstat.inference.forecast import Forecaster
 from rcstat.inference.means import Scores
 from rcstat.inference.reference import Reference
 from rcstat.inference.sparse_forecast import SparseForecaster
+from rcstat.inference.total import TotalMean
 from rcstat.nuisance.arms import ArmValues, Nuisances
 from rcstat.nuisance.censoring import completed
 from rcstat.nuisance.crossfit import NuisanceModels
 from rcstat.nuisance.folds import is_large, leave_one_out, split
-from rcstat.nuisance.ready import ReadyModels
 from rcstat.nuisance.spec import for_rows, without_predictions
-from rcstat.numerics.arrays import Floats, Ints, number_of_units
+from rcstat.numerics.arrays import Bools, Floats, Ints, number_of_units
 from rcstat.numerics.parallel import HERE
 from rcstat.numerics.threads import one_thread
 
@@ -119,14 +121,17 @@ def refit_each(
 
     A large sample's fits keep the nuisances and the model of S, which a part can hardly sway.
     """
-    sets = [train for train, _ in leave_one_out(parts)]
     if not keeps_nuisances(sample, options):
-        tasks = [(sample, train, options) for train in sets]
+        tasks = [(sample, train, options) for train, _ in leave_one_out(parts)]
         return options.workers.map(refit, tasks, "held-out fits")
     pair = sample.pair()
-    kept = [np.flatnonzero(np.isin(sample.paired, train, kind="table")) for train in sets]
-    quick = [(pair, rows, whole.estimate, options) for rows in kept]
-    return [each.borrowing(whole) for each in options.workers.map(_again, quick, "held-out fits")]
+    paired = sample.paired
+    folds = [np.isin(paired, part, kind="table") for part in parts]
+    estimates = without_each(pair, folds, whole.estimate, options)
+    return [
+        Forecaster(estimate, whole.reference, lender=_Lender(whole, pair, fold, estimate))
+        for estimate, fold in zip(estimates, folds, strict=True)
+    ]
 
 
 def keeps_nuisances(sample: Sample, options: FitOptions) -> bool:
@@ -134,13 +139,26 @@ def keeps_nuisances(sample: Sample, options: FitOptions) -> bool:
     return sample.whole is not None or (options.method in _ANY_NUISANCES and is_large(sample))
 
 
-def _again(pair: Sample, rows: Ints, whole: Estimate, options: FitOptions) -> Forecaster:
-    part = pair.take(rows)
-    names = (whole.propensity_model, whole.outcome_model)
-    models = ReadyModels(part, whole.rows().nuisances.take(rows), names, tuning_seed(options.seed))
-    return Forecaster(
-        fit_with(models, replace(options, n_repeats=1, workers=HERE)), Reference.of(part), part
-    )
+@dataclass(frozen=True)
+class _Lender:
+    """The further models of an ``estimate`` without one ``fold``, if they are ever asked for."""
+
+    whole: Forecaster
+    pair: Sample
+    fold: Bools
+    estimate: Estimate
+
+    @property
+    def total_mean(self) -> TotalMean:
+        return self.whole.total_mean
+
+    @property
+    def band(self) -> Band:
+        rows = np.flatnonzero(~self.fold)
+        every = self.whole.estimate.rows()
+        own = HeldOut(every.nuisances.take(rows), every.weights[rows])
+        with one_thread():
+            return Band.of(self.pair.take(rows), replace(self.estimate, held_out=own))
 
 
 def refit(sample: Sample, rows: Ints, options: FitOptions) -> Forecaster:

@@ -90,10 +90,6 @@ class Forecaster:
         """Return a copy that uses several arms' model of the mean."""
         return Forecaster(self.estimate, self.reference, self._sample, shared)
 
-    def borrowing(self, lender: "Forecaster") -> "Forecaster":
-        """Return a copy that uses another's model of the mean."""
-        return Forecaster(self.estimate, self.reference, self._sample, lender=lender)
-
     def portable(self, with_mean: bool, with_band: bool) -> "Forecaster":
         """Return a copy that holds no rows, and only the further models that are wanted."""
         bare = self.without_rows("difference" if with_mean else "log_ratio")

@@ -10,7 +10,7 @@ from rcstat.estimation.fit import Estimate
 from rcstat.estimation.index import IndexFit
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import layers
-from rcstat.estimation.slope import mean_slope, update
+from rcstat.estimation.slope import Update, mean_slope
 from rcstat.estimation.space import IndexSpace
 from rcstat.inference.means import Scores
 from rcstat.numerics.arrays import Floats, sum_by_cluster, unit_products
@@ -46,17 +46,15 @@ class Influence:
         held_out = estimate.rows()
         loss = Loss.build(pair, held_out.nuisances, held_out.weights).steadied(size + 1)
         final = IndexFit(*estimate.whitened(space), converged=True)
-        loss, design, penalty, found = update(
-            loss, space, [(final, np.arange(len(pair)))], monotone
-        )
-        parts = layers(loss, design, found.coefs, penalty)
-        gamma = parts.inverse[:, 1 : 1 + size]
+        update = Update.of(loss, space, [(final, np.arange(len(pair)))], monotone)
+        parts = layers(loss, update.design, update.minimum().coefs, update.penalty)
+        gamma = parts.inverse[:, update.gamma]
         moves = np.empty((len(pair), size))
-        for rows, places, block in pieces(design):
+        for rows, places, block in pieces(update.design):
             moves[rows] = block @ gamma[places]
         observed = parts.observed[:, None] * moves
         modelled = parts.modelled[:, None] * moves
-        prior = gamma[1 : 1 + size].T @ space.prior @ gamma[1 : 1 + size]
+        prior = gamma[update.gamma].T @ space.prior @ gamma[update.gamma]
         own = unit_products(observed, pair.groups) + unit_products(modelled, None) + prior
         wanted = estimate.slopes.mapped(np.linalg.inv(space.whitener)).covariance
         carrying = space.whitener @ _carrying(own, wanted)

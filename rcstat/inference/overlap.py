@@ -21,17 +21,21 @@ class Extrapolation:
 
     Attributes
     ----------
-    gaps : (n, 2)
-        How much each row's score depends on the level and the trend.
-    pulls : (2, n)
-        Each row's influence on the two.
+    trend : (n,)
+        The log odds, centred.
+    gaps, residual : (n,)
+        How much each row's score depends on the level, and the row's pull on that.
     inflation : (n,)
         What each row's own weighted residual lacks for having been fitted.
+    precisions : (2,)
+        Those of the level and the trend.
     """
 
+    trend: Floats
     gaps: Floats
-    pulls: Floats
+    residual: Floats
     inflation: Floats
+    precisions: Floats
 
     @classmethod
     def of(
@@ -49,21 +53,22 @@ class Extrapolation:
         """
         curvature = weights * mean
         trend = log_odds - weighted_mean(log_odds, curvature)
-        terms = np.array([np.ones(len(trend)), trend])
+        residual = weights * (outcome - mean)
+        sizes = total(np.array([curvature.sum(), trend**2 @ curvature]))
         # Without a prior, log odds that barely vary would carry a trend of any size.
-        sizes = total(terms**2 @ curvature)
-        noise = total(np.sum((weights * (outcome - mean)) ** 2)) / sizes[0]
-        prior = np.array([0.0, noise / _TREND_SD**2 + 1e-12 * sizes[0]])
-        directions = terms / (sizes + prior)[:, None]
-        leverage = np.minimum((directions * terms).sum(axis=0) * curvature, most_leverage)
-        residual = weights * (outcome - mean) / (1 - leverage)
-        gaps = (terms * ((members - weights) * mean)).T
-        return cls(gaps, directions * residual, leverage * residual)
+        noise = total(residual @ residual) / sizes[0]
+        precisions = sizes + np.array([0.0, noise / _TREND_SD**2 + 1e-12 * sizes[0]])
+        leverage = (1 / precisions[0] + trend**2 / precisions[1]) * curvature
+        np.minimum(leverage, most_leverage, out=leverage)
+        residual /= 1 - leverage
+        return cls(trend, (members - weights) * mean, residual, leverage * residual, precisions)
 
     @unwatched()
     def influence(self, loadings: Floats) -> Floats:
         """Return each row's further influence (k, n) on the means of ``loadings * scores``."""
-        return loadings * self.inflation + total(loadings @ self.gaps) @ self.pulls
+        gaps = total(np.array([loadings @ self.gaps, loadings @ (self.gaps * self.trend)]))
+        on_level, on_trend = (gaps / self.precisions[:, None])[..., None]
+        return (on_trend * self.trend + on_level) * self.residual + loadings * self.inflation
 
 
 @dataclass(frozen=True)

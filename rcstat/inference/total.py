@@ -10,10 +10,12 @@ from rcstat.nuisance import ridge
 from rcstat.nuisance.crossfit import NuisanceValues
 from rcstat.nuisance.features import Features
 from rcstat.nuisance.folds import enough_rows, thin
+from rcstat.nuisance.glm import held_terms
 from rcstat.nuisance.jackknife import bound_predictor
 from rcstat.nuisance.task import outcome_unit
-from rcstat.numerics.arrays import Floats, Ints, blocks, sum_by_cluster, weighted_mean
-from rcstat.numerics.blocked import gram, quadratic_forms
+from rcstat.numerics.arrays import Floats, Ints, blocks, weighted_mean
+from rcstat.numerics.blocked import Stacked, gram, quadratic_forms, score_products
+from rcstat.numerics.multiples import Multiples
 
 
 @dataclass(frozen=True)
@@ -81,15 +83,14 @@ class TotalMean:
         weights = share[rows] * weights[rows] / weights[rows].mean()
 
         features = Features.learn(sample.covariates, target[:, None])
-        design = features(sample.covariates)
-        tuned = ridge.tune(ridge.POISSON, design, features.kinds, target, weights, sample.groups)
-        design = design[:, tuned.columns]
+        terms = held_terms(features, sample.covariates, np.arange(len(sample)))
+        tuned = ridge.tune(ridge.POISSON, terms, features.kinds, target, weights, sample.groups)
+        design = Stacked.plain(Multiples.plain(terms).keeping(tuned.columns).terms)
         coefs = tuned.fit(design, target, weights, 1e-4).coefs
         at = ridge.POISSON.loss(target, weights, design @ coefs)
         curvature = gram(design, at.curvature)
         inverse = np.linalg.inv(curvature + np.diag(tuned.penalties))
-        scores = sum_by_cluster(at.residual[:, None] * design, sample.groups)
-        noise = scores.T @ scores
+        noise = score_products(design, at.residual, sample.groups)
         prior = np.diag(tuned.penalties) * np.trace(noise) / np.trace(curvature)
         coefs[0] += np.log(unit)
         predictor = design @ coefs

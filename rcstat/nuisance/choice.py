@@ -36,9 +36,6 @@ class Given:
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
         return Prediction(self.means[:, test])
 
-    def without_each(self) -> Prediction:
-        return Prediction(self.means)
-
 
 class Learners(NamedTuple):
     """The learners of one sample. There is none for a follow-up that is the same for all."""

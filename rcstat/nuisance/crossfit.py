@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import expit, logit
@@ -12,7 +11,7 @@ from rcstat.nuisance.calibration import recalibrate
 from rcstat.nuisance.choice import Given, choose_learners
 from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.folds import learning_rows, leave_one_out, pilot_rows
-from rcstat.nuisance.glm import GLMLearner
+from rcstat.nuisance.glm import GLMLearner, all_without_each
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
@@ -79,7 +78,7 @@ class NuisanceValues:
         """For each arm (2, n), the direction in which its rows run out."""
         return np.broadcast_to(self.log_odds, self.means.shape)
 
-    @cached_property
+    @property
     def arm_probabilities(self) -> Floats:
         """The probability (2, n) of control and of treatment, for a moment of time at risk.
 
@@ -155,11 +154,7 @@ class NuisanceModels:
         self.follow_up = chosen.follow_up
         self.names = (chosen.propensity.name, chosen.outcome.name)
         self._learners = [learner for learner in chosen if learner is not None]
-        self._unsplit = {
-            place: learner.without_each()
-            for place, learner in enumerate(self._learners)
-            if isinstance(learner, GLMLearner | Given)
-        }
+        self._unsplit = _without_folds(self._learners)
         self.settled: NuisanceValues | None = None
         if len(self._unsplit) == len(self._learners):
             self.settled = self.with_variances(self._values(self._unsplit), None, seed)
@@ -231,6 +226,14 @@ class NuisanceModels:
             seed,
         )
         return replace(values, variances=scaled * self.units.size**2)
+
+
+def _without_folds(learners: list[Learner]) -> dict[int, Prediction]:
+    """Return, by their place, the held-out predictions of the learners that need no folds."""
+    glms = {place: each for place, each in enumerate(learners) if isinstance(each, GLMLearner)}
+    given = {place: each for place, each in enumerate(learners) if isinstance(each, Given)}
+    found = dict(zip(glms, all_without_each(list(glms.values())), strict=True))
+    return found | {place: Prediction(each.means) for place, each in given.items()}
 
 
 def _predict_pair(learners: list[Learner], train: Ints, test: Ints, seed: int) -> list[Prediction]:

@@ -167,7 +167,7 @@ class Features:
         forms[:, multiplied.searchsorted(first), multiplied.searchsorted(second)] = products
         waves = waves.reshape(len(coefs), len(self.curves), -1 if self.curves else 0)
         sums = np.empty((len(coefs), len(columns)))
-        for rows in blocks(len(columns), 8):
+        for rows in blocks(len(columns), len(self.centre) // 2):
             linear = self._linear(columns[rows], coefs.dtype)
             bounded = np.clip(linear[multiplied], -4, 4)
             total = level + slopes @ linear + np.einsum("mjn,jn->mn", forms @ bounded, bounded)

@@ -2,6 +2,7 @@
 
 from copy import copy
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from rcstat.nuisance.sparse import AnyFeatures, SparseFeatures
 from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
 from rcstat.numerics.multiples import Multiples
+from rcstat.numerics.newton import Evaluation, Minimum
 
 _MANY_CELLS = 500_000
 
@@ -50,15 +52,28 @@ class Layout:
 
     @classmethod
     def of(cls, task: Task, features: AnyFeatures, rows: Ints) -> "Layout":
-        """Make the terms. Many are held in single precision, which halves the work on them."""
+        """Make the terms."""
         rows = np.asarray(rows)
         if task.treated is not None:
             rows = rows[np.argsort(task.treated[rows], kind="stable")]
-        width = len(features.kinds)
-        terms = np.empty((width, len(rows)), "f4" if width * len(rows) > _MANY_CELLS else "f8").T
-        for block in blocks(len(rows), width // 4):
-            terms[block] = features(take_rows(task.columns, rows[block]), terms.dtype)
-        return cls(features, rows, terms)
+        return cls(features, rows, held_terms(features, task.columns, rows))
+
+
+def held_terms(features: AnyFeatures, columns: Floats, rows: Ints) -> Floats:
+    """Return some rows' terms. Many are held in single precision, which halves the work on them."""
+    width = len(features.kinds)
+    terms = np.empty((width, len(rows)), "f4" if width * len(rows) > _MANY_CELLS else "f8").T
+    for block in blocks(len(rows), width // 4):
+        terms[block] = features(take_rows(columns, rows[block]), terms.dtype)
+    return terms
+
+
+class Solved(NamedTuple):
+    """A minimum, the loss there, and each term's coefficient under each arm (arms, d)."""
+
+    fit: Minimum
+    at: Evaluation
+    by_arm: Floats
 
 
 class GLMLearner:
@@ -142,16 +157,28 @@ class GLMLearner:
 
     def without_each(self) -> Prediction:
         """Predict every row as if the fit had not seen it, or its cluster."""
+        return all_without_each([self])[0]
+
+    def solved(self) -> Solved:
+        """Fit the rows that were used for tuning, closely enough to step away from."""
+        rows = self._rows
+        fit, at = self._ridge.exactly(self._design, self.task.target[rows], self.task.weights[rows])
+        return Solved(fit, at, self._by_arm(fit.coefs).astype(self._design.terms.dtype))
+
+    def unseen_predictors(self, coefs: Floats) -> Floats:
+        """Return predictors (k, n), which hold for the rows that tuning did not use."""
+        if len(self._rows) == len(self.task.target):
+            return np.empty((len(coefs), len(self._rows)))
+        return self._features.combine(self.task.columns, coefs)
+
+    def stepping_away(self, solved: Solved, predictors: Floats) -> Prediction:
+        """Complete ``unseen_predictors`` for the rows that the fit saw, or whose clusters."""
         task = self.task
         train = self._rows
         design = self._design
         target = task.target[train]
-        fit, at = self._ridge.exactly(design, target, task.weights[train])
+        fit, at, _ = solved
         seen = self._on_own_rows(design, fit.coefs)
-        predictors: Floats = np.empty((len(seen), len(task.target)))
-        if len(train) < len(task.target):
-            coefs = self._by_arm(fit.coefs).astype(design.terms.dtype)
-            predictors = self._features.combine(task.columns, coefs)
         predictors[:, train] = seen
         if task.groups is None:
             predictors[:, train] += own_steps(design, at, self._ridge.penalties)
@@ -177,3 +204,13 @@ class GLMLearner:
         predictors = np.zeros(len(self.task.target))
         predictors[self._rows] = self._design @ self._ridge.coefs
         return self._ridge.family.mean(predictors[rows])
+
+
+def all_without_each(learners: list[GLMLearner]) -> list[Prediction]:
+    """Return ``without_each`` of learners with one layout, whose terms are then made only once."""
+    if not learners:
+        return []
+    fits = [learner.solved() for learner in learners]
+    every = learners[0].unseen_predictors(np.vstack([fit.by_arm for fit in fits]))
+    by_learner = np.split(every, np.cumsum([len(fit.by_arm) for fit in fits])[:-1])
+    return list(map(GLMLearner.stepping_away, learners, fits, by_learner))

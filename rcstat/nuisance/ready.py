@@ -6,7 +6,7 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance.crossfit import NuisanceModels, NuisanceValues
 from rcstat.nuisance.folds import pilot_rows
 from rcstat.numerics.arrays import Ints
-from rcstat.numerics.parallel import HERE
+from rcstat.numerics.parallel import HERE, Workers
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,7 @@ class ReadyModels:
     settled: NuisanceValues
     names: tuple[str, str]
     seed: int
-    workers = HERE
+    workers: Workers = HERE
 
     @property
     def for_pilots(self) -> Ints:

@@ -99,7 +99,10 @@ class _Law:
     unit: float = 1.0
 
     def _standard(self, columns: Floats) -> Floats:
-        return ((columns.T[self.strong].T - self.centre) / self.scale).clip(-3, 3)
+        standard = columns.T[self.strong].T
+        standard -= self.centre
+        standard /= self.scale
+        return standard.clip(-3, 3, out=standard)
 
     def terms(self, columns: Floats, means: Floats, arm: Floats) -> Floats:
         """Return the terms of some rows, each under one arm, whose ``means`` (m,) these are."""

@@ -13,7 +13,7 @@ Bools = NDArray[np.bool_]
 
 def blocks(n_rows: int, n_columns: int) -> list[slice]:
     """Cut rows into blocks that fit the processor's cache."""
-    size = max(2**16 // max(n_columns, 1), 2048)
+    size = max(2**17 // max(n_columns, 1), 2048)
     return [slice(first, first + size) for first in range(0, n_rows, size)]
 
 
@@ -125,11 +125,15 @@ def detrend(values: Floats, trend: Floats, weights: Floats) -> Floats:
     centred = trend - weighted_mean(trend, weights)
     weighted = weights * centred
     size = total(weights.sum())
-    means = total(weights @ values) / size
+    by_block = blocks(*values.shape)
+    sums = np.zeros((2, values.shape[1]))
+    for rows in by_block:
+        sums += np.array([weights[rows], weighted[rows]]) @ values[rows]
+    means = total(sums[0]) / size
     # A block's centre is a pass behind, and the last term keeps that from mattering.
-    products = total(weighted @ values - weighted.sum() * means)
+    products = total(sums[1] - weighted.sum() * means)
     slope = products / max(total(weighted @ centred), 1e-12 * size)
-    for rows in blocks(*values.shape):
+    for rows in by_block:
         values[rows] -= np.multiply.outer(slope, centred[rows]).T + means
     return values
 
@@ -143,7 +147,10 @@ def column_scales(values: Floats) -> Floats:
 
 def standardise(values: Floats) -> Floats:
     """Give each column mean 0 and standard deviation 1."""
-    return (values - values.mean(axis=0)) / column_scales(values)
+    gaps = values - values.mean(axis=0)
+    deviations = np.sqrt(np.einsum("i...,i...->...", gaps, gaps) / len(gaps))
+    gaps /= np.where(np.ptp(values, axis=0) > 0, deviations, 1.0)
+    return gaps
 
 
 def two_valued(values: Floats) -> Bools:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rcstat.numerics.arrays import Floats, Ints, blocks
+from rcstat.numerics.tabulated import Tabulated
 from rcstat.numerics.totals import cluster_totals, total
 
 _SMALL = 2**17
@@ -14,13 +15,21 @@ _SMALL = 2**17
 
 @dataclass(frozen=True)
 class Stacked:
-    """Matrices on top of each other. Each fills some of ``width`` columns; the rest are zero."""
+    """Matrices on top of each other. Each fills some of ``width`` columns; the rest are zero.
+
+    They may be held in single precision. Their sums are still taken in double.
+    """
 
     matrices: list[Floats]
     places: list[Ints]
     width: int
 
     __array_ufunc__ = None  # Makes ``array @ self`` come here.
+
+    @classmethod
+    def plain(cls, matrix: Floats) -> "Stacked":
+        """Return one matrix as it is."""
+        return cls([matrix], [np.arange(matrix.shape[1])], matrix.shape[1])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -29,17 +38,13 @@ class Stacked:
 
     def compact(self) -> "Design":
         """Return a plain array if that is small, since it is then the faster form."""
-        if self.shape[0] * self.width > _SMALL:
-            return self
-        dense = np.zeros(self.shape, order="F")
-        for rows, places, matrix in pieces(self):
-            dense[rows, places] = matrix
-        return dense
+        return self if self.shape[0] * self.width > _SMALL else dense(self)
 
     def __matmul__(self, coefs: Floats) -> Floats:
-        return np.concatenate(
-            [m @ coefs[k] for m, k in zip(self.matrices, self.places, strict=True)]
-        )
+        products = np.empty(self.shape[0])
+        for rows, places, matrix in pieces(self):
+            products[rows] = matrix @ coefs[places]
+        return products
 
     def __rmatmul__(self, values: Floats) -> Floats:
         sums = np.zeros(self.width)
@@ -48,19 +53,31 @@ class Stacked:
         return sums
 
 
-Design = Floats | Stacked
+Design = Floats | Stacked | Tabulated
 
 
 def pieces(design: Design) -> Iterator[tuple[slice, Ints, Floats]]:
     """Yield blocks of rows: where they are, which columns they fill, and their values."""
     if not isinstance(design, Stacked):
-        design = Stacked([design], [np.arange(design.shape[1])], design.shape[1])
+        every = np.arange(design.shape[1])
+        yield from ((rows, every, design[rows]) for rows in blocks(*design.shape))
+        return
     first = 0
     for matrix, places in zip(design.matrices, design.places, strict=True):
         for rows in blocks(*matrix.shape):
-            block = matrix[rows]
+            block = matrix[rows].astype(float, copy=False)
             yield slice(first, first + len(block)), places, block
             first += len(block)
+
+
+def dense(design: Design) -> Floats:
+    """Return a design as a plain array."""
+    if isinstance(design, np.ndarray):
+        return design
+    whole = np.zeros(design.shape, order="F")
+    for rows, places, matrix in pieces(design):
+        whole[rows, places] = matrix
+    return whole
 
 
 def gram(design: Any, weights: Floats) -> Floats:

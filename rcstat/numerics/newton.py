@@ -10,9 +10,10 @@ import numpy as np
 from rcstat.numerics.arrays import Floats
 from rcstat.numerics.blocked import Stacked, gram
 from rcstat.numerics.multiples import Multiples
+from rcstat.numerics.tabulated import Tabulated
 from rcstat.numerics.totals import Question, ask, in_blocks
 
-Design = Floats | Stacked | Multiples
+Design = Floats | Stacked | Tabulated | Multiples
 MAX_ITERATIONS = 200
 _MAX_HALVINGS = 40
 _NEAR = 0.02  # A step that promises this little is a seventh of a standard error, and the last.

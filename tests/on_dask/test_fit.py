@@ -16,7 +16,7 @@ from scipy.special import expit
 import rcstat
 from rcstat import DataWarning, Nuisance, RCModel, RCStatWarning
 from rcstat.design import source
-from rcstat.numerics import parallel
+from rcstat.numerics import parallel, tabulated
 from rcstat.simulation import scenario
 from rcstat.simulation.arms import ArmsWorld
 from tests.helpers import FORMULA, refused, trial
@@ -71,6 +71,16 @@ def test_blocks_give_the_fit_in_memory_whatever_the_partitions(name):
         assert_close(whole.compare_arms(), at_once.compare_arms(), within=0.01, rtol=0.005)
         expected = at_once.test_same_modifiers().statistic
         assert whole.test_same_modifiers().statistic == pytest.approx(expected, rel=0.01)
+
+
+def test_a_link_on_a_grid_and_its_held_out_fits_do_not_depend_on_the_partitions(monkeypatch):
+    monkeypatch.setattr(tabulated, "_MANY_ROWS", 5000)
+    data, model = designs("curved")
+    whole = fit(cut_at(data), **model)
+    split = fit(cut_at(data, 1, 7000), **model)
+    assert not split._fit.estimate.link.straight
+    np.testing.assert_allclose(split.predict(data), whole.predict(data), atol=1e-7)
+    assert_close(split.value(), whole.value(), **EXACTLY)
 
 
 def test_boosting_carries_over_and_lessens_a_bias_that_the_glm_leaves():
