@@ -26,7 +26,9 @@ class Tally:
         """Put some rows in order."""
         if in_blocks():
             grid = learned(lambda: np.unique(np.sort(values)[:: len(values) // _MOST_STEPS + 1]))
-            steps = np.searchsorted(grid, values)
+            order = np.argsort(values)  # Sorting and then searching is faster than searching.
+            steps = np.empty_like(order)
+            steps[order] = np.searchsorted(grid, values[order])
         else:
             grid, steps = np.unique(values, return_inverse=True)
         counts = total(np.bincount(steps, minlength=len(grid) + 1))

@@ -44,8 +44,7 @@ def value(
             warn("n_subsamples has no effect, except with interval='subagging'.", RCStatWarning)
         trial = fit.folds if frame is None else fit.trial_on(sample)
         trial.warn_of_overlap("The value")
-        _warn_if_rankings_disagree(trial, rule, alpha)
-        return value_by_folds(trial, rule, alpha)
+        return _checked_value(trial, rule, alpha)
     if frame is not None:
         raise InputError(
             "interval='subagging' allows for a rule learned from the same rows. On newdata the "
@@ -55,7 +54,7 @@ def value(
     fit.warn_of_overlap("The value")
     n_subsamples = require_count("n_subsamples", n_subsamples, 2)
     if rule.limit is not None:
-        _warn_if_rankings_disagree(fit.folds, rule, alpha)
+        _checked_value(fit.folds, rule, alpha)
     return value_by_subagging(sample, scores, rule, fit.options, n_subsamples, alpha)
 
 
@@ -67,21 +66,21 @@ def on_all_rows(judge: Callable[..., Any], fit: Any, arguments: RuleArguments, *
     return fit.spread.ask(judge, None, arguments, *others, columns=columns, bands=bands)
 
 
-def _warn_if_rankings_disagree(trial: Trial, rule: Rule, alpha: float) -> None:
-    """Warn if the other ranking surely gains more, by more than this one gains over chance."""
-    if rule.limit is None:
-        return
-    other = replace(rule, rank_by="difference" if rule.rank_by == "ratio" else "ratio")
-    sample = trial.sample
+def _checked_value(trial: Trial, rule: Rule, alpha: float) -> pd.DataFrame:
+    """As ``value_by_folds``, with a look at the other ranking.
+
+    It warns if that one surely gains more, by more than this one gains over chance.
+    """
     scores = trial.scores()
-    ours, theirs = (
-        np.array([rule_terms(sample, scores, ranking, each) for each in trial.fits])
-        for ranking in (rule, other)
-    )
-    gaps = list(rule.sign * (theirs - ours)[:, :1])
+    ours = _by_fit(trial, scores, rule)
+    table = _table_by_folds(trial, scores, rule, ours, alpha)
+    if rule.limit is None:
+        return table
+    other = replace(rule, rank_by="difference" if rule.rank_by == "ratio" else "ratio")
+    pairs = zip(_by_fit(trial, scores, other), ours, strict=True)
+    gaps: list[Floats] = [rule.sign * (theirs[:1] - own[:1]) for theirs, own in pairs]
     lead = float(scores.mean(trial.honest(gaps)[0]))
     variance = (scores.influence(trial.honest(gaps)) ** 2).sum() + instability(scores, gaps)[0, 0]
-    table = _table(sample, scores, rule, trial.honest(list(ours)), 0.0, alpha)
     gain = table.loc["gain_over_random", "estimate"]
     if lead > max(scores.reference.critical(alpha) * variance**0.5, gain, 1e-9 * abs(gain)):
         warn(
@@ -89,6 +88,7 @@ def _warn_if_rankings_disagree(trial: Trial, rule: Rule, alpha: float) -> None:
             f"gains {gain:.3g}, and ranking by the {other.rank_by} gains {gain + lead:.3g}. For "
             f"the most total benefit under this limit, use rank_by={other.rank_by!r}."
         )
+    return table
 
 
 def value_by_budget(
@@ -135,7 +135,16 @@ def _terms(
 def value_by_folds(trial: Trial, rule: Rule, alpha: float) -> pd.DataFrame:
     """Judge a rule on a trial."""
     scores = trial.scores()
-    by_fit = [rule_terms(trial.sample, scores, rule, each) for each in trial.fits]
+    return _table_by_folds(trial, scores, rule, _by_fit(trial, scores, rule), alpha)
+
+
+def _by_fit(trial: Trial, scores: Scores, rule: Rule) -> list[Floats]:
+    return [rule_terms(trial.sample, scores, rule, each) for each in trial.fits]
+
+
+def _table_by_folds(
+    trial: Trial, scores: Scores, rule: Rule, by_fit: list[Floats], alpha: float
+) -> pd.DataFrame:
     extra = float(instability(scores, [terms[:1] for terms in by_fit])[0, 0])
     return _table(trial.sample, scores, rule, trial.honest(by_fit), extra, alpha)
 
