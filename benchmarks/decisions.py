@@ -21,13 +21,15 @@ CELLS = (
     ("costs, constant", 2000),
     ("B18, constant", 530),
 )
+# Here the held-out fits share their nuisances and pilots.
+LARGE_CELLS = (("O2+PS2", 50_000), ("no effect", 50_000))
 BUDGET = 0.3
 
 
 @lru_cache(maxsize=1)
-def population(name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return fresh rows and their truth."""
-    data = scenario(name).sample(40_000, 1)
+def population(name: str, n: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return fresh rows and their truth, enough to judge a fit of n rows."""
+    data = scenario(name).sample(max(40_000, 10 * n), 1)
     return data, scenario(name).truth(data)
 
 
@@ -39,7 +41,7 @@ def fit(name: str, n: int, replication: int) -> RCResults:
 
 def true_values(results: RCResults, name: str, budget: float | None) -> pd.Series:
     """Return what the fitted rule is really worth, in the rows of ``value``."""
-    data, truth = population(name)
+    data, truth = population(name, results.nobs)
     effect = (truth["mu1"] - truth["mu0"]).to_numpy()
     none = truth["mu0"].mean()
     gain = effect @ results.recommend(data, budget).to_numpy() / len(data)
@@ -52,7 +54,7 @@ def true_values(results: RCResults, name: str, budget: float | None) -> pd.Serie
 
 def true_arc(results: RCResults, name: str, levels: pd.Index) -> np.ndarray:
     """Return the fitted ranking's real ARC."""
-    data, truth = population(name)
+    data, truth = population(name, results.nobs)
     order = np.argsort(-results.predict(data).to_numpy())
     control, treated = truth[["mu0", "mu1"]].to_numpy()[order].cumsum(axis=0).T
     last = (len(data) * (1 - levels.to_numpy())).round().astype(int) - 1
@@ -74,7 +76,7 @@ def replicate(name: str, n: int, replication: int) -> Rows:
     arc = results.arc()
     truth = true_arc(results, name, arc.index)
     row |= {"arc": covers(arc, truth).mean(), "arc_band": float(covers(arc, truth, "band").all())}
-    people, truth = (table.head(1000) for table in population(name))
+    people, truth = (table.head(1000) for table in population(name, n))
     truth = truth.assign(difference=truth["mu1"] - truth["mu0"])
     for which in ("log_ratio", "difference"):
         each = results.get_prediction(people, which).summary_frame()
@@ -84,7 +86,7 @@ def replicate(name: str, n: int, replication: int) -> Rows:
 
 def _subagging(name: str, n: int, replication: int) -> Rows:
     results = fit(name, n, replication)
-    _, truth = population(name)
+    _, truth = population(name, n)
     best = truth[["mu0", "mu1"]].max(axis=1).mean()
     rows = []
     for interval in ("influence", "subagging"):
@@ -95,7 +97,8 @@ def _subagging(name: str, n: int, replication: int) -> Rows:
 
 
 def main(settings: Settings) -> None:
-    rows = settings.replicate("decisions", replicate, CELLS, 500)
+    plans = ((CELLS, 500), (LARGE_CELLS, 200))
+    rows = pd.concat(settings.replicate("decisions", replicate, *plan) for plan in plans)
     show("Coverage, and claims", rows.groupby(["scenario", "n"], sort=False).mean())
     cells = [("no effect on most", 2000), ("no effect", 1000)]
     rows = settings.replicate("subagging", _subagging, cells, 300)

@@ -79,7 +79,7 @@ def test_subagging_covers_the_best_value_with_a_shorter_interval():
     plain, subagged = (
         results.value(interval=kind, n_subsamples=20) for kind in ("influence", "subagging")
     )
-    _, truth = decisions.population("no effect")
+    _, truth = decisions.population("no effect", results.nobs)
     assert covers(subagged.loc["rule"], truth["mu0"].mean())
     assert subagged.loc["rule", "se"] < 0.95 * plain.loc["rule", "se"]
 
