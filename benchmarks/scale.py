@@ -81,7 +81,8 @@ def measure(folder: str, millions: int) -> dict[str, float]:
         )
         results = step("fit", model.fit)
         if millions == FEW_MILLIONS:
-            step("first value", lambda: results.value(budget=0.3))
+            step("first value", results.value)
+            step("value, budget", lambda: results.value(budget=0.3))
             step("arc", results.arc)
             step("subgroups", lambda: results.subgroups("x0"))
             step("recommend", lambda: results.recommend(budget=0.3))

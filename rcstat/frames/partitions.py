@@ -7,6 +7,7 @@ import pandas as pd
 
 from rcstat.exceptions import InputError
 from rcstat.frames.frame import Frame
+from rcstat.numerics.allocator import reusing_memory
 from rcstat.numerics.parallel import progress_bar
 from rcstat.numerics.threads import one_thread
 
@@ -74,7 +75,7 @@ class _Job:
 
 
 def _on_one_thread(job: _Job, *arguments: Any) -> Any:
-    with one_thread():
+    with one_thread(), reusing_memory():
         return job.function(*arguments)
 
 
