@@ -53,15 +53,29 @@ class CensoredWorld:
 
     def sample(self, n: int, seed: int) -> pd.DataFrame:
         """Draw rows, whose ``status`` is 0 if censored, 1 for the event and 2 for another."""
+        return self._draw(n, seed)[0]
+
+    def curves(self, n: int, seed: int, times: Floats) -> dict[str, pd.DataFrame]:
+        """Return the true curves of a sample's rows, as ``Nuisance`` takes them."""
+        data, risks, rates = self._draw(n, seed)
+        shapes = np.take(_SHAPES, data["T"])
+        hazards = {
+            "event": risks[:, None] * (times / HORIZON) ** shapes[:, None],
+            "censoring": np.outer(rates, times),
+        }
+        return {role: pd.DataFrame(np.exp(-h), columns=times) for role, h in hazards.items()}
+
+    def _draw(self, n: int, seed: int) -> tuple[pd.DataFrame, Floats, Floats]:
+        """Return rows, their events' cumulative hazards at the horizon, and their leaving rates."""
         rng = np.random.default_rng([21, seed])
         data = pd.DataFrame(rng.uniform(-1, 1, (n, 3)) * 3**0.5, columns=["x1", "x2", "x3"])
         treated = rng.random(n) < expit(0.6 * self.confounded * (data["x3"] - data["x1"]))
         truth = self.truth(data)
-        event = np.empty(n)
+        event, risks = np.empty((2, n))
         for arm, shape in enumerate(_SHAPES):
             rows = (treated == arm).to_numpy()
-            risks = self._risks(truth[f"mu{arm}"].to_numpy()[rows], shape)
-            event[rows] = HORIZON * (rng.exponential(size=len(risks)) / risks) ** (1 / shape)
+            risks[rows] = self._risks(truth[f"mu{arm}"].to_numpy()[rows], shape)
+            event[rows] = HORIZON * (rng.exponential(size=rows.sum()) / risks[rows]) ** (1 / shape)
         other = HORIZON * rng.exponential(size=n) / max(self.competing, 1e-9)
         ending = self._seen(np.minimum(event, other))
         risk = np.exp(np.where(treated, 0.3 + 0.7 * data["x3"], -0.3 - 0.2 * data["x3"]))
@@ -73,7 +87,8 @@ class CensoredWorld:
         scale = brentq(excess, 1e-3, 1e9) if self.censored else 1e12
         leaving = np.minimum(self._seen(scale * waits), 1.2 * HORIZON)
         status = np.where(leaving < ending, 0, np.where(event < other, 1, 2))
-        return data.assign(T=treated * 1, time=np.minimum(ending, leaving), status=status)
+        data = data.assign(T=treated * 1, time=np.minimum(ending, leaving), status=status)
+        return data, risks, risk / scale
 
     def _seen(self, times: Floats) -> Floats:
         step = HORIZON / _VISITS

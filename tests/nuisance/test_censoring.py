@@ -160,3 +160,16 @@ def test_what_is_not_a_set_of_curves_is_refused(spoil, pattern):
     data = CensoredWorld(tied=True).sample(300, 0)
     with refused(pattern):
         fit(data, FORMULA, horizon=HORIZON, nuisance=Nuisance(censoring=spoil(ready_curves(data))))
+
+
+@pytest.mark.parametrize(("role", "status"), [("censoring", 0), ("event", 1)])
+def test_a_worlds_true_curves_expect_as_many_endings_as_it_draws(role, status):
+    world, times = CensoredWorld(), np.linspace(0, HORIZON, 201)
+    data = world.sample(8000, 0)
+    hazards = -np.log(world.curves(8000, 0, times)[role].to_numpy())
+    expected = [
+        np.interp(time, times, own) for time, own in zip(data["time"], hazards, strict=True)
+    ]
+    ended = (data["status"] == status) & (data["time"] < HORIZON)
+    counts = data.assign(ended=ended, expected=expected).groupby(["T", data["x3"] > 0]).sum()
+    assert (abs(counts["ended"] - counts["expected"]) < 3 * counts["ended"] ** 0.5).all()

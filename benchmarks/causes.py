@@ -1,0 +1,71 @@
+"""Why some intervals and rankings fall short: one part at a time is changed, or told the truth."""
+
+from contextlib import nullcontext
+from itertools import product
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import censored, sparse
+from benchmarks.common import Settings, covered, covers, show
+from rcstat import Nuisance, RCModel
+from rcstat.numerics.arrays import correlation, ranks
+from rcstat.numerics.screening import screen
+from rcstat.simulation.censored import HORIZON
+from rcstat.simulation.journal import Rows
+
+BOUNDS = {"bound of 0.005": 0.005, "bound of 0.2": 0.2}
+CHANGES = ("nothing", "event", "censoring", *BOUNDS)
+WIDEST = list(sparse.SIZES)[-1]
+
+
+def _heavy_censoring(change: str, replication: int) -> Rows:
+    """Supply one kind of true curves, or move the bound on the chance of staying uncensored."""
+    world, n = censored.WORLDS["constant ratio, risk, 60%"], 500
+    curves = world.curves(n, replication, np.linspace(0, HORIZON, 501)[1:])
+    nuisance = Nuisance(**{role: curves[role] for role in curves if role == change})
+    bound = patch("rcstat.nuisance.censoring.least_chance", lambda _: BOUNDS[change])
+    with bound if change in BOUNDS else nullcontext():
+        overall = censored.fit(world, n, replication, nuisance).average_effect()
+    return [{"change": change, "coverage": float(covers(overall, censored.true_ratio(world)))}]
+
+
+def _lasso(kind: str, size: str, replication: int) -> Rows:
+    """Judge every penalty of the path, and see which real terms the tests' first lasso finds."""
+    world, n = sparse.study(kind, size)
+    screened = np.zeros(world.n_columns, dtype=bool)
+
+    def watched(*arguments: Any) -> np.ndarray:
+        found = screen(*arguments)
+        screened[found] = True
+        return found
+
+    model = RCModel.from_formula(data=world.sample(n, replication), **world.model)
+    with patch("rcstat.estimation.decorrelated.screen", watched):
+        results = model.fit_regularized(progress=False)
+    people = sparse.people(world)
+    true_index = people[world.names].to_numpy() @ world.slopes
+    indices = results.path.to_numpy() @ people[results.path.columns].to_numpy().T
+    real = world.slopes != 0
+    row = {
+        "best index": max(correlation(index, true_index) for index in indices),
+        "best ranking": max(correlation(ranks(index), ranks(true_index)) for index in indices),
+        "slope over truth": np.mean(results.slopes[real] / world.slopes[real]),
+        "found": screened[real].mean(),
+        "found and covered": (screened & covered(results.as_slopes(), world.slopes))[real].mean(),
+    }
+    return [{"kind": kind, "size": size} | {name: float(x) for name, x in row.items()}]
+
+
+def main(settings: Settings) -> None:
+    rows = settings.replicate("heavy_censoring", _heavy_censoring, list(product(CHANGES)), 500)
+    show("Heavy censoring: the overall ratio", rows.groupby("change", sort=False).mean())
+    cells = [("counts", size) for size in sparse.SIZES]
+    cells += [("events", WIDEST), ("costs, confounded", WIDEST)]
+    # Each cell has the data sets of the study that it explains.
+    plans = ((cells, 200), ([("counts, confounded", sparse.MIDDLE)], 60))
+    rows = pd.concat(settings.replicate("lasso_causes", _lasso, *plan) for plan in plans)
+    table = rows.groupby(["size", "kind"], sort=False).mean()
+    show("The lasso", table.assign(covered=table.pop("found and covered") / table["found"]))
