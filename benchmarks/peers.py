@@ -18,7 +18,7 @@ CENSORED = {
     "straight link": censored.CensoredWorld(confounded=True),
     "curved link": censored.CensoredWorld(confounded=True, curved=True),
 }
-SLOW = {"RSICF": 3, "grf": 5}  # Their replications. The others have 20, or 40 if censored.
+SLOW = {"RSICF": 3}  # Its replications. The others have 20, or 40 if censored.
 
 
 def _replicate(name: str, method: str, replication: int) -> Rows:

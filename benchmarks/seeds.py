@@ -1,5 +1,7 @@
 """How far the tests move between seeds, and between orders of the rows, on real studies."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -10,6 +12,8 @@ from rcstat.datasets import load_randhie
 from rcstat.simulation.journal import Rows
 
 RAND = "RAND"
+NOISIEST = "Hillstrom, visits"
+LONGER = "seed, 100 repeats"
 
 
 def _model(folder: str, name: str, order: int | None) -> RCModel:
@@ -27,9 +31,10 @@ def _model(folder: str, name: str, order: int | None) -> RCModel:
 
 
 def _replicate(folder: str, name: str, varied: str, replication: int) -> Rows:
-    by_seed = varied == "seed"
+    by_seed = varied != "order"
     model = _model(folder, name, None if by_seed else replication)
-    results = model.fit(random_state=replication if by_seed else 0, progress=False)
+    repeats: dict[str, Any] = {"n_repeats": 100} if varied == LONGER else {}
+    results = model.fit(random_state=replication if by_seed else 0, progress=False, **repeats)
     overall = results.average_effect()
     statistics = {f"slope {column}": z for column, z in results.tvalues.items()}
     statistics["heterogeneity"] = np.sqrt(results.test_heterogeneity().statistic)
@@ -43,8 +48,11 @@ def _replicate(folder: str, name: str, varied: str, replication: int) -> Rows:
 def main(settings: Settings) -> None:
     names = [RAND, *available(settings)]
     cells = [(str(settings.data), name, varied) for name in names for varied in ("seed", "order")]
+    cells += [(str(settings.data), name, LONGER) for name in names if name == NOISIEST]
     rows = settings.replicate("seeds", _replicate, cells, 20)
     variances = rows.groupby(["study", "varied", "test"], sort=False)["z"].var().reset_index()
     variances["test"] = variances["test"].str.split().str[0]
     table = pd.pivot_table(variances, "z", "study", ["varied", "test"], sort=False)
     show("The standard deviation of z; for slopes, its root mean square", np.sqrt(table))
+    slopes = variances[variances["test"] == "slope"]
+    show("The noisiest slope's", np.sqrt(pd.pivot_table(slopes, "z", "study", "varied", "max")))
