@@ -35,7 +35,7 @@ def fit(world: CensoredWorld, n: int, replication: int, nuisance: Nuisance) -> R
 
 
 @cache
-def _true_ratio(world: CensoredWorld) -> float:
+def true_ratio(world: CensoredWorld) -> float:
     means = world.truth(world.sample(200_000, 10**6)).mean()
     return means["mu1"] / means["mu0"]
 
@@ -48,7 +48,7 @@ def _coverage(name: str, n: int, replication: int) -> Rows:
     slopes = world.signal * SLOPES
     row = {
         "slopes": covered(results.as_slopes(), slopes).mean(),
-        "ratio": float(covers(results.average_effect(), _true_ratio(world))),
+        "ratio": float(covers(results.average_effect(), true_ratio(world))),
         "false": (results.pvalues[slopes == 0] < 0.05).mean(),
         "heterogeneity": float(results.test_heterogeneity().pvalue < 0.05),
         "warned": float(any("earlier horizon" in str(each.message) for each in caught)),
@@ -74,3 +74,5 @@ def main(settings: Settings) -> None:
     cells = list(product(WRONG, (1000, 4000, 16_000)))
     groups = settings.replicate("wrong_hazards", _robustness, cells, 200).groupby(["wrong", "n"])
     show("A slope that is zero", groups.mean().assign(mcse=groups["bias"].sem()))
+    rows = settings.replicate("wrong_hazards", _robustness, [("neither", 4000)], 1200)
+    show("The same, on further data sets", rows[settings.count(200) :].groupby("wrong").mean())
