@@ -51,7 +51,7 @@ def tabulate(
 ) -> Floats | Tabulated:
     """Return ``columns(values)``. If the rows are many, those from low to high go on a fine grid.
 
-    That moves a fitted coefficient by about a thousandth of its standard error.
+    None then moves by more than a 16,000th of that range.
     """
     if guessed_total(len(values)) < _MANY_ROWS:
         return columns(values)
