@@ -64,9 +64,8 @@ def along_pilots(
     def fit_pilots() -> list[IndexFit]:
         hints = [] if turn is None else [turn.fit.direction]
         rough = replace(options, tolerance=options.pilot_tolerance)
-        is_seen = np.zeros(len(weights), dtype=bool)
-        is_seen[models.for_pilots] = True
-        seen = [part[is_seen[part]] for part in parts]
+        for_pilots = models.for_pilots
+        seen = [part[np.isin(part, for_pilots, kind="table")] for part in parts]
         tasks = [(loss.take(rows).steadied(size), space.take(rows), rough, hints) for rows in seen]
         return orient(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
 

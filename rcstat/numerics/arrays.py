@@ -147,10 +147,7 @@ def column_scales(values: Floats) -> Floats:
 
 def standardise(values: Floats) -> Floats:
     """Give each column mean 0 and standard deviation 1."""
-    gaps = values - values.mean(axis=0)
-    deviations = np.sqrt(np.einsum("i...,i...->...", gaps, gaps) / len(gaps))
-    gaps /= np.where(np.ptp(values, axis=0) > 0, deviations, 1.0)
-    return gaps
+    return (values - values.mean(axis=0)) / column_scales(values)
 
 
 def two_valued(values: Floats) -> Bools:
