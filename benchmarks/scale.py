@@ -12,6 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from benchmarks.common import Settings, show
 from benchmarks.speed import draw, in_new_process
 from benchmarks.worlds.arms import ArmsWorld
 from rcstat import RCModel
-from rcstat.frames.partitions import Partitions
+from rcstat.distributed import partitions
 from rcstat.simulation import scenario
 from rcstat.simulation.journal import Rows
 
@@ -49,16 +50,16 @@ def _megabytes_sent() -> float:
     return psutil.net_io_counters(pernic=True)["lo"].bytes_sent / 1e6
 
 
-def measure(folder: str, millions: int) -> dict[str, float]:
-    """Read, fit and judge a rule, and count the passes of each step."""
+def measure(folder: str, millions: int, trimming: bool) -> dict[str, float]:
+    """Read, fit and judge a rule, and count the passes of each step.
+
+    By default Dask's workers are ``trimming``: they hand freed memory straight back.
+    """
     passes = []
-    one_pass = Partitions.map
-
-    def counted(*arguments: Any, **options: Any) -> Any:
-        passes.append(options["label"])
-        return one_pass(*arguments, **options | {"progress": False})
-
-    Partitions.map = counted
+    bar = partitions.progress_bar
+    partitions.progress_bar = lambda label, n, _: passes.append(label) or bar(label, n, False)
+    if not trimming:
+        dask.config.set({"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None})
     files = sorted(map(str, Path(folder).glob("*.parquet")))[: millions * 10**6 // _PER_FILE]
     row = {}
 
@@ -101,12 +102,28 @@ def _case(name: str, n: int, seed: int) -> tuple[pd.DataFrame, dict[str, Any]]:
 
 def _against_memory(name: str, replication: int) -> Rows:
     data, model = _case(name, 10**6, replication)
-    partitioned = dd.from_pandas(data, npartitions=7)
-    spread = RCModel.from_formula(data=partitioned, **model).fit(progress=False)
-    here = RCModel.from_formula(data=data, **model).fit(progress=False)
-    gaps = np.abs((spread.slopes - here.slopes) / here.slopes_bse).to_numpy()
-    errors = np.abs(spread.slopes_bse / here.slopes_bse - 1).to_numpy()
-    return [{"case": name, "slopes, in errors": gaps.max(), "errors, as a share": errors.max()}]
+    data = data.reset_index(drop=True)
+
+    def fitted(rows: Any, **options: Any) -> Any:
+        return RCModel.from_formula(data=rows, **model).fit(progress=False, **options)
+
+    def gap(results: Any, other: Any) -> float:
+        return np.abs((results.slopes - other.slopes) / other.slopes_bse).to_numpy().max()
+
+    spread = fitted(dd.from_pandas(data, npartitions=7))
+    here, again = (fitted(data, method="pooled", random_state=seed) for seed in (0, 1))
+    ordered = data.sort_values([model["treatment"], "y"], ignore_index=True)
+    keyed = data.assign(key=data.index)
+    left, right = keyed[["key", "y"]], keyed.drop(columns="y").sample(frac=1, random_state=0)
+    join = dd.from_pandas(left, 5).merge(dd.from_pandas(right, 3, sort=False), on="key")
+    others = [dd.from_pandas(ordered, 4), join] if replication == 0 else []
+    row = {
+        "slopes, in errors": gap(spread, here),
+        "memory, between seeds": gap(again, here),
+        "errors, as a share": np.abs(spread.slopes_bse / here.slopes_bse - 1).to_numpy().max(),
+        "sorted or joined": max((gap(fitted(each), spread) for each in others), default=0.0),
+    }
+    return [{"case": name, **row}]
 
 
 def main(settings: Settings) -> None:
@@ -114,14 +131,17 @@ def main(settings: Settings) -> None:
         for place in range(MANY_MILLIONS * 10**6 // _PER_FILE):
             draw(_PER_FILE, 10, place).to_parquet(Path(folder, f"{place:04}.parquet"))
         rows = {
-            millions: json.loads(in_new_process("-m", __name__, folder, str(millions)))
+            (millions, trimming): json.loads(
+                in_new_process("-m", __name__, folder, str(millions), str(trimming))
+            )
             for millions in (FEW_MILLIONS, MANY_MILLIONS)
+            for trimming in (True, False)
         }
-    show("By millions of rows", pd.DataFrame(rows))
+    show("By millions of rows, and whether the workers trim", pd.DataFrame(rows))
     gaps = settings.replicate("scale", _against_memory, [(name,) for name in CASES], 3)
     show("The largest gaps from a fit in memory", gaps.groupby("case", sort=False).max())
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    print(json.dumps(measure(sys.argv[1], int(sys.argv[2]))))
+    print(json.dumps(measure(sys.argv[1], int(sys.argv[2]), sys.argv[3] == "True")))

@@ -156,7 +156,7 @@ def _one_split(
     for name in names:
         effects = PredictedEffects.of(rule, [Ranker(fit(name).log_ratio)], held_out.covariates)
         rules.append(Allocation(rule, effects).assignment(held_out.weights).probabilities[1])
-        ranking = Ranking(effects.benefits[1], held_out.weights, levels)
+        ranking = Ranking.of(effects.benefits[1], held_out.weights, levels)
         sums.append((arms * shares) @ ranking.top.T)
     control, treated = arms
     values = [float(shares @ (control + d * (treated - control))) for d in (*rules, 1.0, 0.0)]

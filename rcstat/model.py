@@ -4,12 +4,12 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from rcstat.design.on_dask import DaskSetup
 from rcstat.design.setup import Setup
+from rcstat.distributed.fitting import make_dask_fit
+from rcstat.distributed.setup import DaskSetup
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.fitting import make_fit
-from rcstat.fitted.fitting_dask import make_dask_fit
 from rcstat.fitted.fitting_sparse import make_sparse_fit
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.fitted.pooled import PooledFit

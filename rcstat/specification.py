@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 from rcstat.design.arrays import request_from_arrays
 from rcstat.design.learning import OutcomeAndArmArguments
-from rcstat.design.on_dask import read_dask, require_names
 from rcstat.design.reading import read
 from rcstat.design.request import Request, name_column, name_roles, request_from_formula
 from rcstat.design.roles import Roles
 from rcstat.design.setup import Setup
+from rcstat.distributed.partitions import empty_of, is_dask
+from rcstat.distributed.setup import read_dask, require_names
 from rcstat.frames.frame import Frame
-from rcstat.frames.partitions import empty_of, is_dask
 
 Self = TypeVar("Self", bound="Specification")
 

@@ -28,4 +28,4 @@ def results():
 
 def pytest_collection_modifyitems(items):
     """Start the slowest files first, so that neither worker is left to finish alone."""
-    items.sort(key=lambda item: item.path.parent.name not in ("r", "on_dask", "promises"))
+    items.sort(key=lambda item: item.path.parent.name not in ("r", "distributed", "promises"))

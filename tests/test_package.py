@@ -33,6 +33,7 @@ LAYERS = [
     "policy",
     "evaluation",
     "reporting storage",
+    "distributed",
     "results specification",
     "model",
     "baselines datasets",

@@ -16,13 +16,12 @@ import pandas as pd
 
 from rcstat.baselines.estimators import ESTIMATORS, Fitted, Ranker
 from rcstat.design.setup import Setup
+from rcstat.distributed.routes import predict, recommend
 from rcstat.fitted.options import DEFAULTS, FitArguments
-from rcstat.fitted.predictions import predict
 from rcstat.nuisance.arms import cross_fit
 from rcstat.nuisance.censoring import with_pseudo_outcome
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.threads import one_thread
-from rcstat.policy.recommend import recommend
 from rcstat.policy.rule import RuleArguments
 from rcstat.specification import Specification
 

@@ -1,20 +1,22 @@
 """What a sample must have for a fit to mean anything, and what is worth a warning."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from itertools import compress
 
 import numpy as np
 
+from rcstat.design.arms import Arms
 from rcstat.design.follow_up import check_follow_up
+from rcstat.design.overview import Gaps, Overview
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
+from rcstat.design.tally import Tally
 from rcstat.design.width import MIN_ROWS, require_distinct, require_narrow, require_varying
 from rcstat.exceptions import InputError, listed
 from rcstat.formula.names import is_missing_indicator
 from rcstat.frames.selection import Selection
 from rcstat.language import FIT_REGULARIZED
-from rcstat.numerics.arrays import Bools, Floats, two_valued, unit_products, weighted_mean
-from rcstat.numerics.moments import Ranges
-from rcstat.numerics.totals import count, extremes, total
+from rcstat.numerics.arrays import Bools, Floats
 
 _MIN_ARM = 6
 _MIN_EVENTS = 3  # One for each of the three splits.
@@ -23,81 +25,79 @@ FEW_CLUSTERS = 30
 _FEW_EVENTS = 5
 
 
-def check_training(study: Study, sample: Sample, selection: Selection) -> list[str]:
+def check_training(study: Study, overview: Overview, selection: Selection) -> list[str]:
     """Refuse a sample that cannot be fitted. Return the concerns about one that can."""
-    require_varying(study, sample, selection)
-    concerns = check_arms(study, sample, sample.covariates.shape[1])
-    require_distinct(study, sample)
+    sample = overview.sample
+    n = overview.tally.n
+    require_varying(study, overview, selection)
+    concerns = check_arms(study, overview, sample.covariates.shape[1])
+    require_distinct(study, overview)
     width = sample.covariates.shape[1] + sample.confounders.shape[1]
-    if width > total(len(sample)) - 10 and sample.propensity is None:
+    if width > n - 10 and sample.propensity is None:
         concerns.append(
-            f"There are {width:,} columns of terms and confounders for {len(sample):,} rows. A "
+            f"There are {width:,} columns of terms and confounders for {n:,} rows. A "
             "lasso finds the strong confounders. If there are also many weak ones, their "
             "confounding remains, and the intervals do not allow for it."
         )
     if sample.n_arms > 2:
-        concerns += _small_arms(study, sample)
+        concerns += _small_arms(study, overview.tally)
     marks = [place for place, name in enumerate(sample.names) if is_missing_indicator(name)]
     columns = [*sample.covariates.T, *sample.confounders.T]
     flags = {sample.names[place]: columns[place] for place in marks}
-    return concerns + _sparse_levels(study, sample) + missing_by_arm(study, sample, flags)
+    return concerns + _sparse_levels(study, overview) + missing_by_arm(study, sample, flags)
 
 
-def require_unpenalised(study: Study, sample: Sample, selection: Selection) -> None:
+def require_unpenalised(study: Study, overview: Overview, selection: Selection) -> None:
     """Refuse a sample that only a lasso could fit."""
-    require_narrow(study, sample, selection)
-    p = sample.covariates.shape[1]
-    for contrast in sample.contrasts():
-        _require_clusters(study, contrast, p)
+    require_narrow(study, overview, selection)
+    for clusters in _count_clusters(study, overview):
+        _require_clusters(*clusters, len(study.terms.names))
 
 
-def _small_arms(study: Study, sample: Sample) -> list[str]:
+def _small_arms(study: Study, tally: Tally) -> list[str]:
     """Among several arms, a small one is easily overlooked, and may look best by chance."""
-    counts = dict(zip(sample.by_arm, sample.counts.T.tolist(), strict=True))
     return [
         f"There are only {n} rows, and {events} events (outcomes above zero), in "
         f"{study.arms.describe(label)}. Its intervals are rough, and it may look best or worst by "
         "chance. Merge it with another arm, or leave it out."
-        for label, (n, events) in counts.items()
+        for label, n, events in zip(study.arms.every, tally.rows, tally.positive, strict=True)
         if n < MIN_ROWS or events < 2 * _FEW_EVENTS
     ]
 
 
-def check_arms(study: Study, sample: Sample, n_columns: int = 0) -> list[str]:
+def check_arms(study: Study, overview: Overview, n_columns: int = 0) -> list[str]:
     """Refuse a sample whose arms cannot be compared. Return the concerns about one that can."""
     name = study.outcome.name
-    outcome = sample.outcome
-    concerns = _check_signs(name, outcome)
+    sample, tally = overview.sample, overview.tally
+    concerns = _check_signs(name, tally)
     if sample.horizon is not None:
         concerns += check_follow_up(study, sample)
     faults = [
         fault
-        for label, rows in sample.by_arm.items()
-        if (fault := _fault_of_arm(name, outcome[rows], study.arms.describe(label)))
+        for place, label in enumerate(sample.arms.every)
+        if (fault := _fault_of_arm(name, tally, place, study.arms.describe(label)))
     ]
     if faults:
         more = "" if sample.n_arms == 2 else " Or merge such an arm with another, or leave it out."
         raise InputError(" ".join(faults) + more)
-    low, high = extremes(outcome)
+    low, high = tally.outcome.low, tally.outcome.high
     if low == high:
         raise InputError(
             f"The outcome {name!r} is constant, so there is no effect to estimate. Check it."
         )
-    if low > 0 and two_valued(outcome[:, None])[0]:
+    if low > 0 and tally.outcome.binary:
         concerns.append(
             f"The outcome {name!r} takes only the values {low:g} and {high:g}. "
             "If they are codes for no and yes, recode them as 0 and 1: a ratio needs a true zero."
         )
-    for contrast in sample.contrasts():
-        concerns += _check_clusters(study, contrast, n_columns)
-    return concerns + check_propensity(sample, sample.propensity, "known")
+    for clusters in _count_clusters(study, overview):
+        concerns += _check_clusters(*clusters, n_columns)
+    return concerns + check_propensity(sample.arms, tally, overview.gaps, "known")
 
 
-def _fault_of_arm(name: str, outcome: Floats, arm: str) -> str | None:
+def _fault_of_arm(name: str, tally: Tally, place: int, arm: str) -> str | None:
     """Say why an arm's outcomes cannot give a mean to divide by, if they cannot."""
-    n = total(len(outcome))
-    events = count(outcome > 0)
-    size = total(outcome.sum())
+    n, events, size = tally.rows[place], tally.positive[place], tally.sums[place]
     if n < _MIN_ARM:
         return (
             f"There are too few rows in {arm}: {n}, and at least {_MIN_ARM} are needed. "
@@ -116,9 +116,9 @@ def _fault_of_arm(name: str, outcome: Floats, arm: str) -> str | None:
     return None
 
 
-def _check_signs(name: str, outcome: Floats) -> list[str]:
-    negative = count(outcome < 0)
-    share = negative / total(len(outcome))
+def _check_signs(name: str, tally: Tally) -> list[str]:
+    negative = tally.negative.sum()
+    share = negative / tally.n
     found = f"The outcome {name!r} is negative in {negative:,} rows ({share:.1%})."
     if share > _MAX_NEGATIVE:
         raise InputError(
@@ -130,19 +130,20 @@ def _check_signs(name: str, outcome: Floats) -> list[str]:
     return [f"{found} {remedy}"] if negative else []
 
 
-def _count_clusters(study: Study, sample: Sample) -> tuple[int, int, str]:
-    """Return the clusters of the compared arms, the fewest in one arm, and those in a sentence."""
-    clusters = sample.count_units(sample.paired)
-    least = min(map(sample.count_units, sample.received))
-    where = f"in the arm {sample.arms.treated!r} and the control"
-    found = f"{study.roles.groups!r} has {clusters} clusters {where}, and one arm is seen in"
-    return clusters, least, f"{found} {least} of them."
-
-
-def _require_clusters(study: Study, sample: Sample, n_columns: int) -> None:
-    if sample.groups is None:
+def _count_clusters(study: Study, overview: Overview) -> Iterator[tuple[int, int, str]]:
+    """Yield each contrast's clusters, the fewest in one arm, and those in a sentence."""
+    if overview.sample.groups is None:
         return
-    clusters, least, found = _count_clusters(study, sample)
+    for place, label in enumerate(overview.sample.arms.every[1:], 1):
+        pair = overview.tally.of_arms([0, place])
+        clusters, least = pair.n_units(), pair.units[0].min()
+        found = (
+            f"{study.roles.groups!r} has {clusters} clusters in the arm {label!r} and the control"
+        )
+        yield clusters, least, f"{found}, and one arm is seen in {least} of them."
+
+
+def _require_clusters(clusters: int, least: int, found: str, n_columns: int) -> None:
     if least < _MIN_EVENTS or clusters < max(6, n_columns + 3):
         lasso = f", or {FIT_REGULARIZED}" if clusters >= FEW_CLUSTERS else ""
         raise InputError(
@@ -152,11 +153,8 @@ def _require_clusters(study: Study, sample: Sample, n_columns: int) -> None:
         )
 
 
-def _check_clusters(study: Study, sample: Sample, n_columns: int) -> list[str]:
-    if sample.groups is None:
-        return []
-    _require_clusters(study, sample, 0)
-    clusters, least, found = _count_clusters(study, sample)
+def _check_clusters(clusters: int, least: int, found: str, n_columns: int) -> list[str]:
+    _require_clusters(clusters, least, found, 0)
     # With more columns than clusters only a lasso can be fitted, which tests one term at a time.
     n_tested = n_columns if n_columns + 3 <= clusters else 1
     if clusters < max(FEW_CLUSTERS, 3 * n_tested) or least < FEW_CLUSTERS / 3:
@@ -164,28 +162,22 @@ def _check_clusters(study: Study, sample: Sample, n_columns: int) -> list[str]:
     return []
 
 
-def check_propensity(sample: Sample, given: Floats | None, kind: str) -> list[str]:
+def check_propensity(arms: Arms, tally: Tally, gaps: Gaps | None, kind: str) -> list[str]:
     """Catch a propensity that belongs to the other arm, another study, or rebalanced classes."""
-    if given is None:
+    if gaps is None:
         return []
     concerns = []
-    for (label, rows), propensity in zip(sample.by_arm.items(), given.T, strict=True):
-        if _surely_nonzero(sample, rows - propensity):
-            share = weighted_mean(rows * 1.0, sample.weights)
-            mean = weighted_mean(propensity, sample.weights)
+    shares, means = np.array([tally.weights, tally.weights - gaps.sums]) / tally.weights.sum()
+    for label, is_off, share, mean in zip(
+        arms.every, gaps.surely_nonzero, shares, means, strict=True
+    ):
+        if is_off:
             concerns.append(
                 f"The {kind} propensity averages {mean:.3g}, but {share:.3g} "
                 f"of the rows are in the arm {label!r}. Check that it is the "
                 "probability of that arm among these rows: if not, no interval here can be trusted."
             )
-    return concerns[1 - sample.n_arms :]  # The propensities sum to 1, so one follows from the rest.
-
-
-def _surely_nonzero(sample: Sample, gaps: Floats) -> bool:
-    """Say whether the gaps between an arm's indicator and its propensity surely have a mean."""
-    weighted = sample.weights * gaps
-    variance = unit_products(weighted[:, None], sample.groups)[0, 0]
-    return bool(total(weighted.sum()) ** 2 > 4**2 * variance)
+    return concerns[1 - len(shares) :]  # The propensities sum to 1, so one follows from the rest.
 
 
 def missing_by_arm(study: Study, sample: Sample, flags: Mapping[str, Floats | Bools]) -> list[str]:
@@ -196,7 +188,7 @@ def missing_by_arm(study: Study, sample: Sample, flags: Mapping[str, Floats | Bo
     uneven = [
         name
         for name, column in flags.items()
-        if any(_surely_nonzero(sample, (column - column.mean()) * gap) for gap in gaps)
+        if any(Gaps.of(sample, (column - column.mean()) * gaps).surely_nonzero)
     ]
     if not uneven:
         return []
@@ -207,23 +199,18 @@ def missing_by_arm(study: Study, sample: Sample, flags: Mapping[str, Floats | Bo
     ]
 
 
-def _sparse_levels(study: Study, sample: Sample) -> list[str]:
+def _sparse_levels(study: Study, overview: Overview) -> list[str]:
     """Name the two-valued columns with a value that has almost no events in one arm."""
-    arms = sample.by_arm
-    events = np.array(list(arms.values())) & (sample.outcome > 0)
-    sparse = []
-    short = np.zeros(len(arms), dtype=bool)
-    names = study.terms.names
-    ranges = Ranges.of(sample.covariates)
-    for j in np.flatnonzero(ranges.binary):
-        high = sample.covariates[:, j] == ranges.high[j]
-        few = np.minimum(count(events & high), count(events & ~high)) < _FEW_EVENTS
-        if few.any():
-            sparse.append(names[j])
-            short |= few
+    ranges = overview.ranges
+    events = overview.tally.positive[:, None]
+    high = np.rint((overview.event_sums - events * ranges.low) / (ranges.high - ranges.low))
+    few = ranges.binary & (np.minimum(high, events - high) < _FEW_EVENTS)
+    sparse = list(compress(study.terms.names, np.count_nonzero(few, axis=0)))
     if not sparse:
         return []
-    where = f"the arm {listed([arm for arm, few in zip(arms, short, strict=True) if few], 'or')}"
+    where = (
+        f"the arm {listed(list(compress(study.arms.every, np.count_nonzero(few, axis=1))), 'or')}"
+    )
     remedy = "Merge it with another level."
     if any(map(is_missing_indicator, sparse)):
         remedy += " Where missing values are that few, fill them in or drop their rows."

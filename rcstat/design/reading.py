@@ -17,6 +17,7 @@ from rcstat.design.learning import (
     select,
 )
 from rcstat.design.missing import dropped_many
+from rcstat.design.overview import Overview
 from rcstat.design.request import Request
 from rcstat.design.roles import Roles
 from rcstat.design.sample import Sample
@@ -46,7 +47,7 @@ def read(
             dropped = Dropped.of(request, rows.selection)
         try:
             study, training = learn(request, rows, meanings)
-            check(study, training.sample, training.selection, missing)
+            check(study, Overview(training.sample), training.selection, missing)
         except InputError as error:
             if dropped is None or not (cause := _blame(request, meanings, dropped)):
                 raise
@@ -65,7 +66,7 @@ def _left_side(
     bare = replace(request, frame=Frame(table), terms=[], confounders=[], roles=Roles())
     with holding(), suppress(InputError):
         study, training = learn(bare, complete_rows(bare, "drop"), meanings)
-        checks.check_arms(study, training.sample)
+        checks.check_arms(study, Overview(training.sample))
         return study, training.sample, training.selection
     return None
 
@@ -100,13 +101,13 @@ def check_rows(study: Study, training: Training) -> None:
         warn(concern)
 
 
-def check(study: Study, sample: Sample, selection: Selection, missing: str) -> None:
+def check(study: Study, overview: Overview, selection: Selection, missing: str) -> None:
     """Refuse a sample that cannot be fitted, and warn of whatever is suspect in one that can."""
     adjusted = [*study.terms.expressions, *study.confounders.expressions]
     in_covariates = any(
         name in selection.missing_counts for each in adjusted for name in each.required
     )
-    concerns = checks.check_training(study, sample, selection)
+    concerns = checks.check_training(study, overview, selection)
     n = len(selection.rows)
     concerns += dropped_many(selection.n_missing, n, in_covariates and missing == "drop")
     for concern in concerns:

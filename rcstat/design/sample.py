@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rcstat.design.arms import Arms
-from rcstat.design.full_data import FullDataSummary
 from rcstat.design.horizon import Horizon
 from rcstat.frames.columns import Label
 from rcstat.numerics.arrays import Bools, Floats, Ints, number_of_units
-from rcstat.numerics.totals import count, extremes, total
 
 
 @dataclass(frozen=True)
@@ -42,9 +40,7 @@ class Sample:
     augmentation : (n,) or None
         The augmentation term, where ``outcome`` is an augmented IPCW pseudo-outcome.
     numbers : (n,) or None
-        Each row's place among all that are used. A large sample is split and thinned by them.
-    full_data
-        Where these rows are a block of a Dask frame, or its subsample, the summary of all rows.
+        A number for each row, by which a large sample is split and thinned.
     """
 
     outcome: Floats
@@ -62,7 +58,6 @@ class Sample:
     ends: Ints | None = None
     augmentation: Floats | None = None
     numbers: Ints | None = None
-    full_data: FullDataSummary | None = None
 
     def __post_init__(self) -> None:
         for array in self._arrays.values():
@@ -104,11 +99,9 @@ class Sample:
 
     @property
     def counts(self) -> Ints:
-        """The rows and the events (2, K) of each of the study's arms, in all blocks."""
-        if self.full_data is not None:
-            return self.full_data.counts
+        """The rows and the events (2, K) of each of the study's arms."""
         arms = np.array(list(self.by_arm.values()))
-        return np.array([count(arms), count(arms & self.events)])
+        return np.count_nonzero([arms, arms & self.events], axis=-1)
 
     def count_units(self, marked: Bools | Ints) -> int:
         """Count the rows that are marked, or with clusters the clusters that hold one."""
@@ -137,22 +130,14 @@ class Sample:
         if propensity is not None:
             propensity = propensity[:, self.arms.places]
             propensity = propensity / propensity.sum(axis=1, keepdims=True)
-        groups = part.groups
-        full_data = part.full_data
-        if full_data is not None:
-            full_data = full_data.of_arms(self.arms.places)
-        elif groups is not None:
-            groups = pd.factorize(groups)[0]
-        n = total(len(part))
         return replace(
             part,
             arms=replace(self.arms, every=self.arms.compared),
             arm=part.treated.astype(part.arm.dtype),
-            weights=part.weights / (total(part.weights.sum()) / n),
-            exposure=part.exposure / (total(part.exposure.sum()) / n),
+            weights=part.weights / part.weights.mean(),
+            exposure=part.exposure / part.exposure.mean(),
             propensity=propensity,
-            groups=groups,
-            full_data=full_data,
+            groups=None if part.groups is None else pd.factorize(part.groups)[0],
         )
 
     @property
@@ -165,10 +150,8 @@ class Sample:
     @property
     def event_value(self) -> float | None:
         """The outcome's one value besides zero if it is binary, and otherwise None."""
-        if self.full_data is not None:
-            return self.full_data.event_value
-        _, top = extremes(self.outcome)
-        return None if count((self.outcome != 0) & (self.outcome != top)) else float(top)
+        top = self.outcome.max(initial=-np.inf)
+        return None if ((self.outcome != 0) & (self.outcome != top)).any() else float(top)
 
     @property
     def seen(self) -> Floats:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.formula.names import flagged
-from rcstat.numerics.arrays import Bools, Floats
+from rcstat.numerics.arrays import Bools, Floats, Ints
 from rcstat.numerics.moments import Moments, Ranges
-from rcstat.numerics.totals import learned, total
 
 
 @dataclass(frozen=True)
@@ -36,12 +35,18 @@ class ColumnScales:
         for name, flag in zip(names, covariates.T, strict=True):
             for place in (names.index(each) for each in flagged(name) if each in names):
                 columns[place] = covariates[flag == 0, place]
-        sd = np.array(list(map(_deviation, columns)))
-        iqr = learned(lambda: np.array([np.ptp(np.quantile(x, [0.25, 0.75])) for x in columns]))
-        whole = total(np.array([np.count_nonzero(x != x.round()) for x in covariates.T])) == 0
-        ranges = Ranges.of(covariates)
+        moments = [Moments.of(column[:, None]) for column in columns]
+        sd = np.concatenate([sample_deviations(each) for each in moments])
+        return cls.of_summaries(sd, columns, Ranges.of(covariates), fractions(covariates))
+
+    @classmethod
+    def of_summaries(
+        cls, sd: Floats, columns: list[Floats], ranges: Ranges, n_fractions: Ints
+    ) -> "ColumnScales":
+        """Take the quartiles from some ``columns``, and the rest from summaries."""
+        iqr = np.array([np.ptp(np.quantile(x, [0.25, 0.75])) for x in columns])
         indicator = ranges.binary & (ranges.low == 0) & (ranges.high == 1)
-        return cls(sd, iqr, _steps(sd, whole), indicator)
+        return cls(sd, iqr, _steps(sd, n_fractions == 0), indicator)
 
     @classmethod
     def of_moments(cls, mean: Floats, sd: Floats) -> "ColumnScales":
@@ -50,9 +55,15 @@ class ColumnScales:
         return cls(sd, None, _steps(sd, indicator), indicator)
 
 
-def _deviation(column: Floats) -> float:
-    n = total(len(column))
-    return float(Moments.of(column[:, None]).deviation[0] or 1.0) * (n / max(n - 1, 1)) ** 0.5
+def sample_deviations(moments: Moments) -> Floats:
+    """Return the standard deviations on n - 1 degrees of freedom. A constant's is taken as 1."""
+    deviation = moments.deviation
+    return np.where(deviation > 0, deviation, 1.0) * (moments.n / max(moments.n - 1, 1)) ** 0.5
+
+
+def fractions(covariates: Floats) -> Ints:
+    """Count each column's values that are not whole numbers."""
+    return np.array([np.count_nonzero(x != x.round()) for x in covariates.T])
 
 
 def _steps(sd: Floats, whole: Bools) -> Floats:

@@ -1,12 +1,13 @@
 """A model as it was set up: how its frames are read, and the rows that it is fitted on."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from rcstat.design.checks import check_arms, require_unpenalised
+from rcstat.design.overview import Overview
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, warn
@@ -15,6 +16,7 @@ from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
 
+Self = TypeVar("Self", bound="Setup")
 _MOST_SEEN = 0.1
 _HASHED_COLUMNS = 20
 
@@ -60,7 +62,7 @@ class Setup:
         """Return the set-up that a saved model has."""
         return replace(self, training=None)
 
-    def against_control(self, label: Label) -> "Setup":
+    def against_control(self: Self, label: Label) -> Self:
         """Return the set-up that compares one of several arms with the control."""
         study = replace(self.study, arms=self.study.arms.against_control(label))
         training = self.training
@@ -76,11 +78,7 @@ class Setup:
     def require_unpenalised(self) -> None:
         """Refuse columns that are too many for the rows, or collinear."""
         training = self.rows("fit")
-        require_unpenalised(self.study, training.sample, training.selection)
-
-    def or_own_frame(self, newdata: Any) -> Any:
-        """Return new data. Without any, a model of a Dask frame gives the rows that it used."""
-        return newdata
+        require_unpenalised(self.study, Overview(training.sample), training.selection)
 
     def covariates(self, newdata: Any, need: str) -> tuple[Floats, Selection]:
         """Return the covariates of new data, or else of the training rows."""
@@ -95,7 +93,7 @@ class Setup:
             training = self.rows(f"Without newdata, {need}", "Pass newdata.")
             return training.sample, training.selection
         sample, selection = self.study.sample(newdata)
-        for concern in check_arms(self.study, sample):
+        for concern in check_arms(self.study, Overview(sample)):
             warn(f"In newdata: {concern}")
         if self.training is not None and _overlap(self.training.sample, sample):
             warn(

@@ -4,14 +4,12 @@ from itertools import compress
 
 import numpy as np
 
-from rcstat.design.sample import Sample
+from rcstat.design.overview import Overview
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, listed
 from rcstat.frames.selection import Selection
 from rcstat.language import FIT_REGULARIZED, Code, filled
 from rcstat.numerics.arrays import Ints
-from rcstat.numerics.moments import Moments
-from rcstat.numerics.totals import extremes, total
 
 MIN_ROWS = 30
 MOST_UNPENALISED = 1000
@@ -42,23 +40,23 @@ def _rows_needed(n_columns: int) -> int:
     return max(MIN_ROWS, _ROWS_PER_COLUMN * (n_columns + 1))
 
 
-def require_narrow(study: Study, sample: Sample, selection: Selection) -> None:
+def require_narrow(study: Study, overview: Overview, selection: Selection) -> None:
     """Refuse columns that are too many, or too alike, to be fitted without a penalty."""
-    p = sample.covariates.shape[1]
+    p = len(study.terms.names)
     if p > MOST_UNPENALISED:
         raise InputError(
             f"The formula makes {p:,} columns, and the limit is {MOST_UNPENALISED:,}. Use fewer "
             f"terms, or {FIT_REGULARIZED}, which selects among them."
         )
     require_rows(selection, p)
-    _require_independent(study, sample, np.arange(p))
-    if sample.n_arms == 2:
+    _require_independent(study, overview, np.arange(p))
+    if overview.sample.n_arms == 2:
         return
     # Each arm is fitted with the control alone, so their rows must do for the columns.
-    for label, contrast in zip(study.arms.every[1:], sample.contrasts(), strict=True):
+    for label in study.arms.every[1:]:
         where = f"In {study.arms.describe(label)} and the control"
-        pair = contrast.pair()
-        if (n := round(total(len(pair)))) < _rows_needed(p):
+        pair = overview.pair(label)
+        if (n := pair.tally.n) < _rows_needed(p):
             raise InputError(
                 f"{where} there are too few rows: {n:,}, and these terms need "
                 f"{_rows_needed(p)}. Use fewer terms, or merge or leave out that arm."
@@ -72,10 +70,10 @@ def require_narrow(study: Study, sample: Sample, selection: Selection) -> None:
             raise InputError(f"{where}: {error}") from None
 
 
-def require_varying(study: Study, sample: Sample, selection: Selection) -> None:
+def require_varying(study: Study, overview: Overview, selection: Selection) -> None:
     """Refuse constant factors and columns. Name them all, and any duplicates with them."""
     single = [f.expression for f in study.terms.factors if f.levels and len(f.levels) < 2]
-    names = [each.name for each in single] + _constants(study, sample)
+    names = [each.name for each in single] + _constants(study, overview)
     if not names:
         return
     for expression in (each.expression for each in study.terms.factors):
@@ -88,24 +86,24 @@ def require_varying(study: Study, sample: Sample, selection: Selection) -> None:
             )
     blank = [name for name in names if name in selection.missing_counts]
     why = f" Rows that lack {listed(blank)} were dropped: if a blank means no, fill it in."
-    raise InputError(_constant(names) + why * bool(blank) + _with_duplicates(study, sample))
+    raise InputError(_constant(names) + why * bool(blank) + _with_duplicates(study, overview))
 
 
-def require_distinct(study: Study, sample: Sample) -> None:
+def require_distinct(study: Study, overview: Overview) -> None:
     """Refuse what no fit can use: a redundant term, or one that gives the arm away."""
-    require_sound_terms(study, sample)
-    _require_undetermined(study, sample)
+    require_sound_terms(study, overview)
+    _require_undetermined(study, overview)
 
 
-def require_sound_terms(study: Study, sample: Sample) -> None:
+def require_sound_terms(study: Study, overview: Overview) -> None:
     """Refuse a term whose own columns are collinear."""
     for places in study.terms.places.values():
         if len(places) > 1:
-            _require_independent(study, sample, np.array(places), "")
+            _require_independent(study, overview, np.array(places), "")
 
 
-def _constants(study: Study, sample: Sample) -> list[str]:
-    low, high = extremes(sample.covariates)
+def _constants(study: Study, overview: Overview) -> list[str]:
+    low, high = overview.ranges.low, overview.ranges.high
     flat = high - low <= np.maximum(1e-13 * np.abs(high), 1e-100)
     return list(compress(study.terms.names, flat))
 
@@ -119,11 +117,11 @@ def _constant(names: list[str]) -> str:
     )
 
 
-def duplicates(study: Study, sample: Sample, least: float = 1 - _COLLINEAR) -> str:
+def duplicates(study: Study, overview: Overview, least: float = 1 - _COLLINEAR) -> str:
     """Name each set of columns that are one in other units, or return no text if there is none."""
-    if sample.covariates.shape[1] < 2:
+    if (p := len(study.terms.names)) < 2:
         return ""
-    alike = np.abs(Moments.of(sample.covariates).correlations) > least
+    alike = np.abs(overview.correlations(np.arange(p))) > least
     sets: dict[int, list[str]] = {}
     for name, row in zip(study.terms.names, alike, strict=True):
         if row.sum() > 1:
@@ -133,17 +131,15 @@ def duplicates(study: Study, sample: Sample, least: float = 1 - _COLLINEAR) -> s
     return "; ".join(named[:_MOST_NAMED] + more)
 
 
-def _with_duplicates(study: Study, sample: Sample) -> str:
-    found = duplicates(study, sample)
+def _with_duplicates(study: Study, overview: Overview) -> str:
+    found = duplicates(study, overview)
     return found and f" These columns are duplicates, so keep one of each set: {found}."
 
 
 def _require_independent(
-    study: Study, sample: Sample, places: Ints, lasso: str = f" Or use {FIT_REGULARIZED}."
+    study: Study, overview: Overview, places: Ints, lasso: str = f" Or use {FIT_REGULARIZED}."
 ) -> None:
-    every = len(places) == sample.covariates.shape[1]
-    columns = sample.covariates if every else sample.covariates[:, places]
-    correlation = Moments.of(columns).correlations
+    correlation = overview.correlations(places)
     if np.linalg.eigvalsh(correlation)[0] < _COLLINEAR:
         names = study.terms.names
         values, vectors = np.linalg.eigh(correlation)
@@ -157,28 +153,23 @@ def _require_independent(
             remedy = "Add constraints='center' to the spline."
         raise InputError(
             f"The columns {listed(involved, most=_MOST_NAMED)} are collinear: one is a linear "
-            f"combination of the others and a constant. {remedy}{_with_duplicates(study, sample)}"
+            f"combination of the others and a constant. {remedy}{_with_duplicates(study, overview)}"
         )
 
 
-def _require_undetermined(study: Study, sample: Sample) -> None:
-    sides = [(study.terms, sample.covariates), (study.confounders, sample.confounders)]
-    adjusters = [*study.terms.names, *study.confounders.names]
-    sets = [(adjusters, [matrix for _, matrix in sides])]
-    if len(adjusters) > min(total(len(sample)) - 10, 2 * MOST_UNPENALISED):
+def _require_undetermined(study: Study, overview: Overview) -> None:
+    names = [*study.terms.names, *study.confounders.names]
+    sets = [np.arange(len(names))]
+    if len(names) > min(overview.tally.n - 10, 2 * MOST_UNPENALISED):
         # So many columns can fit a coin toss, and only one term's doing so means anything.
-        sets = []
-        for terms, matrix in sides:
-            every = terms.names
-            for places in terms.places.values():
-                sets.append(([every[j] for j in places], [matrix[:, places]]))
-    arm = sample.treated[:, None] * 1.0
-    for names, parts in sets:
-        correlation = Moments.of(*parts, arm).correlations
+        sides = [(study.terms, 0), (study.confounders, len(study.terms.names))]
+        sets = [np.add(own, first) for terms, first in sides for own in terms.places.values()]
+    for places in sets:
+        correlation = overview.correlations(places, with_arm=True)
         with_arm = correlation[:-1, -1]
         coefs = np.linalg.lstsq(correlation[:-1, :-1], with_arm, rcond=1e-10)[0]
         if coefs @ with_arm > 1 - 1e-6:
-            involved = [names[j] for j in np.flatnonzero(np.abs(coefs) > 1e-3)]
+            involved = [names[j] for j in places[np.abs(coefs) > 1e-3]]
             raise InputError(
                 f"The treatment {study.arms.column!r} is determined by {listed(involved)}, so like "
                 "cannot be compared with like. Remove that term; if it names clusters that were "

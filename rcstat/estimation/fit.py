@@ -11,6 +11,7 @@ from rcstat.estimation.loss import Loss
 from rcstat.estimation.methods import METHODS, SplitFit
 from rcstat.estimation.repeats import SeedNoise
 from rcstat.estimation.slope import Slopes
+from rcstat.estimation.smoothing import IndexedLoss
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels
@@ -21,7 +22,6 @@ from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats, Ints, combine, weighted_mean
 from rcstat.numerics.parallel import HERE, Workers
 from rcstat.numerics.threads import one_thread
-from rcstat.numerics.totals import extremes
 
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
 TILT = 1e-7
@@ -148,11 +148,11 @@ def fit(sample: Sample, options: FitOptions) -> Estimate:
     return fit_with(lean_models(sample, options), options)
 
 
-def fit_with(models: Models, options: FitOptions) -> Estimate:
+def fit_with(models: Models, options: FitOptions, space: IndexSpace | None = None) -> Estimate:
     """Fit the model on the sample whose learners these are."""
     sample = models.sample
     with one_thread():
-        space = IndexSpace.of(sample.covariates, sample.full_data)
+        space = space or IndexSpace.of(sample.covariates)
         splits = _splits(models, space, options)
         by_split = _slopes_of(splits, space, options)
         slopes = repeats.average(by_split)
@@ -166,11 +166,12 @@ def fit_with(models: Models, options: FitOptions) -> Estimate:
         unseen=unseen_share(sample),
     )
     propensity_model, outcome_model = models.names
+    index = combine(sample.covariates, final.direction)
     return Estimate(
         slopes=slopes,
         direction=final.direction,
         link=final.link,
-        span=np.array(extremes(combine(sample.covariates, final.direction))),
+        span=np.array([index.min(), index.max()]),
         propensity_model=propensity_model,
         outcome_model=outcome_model,
         n_repeats=len(splits),
@@ -180,18 +181,31 @@ def fit_with(models: Models, options: FitOptions) -> Estimate:
     )
 
 
+def whitened_direction(space: IndexSpace, slopes: Slopes) -> Floats:
+    """Return the unit direction, in whitened coordinates, of slopes in the user's units."""
+    return unit(np.linalg.solve(space.whitener, slopes.values))
+
+
 def final_link(loss: Loss, space: IndexSpace, slopes: Slopes, options: FitOptions) -> IndexFit:
     """Fit the link along some slopes' index. They and the result are in the user's units."""
-    along = unit(np.linalg.solve(space.whitener, slopes.values))
+    index = space.index(whitened_direction(space, slopes))
+    return link_along(IndexedLoss.of(loss, index), space, slopes, options)
+
+
+def link_along(
+    rows: IndexedLoss, space: IndexSpace, slopes: Slopes, options: FitOptions
+) -> IndexFit:
+    """As ``final_link``, for rows that have the whitened index already."""
+    along = whitened_direction(space, slopes)
     # The link of a U has no slope by which to tell that its index is more than noise.
     p = len(along)
     noise_share = 1.0 if options.link.monotone else p / max(slopes.statistic, p)
     n_searched = 1 + round((p - 1) * noise_share)
-    found = fit_link(loss, space, along, options.link, n_searched)
+    found = fit_link(rows, space, along, options.link, n_searched)
     basis = found.link.basis
     coefs = found.link.coefs
     if shrinks(options, found.link):
-        level = weighted_mean(found.link(space.index(along)), loss.information)
+        level = weighted_mean(found.link(rows.index), rows.loss.information)
         coefs = level + shrinkage(slopes) * (coefs - level)
     if options.link.monotone:
         coefs = coefs + TILT * basis.sites

@@ -13,7 +13,6 @@ from rcstat.nuisance.folds import split
 from rcstat.nuisance.ready import ReadyModels
 from rcstat.numerics.arrays import Bools
 from rcstat.numerics.threads import one_thread
-from rcstat.numerics.totals import count, total
 
 
 def refit_without_folds(
@@ -28,7 +27,7 @@ def refit_without_folds(
     names = (whole.propensity_model, whole.outcome_model)
     models = ReadyModels(sample, held_out.nuisances, names, tuning_seed(options.seed))
     with one_thread():
-        space = IndexSpace.of(sample.covariates, sample.full_data)
+        space = IndexSpace.of(sample.covariates)
         parts = split(sample, 3, np.random.default_rng([options.seed, 8]))
         update = along_pilots(
             models, held_out.nuisances, held_out.weights, parts, space, options.link
@@ -46,7 +45,7 @@ def _on_rows(
     update = replace(update, loss=update.loss.weighted(kept * 1.0))
     found = update.minimum()
     # The covariance only sets how far the link's rise is shrunk, so the whole fit's will do.
-    covariance = whole.slopes.covariance * (total(len(kept)) / count(kept))
+    covariance = whole.slopes.covariance / kept.mean()
     converged = found.converged and update.converged
     slopes = Slopes(space.whitener @ found.coefs[update.gamma], covariance, converged)
     final = final_link(update.loss, space, slopes, options)

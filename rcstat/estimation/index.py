@@ -8,13 +8,12 @@ import numpy as np
 
 from rcstat.estimation.link_step import SOLVERS, LinkProblem
 from rcstat.estimation.loss import Loss
-from rcstat.estimation.smoothing import Smoothing, choose_smoothing
+from rcstat.estimation.smoothing import IndexedLoss, Smoothing, choose_smoothing
 from rcstat.estimation.space import IndexSpace
-from rcstat.estimation.spline import MOST_BENDS, Basis, Link
+from rcstat.estimation.spline import Basis, Link
 from rcstat.numerics.arrays import Floats, diagonal, tangent_basis, with_intercept
 from rcstat.numerics.blocked import Design, dense, gram
 from rcstat.numerics.newton import line_search, minimise
-from rcstat.numerics.totals import apart
 
 MAX_ALTERNATIONS = 100
 LEVEL_PRECISION = 1e-2  # A prior standard deviation of 10, which only keeps the level finite.
@@ -84,8 +83,8 @@ def fit_index(
     n_searched = 1 if hints else len(space.prior)
 
     def smoothing_at(fit: IndexFit) -> Smoothing:
-        index = space.points @ fit.direction
-        return choose_smoothing(loss, index, fit.link, n_searched, space.max_bends)
+        rows = IndexedLoss.of(loss, space.points @ fit.direction, space.max_bends)
+        return choose_smoothing(rows, fit.link, n_searched)
 
     straight = fit_straight(loss, space, options.tolerance)
     starts = [straight]
@@ -113,25 +112,23 @@ def fit_straight(loss: Loss, space: IndexSpace, tolerance: float = 1e-10) -> Ind
     return IndexFit(unit(slopes), Link.line(level, float(np.linalg.norm(slopes))), found.converged)
 
 
-@apart()
 def fit_link(
-    loss: Loss, space: IndexSpace, direction: Floats, options: LinkOptions, n_searched: int
+    rows: IndexedLoss, space: IndexSpace, direction: Floats, options: LinkOptions, n_searched: int
 ) -> IndexFit:
     """Fit the link alone, along a direction that may have learned the noise of some columns."""
-    index = space.index(direction)
     slope_precision = float(direction @ space.prior @ direction)
 
     def refit(start: Link, smoothing: Smoothing) -> IndexFit:
         """Step 2: solve for the link, on a new basis."""
         basis = smoothing.basis
         root = Penalty(smoothing.penalty, slope_precision, direction=0.0).root(basis)
-        design = basis.tabulate(basis.matrix, index)
-        problem = _link_problem(loss, design, root, options)
+        design = basis.tabulate(basis.matrix, rows.index)
+        problem = _link_problem(rows.loss, design, root, options)
         found = SOLVERS[options.solver](problem, start(basis.sites))
         return IndexFit(direction, Link(basis, found.coefs), found.converged)
 
     fit = refit(Link.line(0.0, 0.0), Smoothing(Basis.line(), 0.0, 0.0))
-    smoothing = choose_smoothing(loss, index, fit.link, n_searched, MOST_BENDS)
+    smoothing = choose_smoothing(rows, fit.link, n_searched)
     return fit if smoothing.basis.size == 2 else refit(fit.link, smoothing)
 
 

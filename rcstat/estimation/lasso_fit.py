@@ -11,6 +11,7 @@ from rcstat.estimation.lasso_path import Path, lasso_path
 from rcstat.estimation.loss import Loss, efficient_weights
 from rcstat.estimation.repeats import SeedNoise
 from rcstat.estimation.slope import Slopes, mean_slope
+from rcstat.estimation.smoothing import IndexedLoss
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.estimation.term_space import TermSpace
@@ -69,7 +70,9 @@ def _link(loss: Loss, index: Floats, slope: float, size: int, options: LinkOptio
     if size == 0:
         return IndexFit(one, Link.line(weighted_mean(loss.anchor, loss.information), 0.0), True)
     space = IndexSpace.of(index[:, None])
-    found = fit_link(loss, space, one, options, n_searched=2 * size)
+    found = fit_link(
+        IndexedLoss.of(loss, space.index(one)), space, one, options, n_searched=2 * size
+    )
     standard = space.points[:, 0]
     spread = 1 / space.whitener[0, 0]
     fitted = mean_slope(found, standard, loss.information, monotone=True)

@@ -12,7 +12,6 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats, Ints, blocks
 from rcstat.numerics.newton import Evaluation
-from rcstat.numerics.totals import total
 
 # Past these exponents exp() continues as its tangent. The first only prevents overflow. The second
 # applies to negative outcomes, which would otherwise pull the loss down without limit.
@@ -110,17 +109,27 @@ class Loss:
     def _lowest_limit(self) -> float:
         return _MAX_NEGATIVE_EXPONENT if self.exponential.min(initial=0) < 0 else _MAX_EXPONENT
 
-    def stabilised(self, n_parameters: int) -> "Loss":
+    @property
+    def _at_anchor(self) -> Floats:
+        return self.exponential * np.exp(-self.sign * self.anchor)
+
+    @property
+    def effective_events(self) -> float:
+        """How many equal events would give the loss as steady a curvature."""
+        term = self._at_anchor
+        return float(np.abs(term).sum() ** 2 / max(term @ term, 1e-300))
+
+    def stabilised(self, n_parameters: int, events: float | None = None) -> "Loss":
         """Replace a share rho of the loss by a quadratic surrogate at the anchor.
 
         Only events give the loss curvature, so with few of them its minimiser is erratic. The
         quadratic has the same derivative at the anchor, and the curvature that the outcome model
-        expects. Rho falls as 1/n, so double robustness and the asymptotic variance are kept.
+        expects. Rho falls as 1/n, so double robustness and the asymptotic variance are kept. Where
+        these rows are only a part of the loss, give the whole's effective ``events``.
         """
-        term = self.exponential * np.exp(-self.sign * self.anchor)
-        events = total(np.abs(term).sum()) ** 2 / max(total(term @ term), 1e-300)
+        events = self.effective_events if events is None else events
         rho = 1 / (1 + events / (_EVENTS_PER_PARAMETER * n_parameters))
-        linear = self.linear - rho * (self.sign * term + self.modelled * self.anchor)
+        linear = self.linear - rho * (self.sign * self._at_anchor + self.modelled * self.anchor)
         return replace(
             self, exponential=(1 - rho) * self.exponential, linear=linear, exact_share=1 - rho
         )

@@ -19,7 +19,6 @@ from rcstat.nuisance.ready import Models
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats, Ints, with_intercept
 from rcstat.numerics.newton import minimise
-from rcstat.numerics.totals import learned
 
 
 @dataclass(frozen=True)
@@ -61,18 +60,12 @@ def along_pilots(
     if turn is not None and not turn.searched:
         everything = [(turn.fit, np.arange(len(weights)))]
         return Update.of(loss.stabilised(size), space, everything, options.monotone)
-
-    def fit_pilots() -> list[IndexFit]:
-        hints = [] if turn is None else [turn.fit.direction]
-        rough = replace(options, tolerance=options.pilot_tolerance)
-        for_pilots = models.for_pilots
-        seen = [part[np.isin(part, for_pilots, kind="table")] for part in parts]
-        tasks = [
-            (loss.take(rows).stabilised(size), space.take(rows), rough, hints) for rows in seen
-        ]
-        return orient(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
-
-    pilots = learned(fit_pilots, once=True)
+    hints = [] if turn is None else [turn.fit.direction]
+    rough = replace(options, tolerance=options.pilot_tolerance)
+    for_pilots = models.for_pilots
+    seen = [part[np.isin(part, for_pilots, kind="table")] for part in parts]
+    tasks = [(loss.take(rows).stabilised(size), space.take(rows), rough, hints) for rows in seen]
+    pilots = orient(models.workers.map(fit_index, tasks, "pilots"), options.monotone)
     rotations = list(zip(pilots[1:] + pilots[:1], parts, strict=True))
     loss = loss.take(np.concatenate(parts))
     loss = loss.stabilised(size)
@@ -172,7 +165,7 @@ def _pilot(loss: Loss, space: IndexSpace, rows: Ints, options: LinkOptions) -> I
 def _held_out_slope(loss: Loss, space: IndexSpace, pilot: IndexFit, monotone: bool) -> Slopes:
     """Fit s in ``f = a + s h(u)``, for a pilot from other rows."""
     along = PilotIndex.of(pilot, space.points @ pilot.direction, loss.information, monotone)
-    height = along.linearise(space.points.copy(), loss.information) @ pilot.direction
+    height = along.linearise(space.points.copy()) @ pilot.direction
     design = with_intercept(height)
     prior = np.diag([LEVEL_PRECISION, pilot.direction @ space.prior @ pilot.direction])
     found = minimise(loss, design, prior, np.zeros(2))

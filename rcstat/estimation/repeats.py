@@ -53,11 +53,6 @@ def most_repeats(n: int, by_folds: bool) -> int:
     return max(most // 3 if by_folds else most, 1)
 
 
-def first_repeats(n: int) -> int:
-    """Return how many splits to make of rows that are too dear to go over again for more."""
-    return min(_FIRST, most_repeats(n, by_folds=False))
-
-
 def further_repeats(repeats: list[Slopes], most: int, unseen: float) -> int:
     """Return how many more splits to make. Going by steps, a high first reading wastes little.
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rcstat.estimation.loss import Loss
-from rcstat.numerics.arrays import Floats, Ints, one_less_leverage, sum_by_cluster
+from rcstat.numerics.arrays import Floats, Ints, one_less_leverage
 from rcstat.numerics.blocked import Design, cluster_sums, gram, pieces, quadratic_forms
-from rcstat.numerics.totals import cluster_totals, count, roughly, total
 
 # A direction that rests on this many rows takes half of its variance from the variance model.
 _MODEL_ROWS = 10
@@ -25,6 +24,33 @@ class SandwichParts(NamedTuple):
     modelled: Floats
 
 
+class InfluenceSizes(NamedTuple):
+    """The sum of the units' squared influences, the sum of their squares, and their number.
+
+    ``observed`` and ``expected`` are the first as the residuals and as the variance model put it.
+    """
+
+    size: float
+    squares: float
+    n_units: int
+    observed: float
+    expected: float
+
+    @property
+    def dispersion(self) -> float:
+        """What rescales the model-based variance to the residuals' overall size."""
+        return self.observed / self.expected
+
+    @property
+    def small_sample_factor(self) -> float:
+        """``1 + 1 / nu``, for a variance that rests, in effect, on nu large influences.
+
+        Student's t would ask for ``1 + 2.5 / nu``. With a skewed outcome less is needed, because a
+        large influence raises the variance along with the estimate.
+        """
+        return 1 + max(self.squares / max(self.size**2, 1e-300) - 1 / self.n_units, 0.0)
+
+
 def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: Floats) -> Floats:
     """Return the covariance of the minimiser ``coefs`` of a penalised loss.
 
@@ -35,7 +61,6 @@ def sandwich(loss: Loss, design: Design, coefs: Floats, penalty: Floats, prior: 
     return found.bread @ (found.meat + prior) @ found.bread
 
 
-@roughly()
 def sandwich_parts(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -> SandwichParts:
     """Return the bread and the meat.
 
@@ -48,64 +73,65 @@ def sandwich_parts(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -
     the model-based variance, rescaled to the residuals' overall size.
     """
     _, residual, curvature = loss.exact(design @ coefs)
-    hessian = total(gram(design, curvature)) + penalty
-    if count(curvature < 0) and np.linalg.eigvalsh(hessian)[0] <= 0:
-        hessian = total(gram(design, curvature.clip(0))) + penalty
+    hessian = gram(design, curvature) + penalty
+    if (curvature < 0).any() and np.linalg.eigvalsh(hessian)[0] <= 0:
+        hessian = gram(design, curvature.clip(0)) + penalty
     bread = np.linalg.inv(hessian)
     hat = quadratic_forms(design, bread)  # Times the curvature, this is the leverage.
-    if loss.noise is None:
-        noise = np.ones_like(hat)
-        model_share = np.zeros_like(hat)
-    else:
-        noise = loss.noise
-        model_share = 1 - loss.exact_share / (1 + _MODEL_ROWS * hat * loss.modelled)
-
+    noise, model_share = model_variances(loss, hat)
     if (groups := loss.groups) is None:
-        kept = one_less_leverage(curvature * hat)
-        size, squares = _sum_and_squares(residual**2 / kept * hat)
-        n_units = total(len(kept))
-        dispersion = size / total(noise @ hat)
-        # In place, since a large fit's memory peaks here.
-        observed = np.multiply(residual, np.sqrt(1 - model_share) / kept, out=residual)
-        modelled = np.multiply(model_share, dispersion * noise, out=model_share)
-        meat = total(gram(design, observed**2 + modelled))
+        factors, sizes = row_factors(residual, curvature, hat, model_share, noise)
+        observed = np.multiply(residual, factors, out=residual)  # A large fit's memory peaks here.
+        modelled = np.multiply(model_share, sizes.dispersion * noise, out=model_share)
+        meat = gram(design, observed**2 + modelled)
     else:
-        scores = cluster_totals(cluster_sums(design, residual, groups))
-        sizes = quadratic_forms(scores, bread)
-        size = sizes.sum()
-        squares = float(sizes @ sizes)
-        n_units = len(sizes)
-        by_row = [_own_curvature(design, curvature, scores @ bread, groups), model_share]
-        by_row.append(np.ones(len(groups)))
-        shares, model_share, n_rows = cluster_totals(sum_by_cluster(np.array(by_row).T, groups)).T
-        kept = one_less_leverage(shares / np.maximum(sizes, 1e-300))
+        scores = cluster_sums(design, residual, groups)
+        own = cluster_curvatures(design, curvature, scores @ bread, groups)
         # The model knows nothing of correlation within clusters, so large ones borrow little.
-        model_share = model_share / n_rows.clip(1) ** 2
-        dispersion = (sizes / kept).sum() / total(noise @ hat)
-        observed = residual * (np.sqrt(1 - model_share) / kept)[groups]
-        modelled = model_share[groups] * dispersion * noise
-        meat = gram(scores, (1 - model_share) / kept**2) + total(gram(design, modelled))
-    return SandwichParts(
-        bread, _small_sample_factor(size, squares, n_units) * meat, observed, np.sqrt(modelled)
+        model_share = np.bincount(groups, model_share) / np.bincount(groups).clip(1) ** 2
+        factors, sizes = cluster_factors(scores, bread, own, model_share, float(noise @ hat))
+        observed = residual * factors[groups]
+        modelled = model_share[groups] * sizes.dispersion * noise
+        meat = gram(scores, factors**2) + gram(design, modelled)
+    return SandwichParts(bread, sizes.small_sample_factor * meat, observed, np.sqrt(modelled))
+
+
+def model_variances(loss: Loss, hat: Floats) -> tuple[Floats, Floats]:
+    """Return each residual's variance by the model, and the share that is taken from that."""
+    if loss.noise is None:
+        return np.ones_like(hat), np.zeros_like(hat)
+    return loss.noise, 1 - loss.exact_share / (1 + _MODEL_ROWS * hat * loss.modelled)
+
+
+def row_factors(
+    residual: Floats, curvature: Floats, hat: Floats, model_share: Floats, noise: Floats
+) -> tuple[Floats, InfluenceSizes]:
+    """Return what multiplies each independent row's score in the meat, and their sizes."""
+    kept = one_less_leverage(curvature * hat)
+    sizes = residual**2 / kept * hat
+    found = InfluenceSizes(
+        sizes.sum(), float(sizes @ sizes), len(sizes), sizes.sum(), float(noise @ hat)
     )
+    return np.divide(np.sqrt(1 - model_share), kept, out=kept), found
 
 
-def _sum_and_squares(sizes: Floats) -> tuple[float, float]:
-    return total(sizes.sum()), total(sizes @ sizes)
+def cluster_factors(
+    scores: Floats, bread: Floats, curvatures: Floats, model_share: Floats, expected: float
+) -> tuple[Floats, InfluenceSizes]:
+    """The same, for clusters' ``scores`` (G, d) and their ``cluster_curvatures``."""
+    sizes = quadratic_forms(scores, bread)
+    kept = one_less_leverage(curvatures / np.maximum(sizes, 1e-300))
+    found = InfluenceSizes(
+        sizes.sum(), float(sizes @ sizes), len(sizes), (sizes / kept).sum(), expected
+    )
+    return np.sqrt(1 - model_share) / kept, found
 
 
-def _small_sample_factor(size: float, squares: float, n_units: int) -> float:
-    """Widen by ``1 + 1 / nu`` a variance that rests, in effect, on nu large influences.
-
-    Student's t would ask for ``1 + 2.5 / nu``. With a skewed outcome less is needed, because a
-    large influence raises the variance along with the estimate.
-    """
-    return 1 + max(squares / max(size**2, 1e-300) - 1 / n_units, 0.0)
-
-
-def _own_curvature(design: Design, curvature: Floats, influence: Floats, groups: Ints) -> Floats:
-    """Return each row's curvature along its cluster's influence. Over H, they sum to leverage."""
+def cluster_curvatures(
+    design: Design, curvature: Floats, influence: Floats, groups: Ints
+) -> Floats:
+    """Return each cluster's curvature along its ``influence`` (G, d). Over H's, it is leverage."""
     moves = np.empty(len(groups))
     for rows, places, block in pieces(design):
         moves[rows] = np.einsum("ij,ij->i", block, influence[groups[rows]][:, places])
-    return curvature * moves**2
+    return 1.0 * np.bincount(groups, curvature * moves**2, len(influence))

@@ -57,12 +57,16 @@ def mean_slope(fit: IndexFit, index: Floats, weights: Floats, monotone: bool) ->
 
 
 class PilotIndex(NamedTuple):
-    """A pilot's index u (n,) on some rows, its psi(u) (n,), and its ``mean_slope``."""
+    """A pilot's index u (n,) on some rows, its psi(u) (n,), and its ``mean_slope`` m.
+
+    ``shift`` is what gives ``psi(u) / m`` the mean of u.
+    """
 
     fit: IndexFit
     u: Floats
     height: Floats
     slope: float
+    shift: float = 0.0
 
     @classmethod
     def of(cls, fit: IndexFit, index: Floats, weights: Floats, monotone: bool) -> "PilotIndex":
@@ -72,11 +76,17 @@ class PilotIndex(NamedTuple):
             return cls(fit, index, height, float(fit.link.derivative(np.zeros(1))[0]))
         variance = max(weighted_covariance(index, index, weights), 1e-12)
         if monotone:
-            return cls(fit, index, height, weighted_covariance(index, height, weights) / variance)
-        slope = np.sqrt(weighted_covariance(height, height, weights) / variance)
-        return cls(fit, index, height, float(slope))
+            slope = weighted_covariance(index, height, weights) / variance
+        else:
+            slope = float(np.sqrt(weighted_covariance(height, height, weights) / variance))
+        shift = weighted_mean(index - height / max(slope, _FLAT), weights)
+        return cls(fit, index, height, slope, shift)
 
-    def linearise(self, points: Floats, weights: Floats) -> Floats:
+    def at(self, index: Floats) -> "PilotIndex":
+        """Return the same pilot on other rows."""
+        return self._replace(u=index, height=self.fit.link(index))
+
+    def linearise(self, points: Floats) -> Floats:
         """Return the columns Z (n, p) in which the model is linear nearby: ``f = a + Z'gamma``.
 
         With ``u = X'b``, ``h = psi(u) / m`` centred as u is, and ``g = psi'(u) / m``,
@@ -88,9 +98,8 @@ class PilotIndex(NamedTuple):
         """
         if self.fit.link.straight or self.slope < _FLAT:
             return points
-        shift = weighted_mean(self.u, weights) - weighted_mean(self.height, weights) / self.slope
         gradient = self.fit.link.derivative(self.u) / self.slope
-        along = self.height / self.slope + shift - gradient * self.u
+        along = self.height / self.slope + self.shift - gradient * self.u
         for column, weight in zip(points.T, self.fit.direction, strict=True):
             column *= gradient
             column += weight * along
@@ -183,7 +192,7 @@ def _columns(
     dtype = "f4" if space.is_long else "f8"
     matrix = np.empty((first_bend + basis.size - 2, len(rows)), dtype).T
     matrix[:, 0] = 1
-    along.linearise(space.whiten(rows, matrix[:, 1:first_bend]), weights)
+    along.linearise(space.whiten(rows, matrix[:, 1:first_bend]))
     bends = detrend(basis.bends(along.u, matrix[:, first_bend:]), along.u, weights)
     if not monotone and not along.fit.link.straight:
         # A U is all bends, so its height must be kept out of them.

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.estimation.loss import Loss
-from rcstat.estimation.spline import Basis, Link
+from rcstat.estimation.spline import MOST_BENDS, Basis, Link
 from rcstat.numerics.arrays import Floats, weighted_covariance
 from rcstat.numerics.blocked import gram, score_products
-from rcstat.numerics.totals import learned, roughly, total
 
 # The link bends only if that raises the log marginal likelihood by this much.
 MIN_EVIDENCE = 1.0
@@ -25,9 +24,25 @@ class Smoothing:
     evidence: float
 
 
-def choose_smoothing(
-    loss: Loss, index: Floats, link: Link, n_covariates: int, max_bends: int
-) -> Smoothing:
+@dataclass(frozen=True)
+class IndexedLoss:
+    """A loss, each of its rows' ``index`` (n,), and the basis on which a link may bend along that.
+
+    Merged rows' residuals do not show the noise, so those come with its ``dispersion``.
+    """
+
+    loss: Loss
+    index: Floats
+    basis: Basis
+    dispersion: float | None = None
+
+    @classmethod
+    def of(cls, loss: Loss, index: Floats, max_bends: int = MOST_BENDS) -> "IndexedLoss":
+        """Place the knots."""
+        return cls(loss, index, Basis.at_quantiles(index, max_bends))
+
+
+def choose_smoothing(rows: IndexedLoss, link: Link, n_covariates: int) -> Smoothing:
     """Choose the roughness penalty by marginal likelihood, from the quadratic model at ``link``.
 
     Let the changes of slope be independent N(0, tau^2). If the curvature of the bends has
@@ -40,12 +55,12 @@ def choose_smoothing(
     unit of evidence is asked for each covariate, by the share of the index that may be noise.
     """
     line = Smoothing(Basis.line(), 0.0, 0.0)
-    basis = Basis.at_quantiles(index, max_bends)
+    loss, index, basis, dispersion = rows.loss, rows.index, rows.basis, rows.dispersion
     if basis.size == 2:
         return line
     fitted = link(index)
     residual = loss.exact(fitted).residual
-    centre = learned(index.mean)
+    centre = index.mean()
 
     def line_and_bends(values: Floats) -> Floats:
         columns = np.empty((basis.size, len(values))).T
@@ -56,7 +71,7 @@ def choose_smoothing(
 
     # The sums are taken whole, and the line is then taken out.
     columns = basis.tabulate(line_and_bends, index)
-    moments = total(gram(columns, loss.information))
+    moments = gram(columns, loss.information)
     detrended = np.vstack(
         [-np.linalg.solve(moments[:2, :2], moments[:2, 2:]), np.eye(basis.size - 2)]
     )
@@ -67,15 +82,15 @@ def choose_smoothing(
     curvatures = curvatures[usable]
     bends = detrended @ axes[:, usable]
 
-    @roughly()
     def noise(residuals: Floats) -> float:
         return float(np.trace(bends.T @ score_products(columns, residuals, loss.groups) @ bends))
 
-    # A line's misfit at a few far rows can pass for noise, and hide the very bend that is needed.
-    # The outcome model's residuals put a ceiling on that.
-    ceiling = _MAX_MISFIT * noise(loss.exact(loss.anchor).residual)
-    dispersion = max(min(noise(residual), ceiling) / curvatures.sum(), 1e-6)
-    scores = total((residual + loss.information * fitted) @ columns) @ bends
+    if dispersion is None:
+        # A line's misfit at a few far rows can pass for noise, and hide the very bend that is
+        # needed. The outcome model's residuals put a ceiling on that.
+        ceiling = _MAX_MISFIT * noise(loss.exact(loss.anchor).residual)
+        dispersion = max(min(noise(residual), ceiling) / curvatures.sum(), 1e-6)
+    scores = (residual + loss.information * fitted) @ columns @ bends
     squared_z = scores**2 / (curvatures * dispersion)
     variances = _SIGNAL_TO_NOISE * dispersion / curvatures[-1]
     k = np.outer(variances, curvatures) / dispersion

@@ -5,16 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
-from rcstat.design.full_data import FullDataSummary
 from rcstat.numerics.arrays import Floats, Ints, blocks, count_distinct, take_rows
 from rcstat.numerics.moments import Moments, Ranges
-from rcstat.numerics.totals import learned
 
 # Prior standard deviations of the log ratio: along any whitened direction, and between the two
 # values of a binary column. They are far wider than real effects.
 PRIOR_SD = 2.0
 _BINARY_PRIOR_SD = 2.5
-_MANY_ROWS = 2**18  # More than any block of a Dask frame has.
+_MANY_ROWS = 2**18
 
 
 @dataclass(frozen=True)
@@ -40,11 +38,14 @@ class IndexSpace:
     max_bends: int
 
     @classmethod
-    def of(cls, covariates: Floats, full_data: FullDataSummary | None = None) -> "IndexSpace":
-        """Whiten ``covariates`` (n, p), among themselves or among the ``full_data``."""
+    def of(cls, covariates: Floats) -> "IndexSpace":
+        """Whiten ``covariates`` (n, p) among themselves."""
+        return cls.among(covariates, Moments.of(covariates), Ranges.of(covariates))
+
+    @classmethod
+    def among(cls, covariates: Floats, moments: Moments, ranges: Ranges) -> "IndexSpace":
+        """Whiten them among the rows that have some moments and ranges."""
         p = covariates.shape[1]
-        moments = Moments.of(covariates) if full_data is None else full_data.moments
-        ranges = Ranges.of(covariates) if full_data is None else full_data.ranges
         scale = np.where(moments.deviation > 0, moments.deviation, 1.0)
         # A subsample can lose a rare level. The floor leaves that direction to the prior.
         values, vectors = np.linalg.eigh(moments.correlations)
@@ -53,7 +54,7 @@ class IndexSpace:
         contrast = ranges.binary * (ranges.high - ranges.low) / _BINARY_PRIOR_SD
         contrasts = contrast[:, None] * whitener
         prior = np.eye(p) / PRIOR_SD**2 + contrasts.T @ contrasts
-        spare = learned(lambda: _spare_rows(covariates, moments.centre, whitener), once=True)
+        spare = _spare_rows(covariates, moments.centre, whitener)
         return cls(covariates, moments.centre, whitener, prior, spare // 2)
 
     @property
@@ -66,10 +67,11 @@ class IndexSpace:
         """``(X - centre) @ whitener`` (n, p), with identity covariance."""
         points = np.empty(self.covariates.shape, order="F")
         for rows in blocks(*self.covariates.shape):
-            points[rows] = self._whitened(self.covariates[rows])
+            points[rows] = self.whitened(self.covariates[rows])
         return points
 
-    def _whitened(self, covariates: Floats) -> Floats:
+    def whitened(self, covariates: Floats) -> Floats:
+        """Return the points of any rows."""
         return (self.whitener.T @ (covariates - self.centre).T).T
 
     def whiten(self, rows: Ints, out: Floats) -> Floats:
@@ -77,14 +79,18 @@ class IndexSpace:
         if not self.is_long:
             return self.points.T.take(rows, axis=1, out=out.T, mode="clip").T
         for block in blocks(*out.shape):
-            out[block] = self._whitened(take_rows(self.covariates, rows[block]))
+            out[block] = self.whitened(take_rows(self.covariates, rows[block]))
         return out
 
     def index(self, direction: Floats) -> Floats:
         """Return ``points @ direction``."""
         if not self.is_long:
             return self.points @ direction
-        return _centred_sums(self.covariates, self.centre, self.whitener @ direction)
+        return self.index_of(self.covariates, direction)
+
+    def index_of(self, covariates: Floats, direction: Floats) -> Floats:
+        """Return that of any rows."""
+        return _centred_sums(covariates, self.centre, self.whitener @ direction)
 
     def take(self, rows: Ints) -> "IndexSpace":
         """Return the same space with only the given rows."""

@@ -10,7 +10,6 @@ from scipy.interpolate import BSpline
 
 from rcstat.numerics.arrays import Floats, blocks, count_distinct, quantiles, search_few
 from rcstat.numerics.tabulated import Tabulated, tabulate
-from rcstat.numerics.totals import guessed_total, learned
 
 MOST_BENDS = 12
 _TAIL = 0.005
@@ -30,18 +29,15 @@ class Basis:
         return cls(np.array([-1.0, -1.0, 1.0, 1.0]), 1)
 
     @classmethod
-    def at_quantiles(cls, index: Floats, max_bends: int) -> "Basis":
+    def at_quantiles(cls, index: Floats, max_bends: int, n_rows: int = 0) -> "Basis":
         """Place knots for ``index`` (n,), with at most ``max_bends`` functions beyond a line.
 
-        Tied knots are merged. With few distinct values the degree falls, down to a line.
+        Tied knots are merged. With few distinct values the degree falls, down to a line. If
+        the index is only a sample of the rows that will be fitted, those are ``n_rows``.
         """
-        wanted = min(2 + max(round(guessed_total(len(index)) ** 0.2), 2), MOST_BENDS)
-        return learned(lambda: cls._placed(index, min(wanted, max_bends)))
-
-    @classmethod
-    def _placed(cls, index: Floats, most_bends: int) -> "Basis":
+        wanted = min(2 + max(round((n_rows or len(index)) ** 0.2), 2), MOST_BENDS)
         ordered = np.sort(index)
-        bends = min(most_bends, count_distinct(ordered) - 2)
+        bends = min(wanted, max_bends, count_distinct(ordered) - 2)
         if bends < 1:
             return cls.line()
         degree = min(bends + 1, 3)

@@ -8,6 +8,7 @@ from scipy.special import chdtri, ndtr
 from rcstat.estimation.index import IndexFit, LinkOptions, fit_index, fit_link, fit_straight, unit
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.misfit import candidate_pairs, score_candidates
+from rcstat.estimation.smoothing import IndexedLoss
 from rcstat.estimation.space import IndexSpace
 from rcstat.numerics.arrays import Floats
 
@@ -35,7 +36,10 @@ def find_turn(loss: Loss, space: IndexSpace, options: LinkOptions) -> Turn | Non
     def value(fit: IndexFit) -> float:
         return loss.exact(fit.link(space.points @ fit.direction)).value
 
-    plain = min((fit_link(loss, space, axis, options, n_searched=1) for axis in axes), key=value)
+    def along(axis: Floats) -> IndexFit:
+        return fit_link(IndexedLoss.of(loss, space.index(axis)), space, axis, options, n_searched=1)
+
+    plain = min(map(along, axes), key=value)
     free = fit_index(loss, space, options, axes)
     searched = 2 * (value(plain) - value(free)) > chdtri(len(space.prior), _OFF_THE_AXIS)
     fit = free if searched else plain

@@ -1,7 +1,8 @@
 """The averaged relative change among the people whom a fit ranks highest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,16 +10,15 @@ import pandas as pd
 from rcstat.evaluation.evaluator import Evaluator
 from rcstat.exceptions import InputError, RCStatWarning, require_choice, warn
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
-from rcstat.inference.aipw import AIPWScores
-from rcstat.inference.reference import require_alpha
+from rcstat.inference.reference import Reference, require_alpha
 from rcstat.inference.simultaneous import MaxT
 from rcstat.language import passed
 from rcstat.numerics.arrays import Bools, Floats, Ints
-from rcstat.numerics.totals import count, total, unwatched
-from rcstat.policy.sorted_sums import SortedSums
+from rcstat.policy.sorted_sums import SortedSums, in_order
 
 QUANTILES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
 _ESTIMATORS = ("dr", "ipw")
+SUBJECTS = {"arc": "The ARC", "test_ranking": "The test of the ranking"}
 _FOLD_NOISE = 0.35  # In the test of the ranking, between seeds, as found on real data.
 _TIED = 0.01  # Where more than this share of the rows tie at a cut, sampling does not move it.
 
@@ -37,7 +37,7 @@ def require_quantiles(quantiles: Any) -> Floats:
     return levels
 
 
-class Ranking:
+class Ranking(NamedTuple):
     """Who is at or above each weighted quantile of a priority.
 
     Attributes
@@ -46,19 +46,31 @@ class Ranking:
         The rows at or above each cut, and those beside a cut that sampling can move.
     """
 
-    def __init__(self, priority: Floats, weights: Floats, levels: Floats) -> None:
-        ordered = SortedSums.of(priority, weights)
+    top: Bools
+    near: Bools
+
+    @classmethod
+    def of(cls, priority: Floats, weights: Floats, levels: Floats) -> "Ranking":
+        """Rank some rows."""
+        steps, ordered = in_order(priority, weights)
+        return cls.of_steps(ordered, levels).at(steps)
+
+    @classmethod
+    def of_steps(cls, ordered: SortedSums, levels: Floats) -> "Ranking":
+        """Rank the steps that rows were summed at."""
+        n = ordered.counts.sum()
         cuts = ordered.passing((levels + 1e-9) * ordered.amounts.sum())
-        self.top = ordered.steps >= cuts[:, None]
-        self.near = np.zeros_like(self.top)
-        for near, cut in zip(self.near, cuts, strict=True):
-            if ordered.counts[cut] <= max(_TIED * ordered.counts.sum(), 1):
-                near[:] = ordered.around(cut, ordered.counts.sum())
+        near = [ordered.around(cut, n) & (ordered.counts[cut] <= max(_TIED * n, 1)) for cut in cuts]
+        return cls(np.arange(len(ordered.counts)) >= cuts[:, None], np.array(near))
+
+    def at(self, steps: Ints) -> "Ranking":
+        """Return that of the rows at some of those steps."""
+        return Ranking(self.top.take(steps, axis=1), self.near.take(steps, axis=1))
 
 
 def halves(benefits: Floats, weights: Floats) -> Bools:
     """Mark (2, n) the upper half of a ranking and the lower. Ties never leave the lower empty."""
-    (top,) = Ranking(benefits, weights, np.array([0.5])).top
+    (top,) = Ranking.of(benefits, weights, np.array([0.5])).top
     high = top & (benefits > benefits.min())
     return np.array([high, ~high])
 
@@ -74,6 +86,52 @@ def relative_change(sums: Floats, levels: Floats) -> tuple[Floats, Floats]:
     return (treated - control) / (treated + control), treated + control
 
 
+class TopSums(NamedTuple):
+    """The sums at k cuts from which the ARC and its linearised terms are made.
+
+    Attributes
+    ----------
+    arms, counts : (2, k) and (k,)
+        The arms' scores times their shares, and the rows, above each cut out of fold.
+    near : (folds, 2, k)
+        Under each fold's model, the arms' weighted scores beside each cut.
+    weights : (folds, 2, k)
+        The weights of the rows above each cut, and beside it. All rows have a ``size``.
+    """
+
+    arms: Floats
+    counts: Floats
+    near: Floats
+    weights: Floats
+    size: float
+
+    @classmethod
+    def of(cls, evaluator: Evaluator, rankings: list[Ranking]) -> "TopSums":
+        """Add up an evaluator's rows."""
+        sample, scores = evaluator.sample, evaluator.scores
+        top = evaluator.out_of_fold([each.top for each in rankings])
+        weighted = scores.arms * sample.weights * sample.exposure
+        near = np.array([weighted @ each.near.T for each in rankings])
+        weights = np.array([[marks @ sample.weights for marks in each] for each in rankings])
+        arms = (scores.arms * scores.shares) @ top.T
+        return cls(arms, top.sum(axis=1), near, weights, sample.weights.sum())
+
+    def terms(
+        self, evaluator: Evaluator, rankings: list[Ranking], levels: Floats
+    ) -> tuple[list[Floats], Floats]:
+        """Return the terms (k, n) under each fold's model, and their loadings (2, k, n)."""
+        values, totals = relative_change(self.arms, levels)
+        gradient = np.array([-1 - values, 1 - values]) / totals
+        excess = gradient.T @ evaluator.scores.arms
+        terms = []
+        for (top, _), near, (above, beside) in zip(rankings, self.near, self.weights, strict=True):
+            # A row above the cut displaces one at the cut, whose excess is lost.
+            margin = (gradient * near).sum(axis=0) / beside.clip(1e-300)
+            displaced = margin[:, None] * (top - above[:, None] / self.size)
+            terms.append(top * excess - displaced / evaluator.sample.exposure)
+        return terms, evaluator.out_of_fold([each.top for each in rankings]) * gradient[:, :, None]
+
+
 @dataclass(frozen=True)
 class ArcCurve:
     """The ARC (k,) at some quantiles, its covariance (k, k), and the rows (k,) behind each."""
@@ -82,36 +140,29 @@ class ArcCurve:
     values: Floats
     covariance: Floats
     counts: Ints
-    scores: AIPWScores
+    reference: Reference
 
     @classmethod
     def of(cls, evaluator: Evaluator, sign: float, levels: Floats) -> "ArcCurve":
         """Rank an evaluator's rows by benefit, and estimate the curve."""
-        sample = evaluator.sample
-        scores = evaluator.scores
-        rankings = [Ranking(sign * f, sample.weights, levels) for f in evaluator.log_ratios()]
-        top = evaluator.out_of_fold([ranking.top for ranking in rankings])
-        values, totals = relative_change(total((scores.arms * scores.shares) @ top.T), levels)
-        control, treated = scores.arms
-        excess = (treated - control - np.outer(values, treated + control)) / totals[:, None]
+        weights = evaluator.sample.weights
+        rankings = [Ranking.of(sign * f, weights, levels) for f in evaluator.log_ratios()]
+        sums = TopSums.of(evaluator, rankings)
+        covariance = evaluator.means(*sums.terms(evaluator, rankings, levels)).covariance
+        return cls.of_sums(levels, sums, covariance, evaluator.scores.reference)
 
-        @unwatched()
-        def terms(ranking: Ranking) -> Floats:
-            # A row above the cut displaces one at the cut, whose excess is lost.
-            near = ranking.near * sample.weights
-            margin = total((near * excess) @ sample.exposure) / total(near.sum(axis=1)).clip(1e-300)
-            share = total(ranking.top @ sample.weights) / total(sample.weights.sum())
-            displaced = margin[:, None] * (ranking.top - share[:, None]) / sample.exposure
-            return ranking.top * excess - displaced
-
-        loadings = top * (np.array([-1 - values, 1 - values]) / totals)[:, :, None]
-        covariance = evaluator.means(list(map(terms, rankings)), loadings).covariance
-        return cls(levels, values, covariance, count(top), scores)
+    @classmethod
+    def of_sums(
+        cls, levels: Floats, sums: TopSums, covariance: Floats, reference: Reference
+    ) -> "ArcCurve":
+        """Estimate it from the sums of all rows, and the covariance of their terms."""
+        values, _ = relative_change(sums.arms, levels)
+        return cls(levels, values, covariance, np.rint(sums.counts).astype(int), reference)
 
     def table(self, alpha: float, log_scale: bool) -> pd.DataFrame:
         """Return the curve with its pointwise intervals and its simultaneous band."""
         se = np.sqrt(np.diag(self.covariance).clip(0))
-        reference = self.scores.reference
+        reference = self.reference
         criticals = (reference, MaxT.of(self.covariance, reference))
         pointwise, band = (self._ends(each.critical(alpha) * se, log_scale) for each in criticals)
         columns = {"arc": self.values, "se": se, "ci_lower": pointwise[0], "ci_upper": pointwise[1]}
@@ -127,34 +178,38 @@ class ArcCurve:
         return np.where(inside, ends, self.values + margins)
 
 
-def arc_table(fit: Fit, newdata: Any, quantiles: Any, estimator: str, alpha: float) -> pd.DataFrame:
-    """Return the ARC curve on new data, or else on the training rows."""
+def curve_of(fit: Fit, newdata: Any, levels: Floats, estimator: str, need: str) -> ArcCurve:
+    """Estimate the curve on new data, or else on the training rows."""
+    evaluator = replace(Evaluator.of(fit, newdata, need), estimator=estimator)
+    evaluator.warn_of_overlap(SUBJECTS[need])
+    return ArcCurve.of(evaluator, fit.study.benefit_sign, levels)
+
+
+CurveOf = Callable[[Fit, Any, Floats, str, str], ArcCurve]
+
+
+def arc_table(
+    fit: Fit, newdata: Any, quantiles: Any, estimator: str, alpha: float, find: CurveOf
+) -> pd.DataFrame:
+    """Return the ARC curve that ``find`` estimates, as a table."""
     require_choice("estimator", estimator, _ESTIMATORS)
     levels = require_quantiles(quantiles)
     require_alpha(alpha)
-    if newdata is None and fit.dask is not None:
-        return fit.dask.ask(arc_table, None, levels, estimator, alpha, bands=False)
-    evaluator = replace(Evaluator.of(fit, newdata, "arc"), estimator=estimator)
-    evaluator.warn_of_overlap("The ARC")
-    curve = ArcCurve.of(evaluator, fit.study.benefit_sign, levels)
+    curve = find(fit, newdata, levels, estimator, "arc")
     # On the training rows, the variance for a learned ranking already covers the skew.
     return curve.table(alpha, log_scale=newdata is not None)
 
 
-def ranking_test(fit: Fit, newdata: Any, estimator: str) -> pd.Series:
+def ranking_test(fit: Fit, newdata: Any, estimator: str, find: CurveOf) -> pd.Series:
     """Test that the benefit rises toward the top of the ranking, against no rise.
 
     The estimate is the mean over the deciles of ``ARC(tau) - ARC(0)``, weighted by ``1 - tau``
     because the small groups at the top are the noisiest. A constant ratio makes it zero.
     """
     require_choice("estimator", estimator, _ESTIMATORS)
-    if newdata is None and fit.dask is not None:
-        return fit.dask.ask(ranking_test, None, estimator, bands=False)
-    evaluator = replace(Evaluator.of(fit, newdata, "test_ranking"), estimator=estimator)
-    evaluator.warn_of_overlap("The test of the ranking")
     sign = fit.study.benefit_sign
     levels = np.array(QUANTILES)
-    curve = ArcCurve.of(evaluator, sign, levels)
+    curve = find(fit, newdata, levels, estimator, "test_ranking")
     contrast = sign * np.r_[-1, (1 - levels[1:]) / (1 - levels[1:]).sum()]
     estimate = float(contrast @ curve.values)
     se = float(np.sqrt(max(contrast @ curve.covariance @ contrast, 0)))
@@ -162,8 +217,8 @@ def ranking_test(fit: Fit, newdata: Any, estimator: str) -> pd.Series:
     # Folds agree on a direction whichever way the noise in the sample leans, so a ranking that was
     # learned from these rows can look good in two ways.
     sides = 1 if newdata is not None else 2
-    pvalue = min(sides * float(curve.scores.reference.upper_tail(statistic)), 1.0)
-    critical = curve.scores.reference.critical(SIGNIFICANCE)
+    pvalue = min(sides * float(curve.reference.upper_tail(statistic)), 1.0)
+    critical = curve.reference.critical(SIGNIFICANCE)
     if newdata is None and abs(statistic - critical) < 2 * _FOLD_NOISE:
         warn(
             f"This p-value is so near {SIGNIFICANCE} that another random_state, which draws other "

@@ -136,7 +136,7 @@ def calibration(evaluator: Evaluator, alpha: float, findings: list[str]) -> pd.D
     scores = evaluator.scores
     by_fold = evaluator.log_ratios()
     levels = np.arange(_N_GROUPS) / _N_GROUPS
-    groups = [_groups(Ranking(f, sample.weights, levels)) for f in by_fold]
+    groups = [_groups(Ranking.of(f, sample.weights, levels)) for f in by_fold]
     used = np.unique(evaluator.out_of_fold(groups))[:, None]
     members = evaluator.out_of_fold(groups) == used
     log_ratio = evaluator.out_of_fold(by_fold)

@@ -1,6 +1,6 @@
 """Out-of-fold AIPW scores, and the means that judge a policy, a ranking or a subgroup by them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,22 +12,18 @@ from rcstat.fitted.fit import BaseFit
 from rcstat.inference.aipw import AIPWScores
 from rcstat.inference.average import Average
 from rcstat.inference.effect_model import EffectModel
-from rcstat.inference.populations import Population
-from rcstat.inference.strata import Stratum
+from rcstat.inference.reference import Reference
 from rcstat.inference.sums import Means
 from rcstat.nuisance.arms import cross_fit
 from rcstat.nuisance.censoring import with_pseudo_outcome
 from rcstat.nuisance.spec import without_predictions
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats, Ints, weighted_mean
-from rcstat.numerics.totals import roughly, total, unwatched
 from rcstat.policy.assignment import Assignment
 
 # For a rule that is all noise, with many covariates, the folds' covariance is 0.7 of half of the
 # summed squared spread between five fits. So half is a little on the safe side.
 _INSTABILITY = 0.5
-# A heavy row in a small subgroup lowers the degrees of freedom too, so it is inflated less.
-_SUBGROUP_LEVERAGE = 0.5
 
 
 class PolicyScores(NamedTuple):
@@ -50,12 +46,27 @@ class PolicyScores(NamedTuple):
     def gain_over(self, other: "PolicyScores", sign: float) -> "PolicyScores":
         """Return the terms of the improvement on another policy."""
         gaps = self.terms - other.terms
-        with roughly():
-            gap, size = total(np.array([np.abs(gaps).sum(), np.abs(self.terms).sum()]))
-        if gap < 1e-13 * size:
+        if np.abs(gaps).sum() < 1e-13 * np.abs(self.terms).sum():
             gaps = np.zeros_like(gaps)  # The two are one, and rounding must not tell them apart.
         shift = self.probabilities - other.probabilities
         return PolicyScores(sign * gaps, sign * shift, self.variance + other.variance)
+
+
+class Usage(NamedTuple):
+    """What an assignment does with some rows.
+
+    Attributes
+    ----------
+    mix, cost
+        Each arm's share (K,) of the people, and under a limit their mean cost.
+    price, shift
+        What one more unit of cost would buy at the margin, in the outcome and in that mix.
+    """
+
+    mix: Floats
+    cost: float = 0.0
+    price: float = 0.0
+    shift: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -122,52 +133,74 @@ class Evaluator:
         spread of the terms between models measures it, and vanishes as the model settles.
         """
         found = self.scores.means(self.out_of_fold(by_fold), loadings)
-        if len(by_fold) == 1:
-            return found
-        centre = np.mean(by_fold, axis=0)
-        between = sum(self.scores.means(terms - centre).covariance for terms in by_fold)
-        return found._replace(covariance=found.covariance + _INSTABILITY * between)
+        return with_instability(found, list(map(self.scores.means, deviations(by_fold))))
 
-    def terms(self, assignment: Assignment, scores: Floats | None = None) -> Floats:
+    def usage(self, assignment: Assignment) -> Usage:
+        """Measure an assignment on these rows."""
+        probabilities, margin, costs = assignment
+        weights = self.sample.weights
+        mix = probabilities @ weights / weights.sum()
+        if margin is None or costs is None:
+            return Usage(mix)
+        spent = weighted_mean(_by_row(probabilities, costs), weights)
+        cost = _by_row(margin, costs) @ weights or np.inf
+        gain = _by_row(margin, self.scores.arms) @ (weights * self.sample.exposure)
+        return Usage(mix, spent, float(gain / cost), margin @ weights / cost)
+
+    def terms(self, assignment: Assignment, usage: Usage, scores: Floats | None = None) -> Floats:
         """Return each row's score (n,) under an assignment. By default the scores are AIPW's.
 
         Under a budget, a row that spends more than its share pushes out people at the margin, and
         their gain is taken off its score. That has mean zero, and matters only to the variance.
         """
-        sample = self.sample
-        scores = self.scores.arms if scores is None else scores
-        probabilities, margin, costs = assignment
-        terms = np.einsum("kn,kn->n", probabilities, scores)
-        if margin is None or costs is None:
+        probabilities, _, costs = assignment
+        terms = _by_row(probabilities, self.scores.arms if scores is None else scores)
+        if costs is None:
             return terms
-        with unwatched():
-            cost = total(np.einsum("kn,kn->n", margin, costs) @ sample.weights)
-            gain = total(np.einsum("kn,kn->n", margin, scores) @ (sample.weights * sample.exposure))
-        spending = np.einsum("kn,kn->n", probabilities, costs)
-        excess = spending - weighted_mean(spending, sample.weights)
-        return terms - (gain / cost if cost else 0.0) * excess / sample.exposure
+        excess = _by_row(probabilities, costs) - usage.cost
+        return terms - usage.price * excess / self.sample.exposure
 
-    def policy(self, *by_fold: Assignment) -> PolicyScores:
+    def policy(self, *by_fold: Assignment, usages: Sequence[Usage] = ()) -> PolicyScores:
         """Score a fixed policy, or one that has a version for each fold."""
-        terms = np.array([self.terms(each) for each in by_fold])
+        terms = np.array(list(map(self.terms, by_fold, usages or map(self.usage, by_fold))))
         return PolicyScores(terms, self.out_of_fold([each.probabilities for each in by_fold]))
 
     def value(self, policy: PolicyScores, alpha: float) -> dict[str, float]:
         """Return the mean outcome under a policy, or its gain, with an interval."""
-        by_fold = list(policy.terms[:, None])
-        covariance = self.means(by_fold, policy.probabilities[:, None]).covariance
-        se = float(np.sqrt(max(covariance[0, 0], 0) + policy.variance))
-        estimate = float(self.scores.mean(self.out_of_fold(by_fold)[0]))
-        margin = self.scores.reference.critical(alpha) * se
-        ends = {"ci_lower": estimate - margin, "ci_upper": estimate + margin}
-        return {"estimate": estimate, "se": se, **ends}
+        found = self.means(list(policy.terms[:, None]), policy.probabilities[:, None])
+        se = np.sqrt(found.errors[0] ** 2 + policy.variance)
+        return with_interval(found.estimates[0], se, self.scores.reference, alpha)
 
     def within(self, rows: Ints) -> "Evaluator":
         """Return that of a subgroup. Its scores rescale the outcome model to its own rows."""
         return Evaluator(self.sample.take(rows), self.nuisances.take(rows))
 
-    def stratum(self) -> Stratum:
-        """Return the two arms' means and their comparisons, as for a subgroup."""
-        population = Population.of(self.sample, self.nuisances, "all")
-        scores = AIPWScores.of(self.sample, self.nuisances, "dr", population, _SUBGROUP_LEVERAGE)
-        return Stratum.of(self.sample, population, scores)
+
+def _by_row(probabilities: Floats, values: Floats) -> Floats:
+    return np.einsum("kn,kn->n", probabilities, values)
+
+
+def deviations(by_fold: Sequence[Floats]) -> Iterator[Floats]:
+    """Yield how each fold's model's terms differ from the models' mean, if there are several."""
+    if len(by_fold) > 1:
+        centre = np.mean(by_fold, axis=0)
+        yield from (terms - centre for terms in by_fold)
+
+
+def with_instability(found: Means, of_deviations: Sequence[Means]) -> Means:
+    """Add the covariance between folds to that of some means."""
+    between = sum(each.covariance for each in of_deviations)
+    return found._replace(covariance=found.covariance + _INSTABILITY * between)
+
+
+def with_interval(
+    estimate: float, se: float, reference: Reference, alpha: float
+) -> dict[str, float]:
+    """Return a row of a table of estimates."""
+    margin = reference.critical(alpha) * se
+    return {
+        "estimate": estimate,
+        "se": se,
+        "ci_lower": estimate - margin,
+        "ci_upper": estimate + margin,
+    }

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from operator import or_
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ import pandas as pd
 
 from rcstat.design.sample import Sample
 from rcstat.design.setup import Training
+from rcstat.design.study import Study
 from rcstat.estimation.fit import FitOptions
 from rcstat.exceptions import InputError, listed, warn
 from rcstat.fitted.fit import Fit
@@ -22,26 +22,23 @@ from rcstat.frames.columns import (
     date_error,
     is_date,
     is_number,
-    is_text,
     plain,
 )
-from rcstat.frames.frame import Frame, one_per_row
+from rcstat.frames.frame import one_per_row
 from rcstat.frames.labels import MISSING, find, lookalikes
-from rcstat.frames.partitions import empty_of, not_on_dask
 from rcstat.language import TIDY_TEXT, Code, literal
 from rcstat.nuisance.arms import predict_all_rows
 from rcstat.nuisance.crossfit import NuisanceModels
 from rcstat.nuisance.folds import split
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.threads import one_thread
-from rcstat.numerics.totals import in_blocks, joined, learned
 
 BASELINE_RISK = "baseline_risk"
-_QUARTILES = (0.25, 0.5, 0.75)
-_RISK_LEVELS = ["Q1 (lowest)", "Q2", "Q3", "Q4 (highest)"]
+QUARTILES = (0.25, 0.5, 0.75)
+RISK_LEVELS = ["Q1 (lowest)", "Q2", "Q3", "Q4 (highest)"]
 _RISK_FOLDS = 10
 _FEW_VALUES = 5
-_MOST_LEVELS = 50
+MOST_LEVELS = 50
 
 
 @dataclass(frozen=True)
@@ -56,6 +53,47 @@ class Grouping:
     codes: Ints
     points: Floats | None = None
     out_of_fold: bool = False
+    is_numeric: bool = True
+
+    @classmethod
+    def of(cls, name: str, column: pd.Series, points: Floats | None) -> "Grouping":
+        """Find a column's levels. A number is cut at ``points``, or else at its quartiles."""
+        raw = column.reset_index(drop=True)
+        is_numeric = is_number(as_covariate(raw, name))
+        column = (as_numbers if is_numeric else clean)(raw, name)
+        if is_date(column):
+            raise date_error(name)
+        if points is not None and not is_numeric:
+            raise InputError(
+                f"{name!r} does not hold numbers, so it cannot be cut. Remove its cuts."
+            )
+        values = column.dropna().drop_duplicates()
+        if points is None and is_numeric and len(values) > _FEW_VALUES:
+            points = _quartiles(column.to_numpy())
+        levels: list[Label]
+        if points is None:
+            levels = [plain(value) for value in values.sort_values()]
+            _check_levels(name, levels)
+        else:
+            levels = list(_intervals(points))
+        if column.hasnans and MISSING not in levels:
+            levels.append(MISSING)
+        grouping = cls(name, levels, np.empty(0, dtype=int), points, is_numeric=is_numeric)
+        return replace(grouping, codes=grouping.encode(column))
+
+    def encode(self, column: pd.Series) -> Ints:
+        """Return the places among the levels of any rows' values."""
+        column = (as_numbers if self.is_numeric else clean)(column, self.name)
+        if self.points is None:
+            own, values = pd.factorize(column)
+            codes = np.array([*(find(value, self.levels) for value in values), -1])[own]
+        else:
+            numbers = column.to_numpy()
+            codes = np.searchsorted(self.points, numbers)
+            # A float32 of 0.3 is a little more than a cut at 0.3, and still belongs below it.
+            below = self.points[np.maximum(codes - 1, 0)]
+            codes -= (codes > 0) & (numbers % 1 > 0) & (numbers == below.astype(np.float32))
+        return np.where(column.isna(), find(MISSING, self.levels), codes)
 
 
 def by_imputation(fits: list[Fit], by: list[Any], cuts: Any) -> list[list[Grouping]]:
@@ -75,8 +113,20 @@ def by_imputation(fits: list[Fit], by: list[Any], cuts: Any) -> list[list[Groupi
 
 def groupings(fit: Fit, by: Any, cuts: Any) -> list[Grouping]:
     """Read the user's columns, and cut those that are numbers."""
-    training = fit.setup.rows("subgroups")
-    columns = _columns(fit, training, by)
+    columns, points = variables(fit.study, fit.setup.rows("subgroups"), by, cuts)
+    return [
+        replace(_by_risk(fit, points.get(name)), out_of_fold=True)
+        if column is None
+        else Grouping.of(name, column, points.get(name))
+        for name, column in columns.items()
+    ]
+
+
+def variables(
+    study: Study, training: Training, by: Any, cuts: Any
+) -> tuple[dict[str, pd.Series | None], dict[str, Floats]]:
+    """Return each variable's values on the rows used, and any cuts. The baseline risk has None."""
+    columns = _columns(study, training, by)
     if cuts is not None and not isinstance(cuts, Mapping):
         if len(columns) > 1:
             example = Code("{'age': [50, 65]}", "list(age = c(50, 65))")
@@ -84,27 +134,10 @@ def groupings(fit: Fit, by: Any, cuts: Any) -> list[Grouping]:
         cuts = dict.fromkeys(columns, cuts)
     if unknown := [name for name in cuts or {} if name not in columns]:
         raise InputError(f"cuts names {listed(unknown)}, which by does not. Add it, or remove it.")
-    points = {name: _points(name, given) for name, given in (cuts or {}).items()}
-    return [
-        replace(_by_risk(fit, points.get(name)), out_of_fold=True)
-        if column is None
-        else _of(name, column, points.get(name))
-        for name, column in columns.items()
-    ]
+    return columns, {name: _points(name, given) for name, given in (cuts or {}).items()}
 
 
-def dask_columns(setup: Any, by: Any) -> list[str]:
-    """Return the columns of a Dask frame that ``by`` names. Refuse values for its rows."""
-    wanted = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
-    if not all(isinstance(each, str) for each in wanted):
-        raise not_on_dask("Passing by as values", "make them a column, and pass its name")
-    frame = Frame(empty_of(setup.data))
-    return [frame.resolve(name) for name in wanted if name != BASELINE_RISK or name in frame]
-
-
-def _columns(fit: Fit, training: Training, by: Any) -> dict[str, pd.Series | None]:
-    """Return each variable's values on the rows used. The baseline risk has None."""
-    study = fit.study
+def _columns(study: Study, training: Training, by: Any) -> dict[str, pd.Series | None]:
     if isinstance(by, pd.DataFrame):
         by = [column for _, column in by.items()]
     wanted = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
@@ -151,53 +184,11 @@ def _points(name: str, given: Any) -> Floats:
     return points[np.isfinite(points)]
 
 
-def _of(name: str, column: pd.Series, points: Floats | None) -> Grouping:
-    raw = column.reset_index(drop=True)
-    is_numeric = learned(lambda: is_number(as_covariate(raw, name)))
-    column = (as_numbers if is_numeric else clean)(raw, name)
-    if is_date(column):
-        raise date_error(name)
-    if points is not None and not is_numeric:
-        raise InputError(f"{name!r} does not hold numbers, so it cannot be cut. Remove its cuts.")
-    levels: list[Label] = []
-    if points is None:
-        levels = _distinct(column, _FEW_VALUES + 1 if is_numeric else None)
-    if points is None and not (is_numeric and len(levels) > _FEW_VALUES):
-        _check_levels(name, levels)
-        own, values = pd.factorize(column)
-        codes = np.array([*(find(value, levels) for value in values), -1])[own]
-    else:
-        numbers = column.to_numpy()
-        points = learned(lambda: _quartiles(numbers)) if points is None else points
-        codes = np.searchsorted(points, numbers)
-        # A float32 of 0.3 is a little more than a cut at 0.3, and still belongs below it.
-        below = points[np.maximum(codes - 1, 0)]
-        codes -= (codes > 0) & (numbers % 1 > 0) & (numbers == below.astype(np.float32))
-        levels = list(_intervals(points))
-    is_missing = column.isna().to_numpy()
-    if joined(frozenset([True] if is_missing.any() else []), or_):
-        levels = levels if MISSING in levels else [*levels, MISSING]
-        codes = np.where(is_missing, levels.index(MISSING), codes)
-    return Grouping(name, levels, codes, points)
-
-
-def _distinct(column: pd.Series, most: int | None) -> list[Label]:
-    """Return a cleaned column's first few values, or all, as a categorical orders them."""
-    values = column.dropna().drop_duplicates().iloc[:most]
-    own = [plain(value) for value in values.sort_values()]
-    if not in_blocks():
-        return own
-    every = joined(frozenset(own[: _MOST_LEVELS + 1]), or_)
-    is_declared = isinstance(column.dtype, pd.CategoricalDtype) and not is_text(column)
-    declared = learned(lambda: list(map(plain, column.cat.categories)) if is_declared else [])
-    rest = sorted(every - set(declared), key=None if most else str)
-    return [level for level in declared if level in every] + rest
-
-
 def _check_levels(name: str, levels: list[Label]) -> None:
-    if len(levels) > _MOST_LEVELS:
+    if len(levels) > MOST_LEVELS:
         raise InputError(
-            f"{name!r} has {len(levels):,} levels, and subgroups takes {_MOST_LEVELS}. Merge them."
+            f"{name!r} has at least {len(levels):,} levels, and subgroups takes {MOST_LEVELS}. "
+            "Merge them."
         )
     if alike := lookalikes(levels):
         warn(
@@ -214,7 +205,7 @@ def _quartiles(numbers: Floats) -> Floats:
     known = np.sort(numbers[np.isfinite(numbers)])
     below_top = known[known < known[-1]][-1]
     points = []
-    for point in np.minimum(np.quantile(known, _QUARTILES, method="lower"), below_top):
+    for point in np.minimum(np.quantile(known, QUARTILES, method="lower"), below_top):
         for digits in range(1, 18):
             short = float(f"{point:.{digits}g}")
             counts = np.searchsorted(known, [point, short], "right")
@@ -238,24 +229,17 @@ def _by_risk(fit: Fit, points: Floats | None) -> Grouping:
     """
     sample = fit.setup.rows("subgroups").sample
     options = fit.options
-    if sample.full_data is not None:
-        # The rows that a model learned from are too many for a fold to move it.
-        risk = fit.nuisances.means[0]
-        if points is not None:
-            return _of(BASELINE_RISK, pd.Series(risk), points)
-        cuts = learned(lambda: np.quantile(risk, _QUARTILES))
-        return Grouping(BASELINE_RISK, list(_RISK_LEVELS), np.searchsorted(cuts, risk))
     parts = split(sample, _RISK_FOLDS, np.random.default_rng([options.seed, 3]))
     parts = [part for part in parts if len(part)]
     with one_thread():
         risk = _control_means(sample, options, parts)
     if points is not None:
-        return _of(BASELINE_RISK, pd.Series(risk), points)
+        return Grouping.of(BASELINE_RISK, pd.Series(risk), points)
     codes = np.empty(len(sample), dtype=int)
     for part in parts:
-        codes[part] = np.searchsorted(np.quantile(risk[part], _QUARTILES), risk[part])
+        codes[part] = np.searchsorted(np.quantile(risk[part], QUARTILES), risk[part])
     used, codes = np.unique(codes, return_inverse=True)
-    return Grouping(BASELINE_RISK, [_RISK_LEVELS[k] for k in used], codes)
+    return Grouping(BASELINE_RISK, [RISK_LEVELS[k] for k in used], codes)
 
 
 def _control_means(sample: Sample, options: FitOptions, parts: list[Ints]) -> Floats:

@@ -11,12 +11,11 @@ from rcstat.numerics.arrays import Floats, Ints
 _SCALES = ("index", "difference", "control", "treated")
 
 
-def follows_predictions(fits: list[Fit], codes: Ints) -> bool:
+def follows_predictions(fits: list[Fit], covariates: Floats, codes: Ints) -> bool:
     """Say whether some levels (n,) are ranges of a prediction, and not simply of the covariates.
 
     There is one fit for each arm but the control.
     """
-    covariates, _ = fits[0].setup.covariates(None, "subgroups")
     plain = covariates[0] if covariates.ndim == 3 else covariates
     if np.ptp(codes) == 0:
         return False

@@ -65,4 +65,4 @@ def _score(evaluator: Evaluator, rule: Rule, rows: Ints, options: FitOptions) ->
     sample = evaluator.sample
     effects = PredictedEffects.of(rule, [refit(sample, rows, options)], sample.covariates)
     assignment = Allocation(rule, effects).assignment(sample.weights)
-    return np.vstack([evaluator.terms(assignment), assignment.probabilities])
+    return np.vstack([evaluator.policy(assignment).terms, assignment.probabilities])

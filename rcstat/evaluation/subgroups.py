@@ -1,23 +1,32 @@
 """The ratio and the difference at each level of some columns, with tests of interaction."""
 
-from functools import partial
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from rcstat.design.horizon import CENSORED
 from rcstat.design.sample import Sample
-from rcstat.evaluation.evaluator import Evaluator
-from rcstat.evaluation.grouping import Grouping, by_imputation, dask_columns
+from rcstat.design.tally import Tally
+from rcstat.evaluation.grouping import Grouping, by_imputation
 from rcstat.evaluation.own_predictions import follows_predictions
 from rcstat.exceptions import listed, warn
 from rcstat.fitted.fit import BaseFit, Fit
+from rcstat.inference.aipw import ArmSums, ScoreTotals
+from rcstat.inference.populations import Population
 from rcstat.inference.reference import require_alpha
 from rcstat.inference.rubin import pool_strata
-from rcstat.inference.strata import Comparison, Stratum, equality_test, ratio_interval, varies
-from rcstat.numerics.arrays import Bools, Ints
-from rcstat.numerics.totals import apart, count, learned, total
+from rcstat.inference.strata import (
+    STRATUM_LEVERAGE,
+    Comparison,
+    Stratum,
+    equality_test,
+    has_ratio,
+    ratio_interval,
+    varies,
+)
+from rcstat.numerics.arrays import Bools, Floats, Ints
 
 _RATIO = ["ratio", "ci_lower", "ci_upper"]
 _DIFFERENCE = ["difference", "difference_ci_lower", "difference_ci_upper"]
@@ -32,10 +41,34 @@ _FEW_EVENTS = 10
 Row = dict[str, Any]
 
 
+class Level(NamedTuple):
+    """One contrast's results in a subgroup. There is no ``stratum`` if an arm has no rows.
+
+    ``never_followed`` (2,) marks the arms in which no one reached a censored outcome's horizon.
+    """
+
+    tally: Tally
+    stratum: Stratum | None
+    never_followed: Bools
+
+    @classmethod
+    def of(cls, fit: Fit, rows: Ints) -> "Level":
+        """Score some training rows, with the outcome model rescaled to them."""
+        sample = fit.setup.rows("subgroups").sample.take(rows)
+        tally = Tally.of(sample).of_arms(sample.arms.places)
+        if not tally.rows.all():
+            return cls(tally, None, np.zeros(2, dtype=bool))
+        nuisances = fit.nuisances.take(rows)
+        population = Population.of(sample, nuisances, "all")
+        totals = ScoreTotals.of(sample, nuisances, population)
+        sums = None
+        if has_ratio(tally, totals):
+            sums = ArmSums.of(sample, nuisances, population, totals, STRATUM_LEVERAGE)
+        return cls(tally, Stratum.of(tally, totals, sums, sample.ceiling), _never_followed(sample))
+
+
 def subgroups(fit: BaseFit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
     """Return one row for each contrast, variable and level."""
-    if fit.dask is not None:
-        return fit.dask.ask(subgroups, by, alpha, cuts, columns=dask_columns(fit.setup, by))
     return subgroups_of_members(fit, [by] * len(fit.contrasts[0].members), alpha, cuts)
 
 
@@ -43,16 +76,37 @@ def subgroups_of_members(fit: BaseFit, by: list[Any], alpha: float, cuts: Any) -
     """The same, with a ``by`` for each imputation."""
     require_alpha(alpha)
     groups = by_imputation(fit.contrasts[0].members, by, cuts)
-    circular = _from_predictions(fit.contrasts, groups)
-    return _with_holm(fit.stacked(lambda each: _table(each.members, groups, circular, alpha)))
+    firsts = [each[0] for each in groups]
+
+    def levels(contrast: Fit, variable: int, code: int) -> list[Level]:
+        pairs = zip(contrast.members, groups[variable], strict=True)
+        return [Level.of(member, np.flatnonzero(each.codes == code)) for member, each in pairs]
+
+    covariates, _ = fit.contrasts[0].setup.covariates(None, "subgroups")
+    return subgroup_table(fit, firsts, covariates, levels, alpha)
 
 
-def _from_predictions(fits: list[Fit], variables: list[list[Grouping]]) -> list[str]:
+def subgroup_table(
+    fit: BaseFit,
+    groupings: list[Grouping],
+    covariates: Floats,
+    levels: Callable[[Fit, int, int], list[Level]],
+    alpha: float,
+) -> pd.DataFrame:
+    """Lay out the ``levels(contrast, variable, code)``, of which each imputation has one.
+
+    ``covariates`` are those of the rows that the groupings have codes for.
+    """
+    circular = _from_predictions(fit.contrasts, groupings, covariates)
+    return _with_holm(fit.stacked(lambda each: _table(each, groupings, levels, circular, alpha)))
+
+
+def _from_predictions(fits: list[Fit], groupings: list[Grouping], covariates: Floats) -> list[str]:
     """Name the variables that were made from the predictions of any arm's fit, and warn."""
     found = [
         grouping.name
-        for grouping, *_ in variables
-        if not grouping.out_of_fold and learned(partial(follows_predictions, fits, grouping.codes))
+        for grouping in groupings
+        if not grouping.out_of_fold and follows_predictions(fits, covariates, grouping.codes)
     ]
     if found:
         warn(
@@ -74,20 +128,19 @@ def _with_holm(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _table(
-    fits: list[Fit], variables: list[list[Grouping]], circular: list[str], alpha: float
+    fit: Fit,
+    groupings: list[Grouping],
+    levels: Callable[[Fit, int, int], list[Level]],
+    circular: list[str],
+    alpha: float,
 ) -> pd.DataFrame:
-    """There is one fit, and one grouping of each variable, for each imputation."""
     rows: list[Row] = []
     keys = []
-    for groupings in variables:
-        grouping = groupings[0]
-        found = [
-            _level(fits, [np.flatnonzero(each.codes == code) for each in groupings], alpha)
-            for code in range(len(grouping.levels))
-        ]
+    for place, grouping in enumerate(groupings):
+        found = [_row(fit, levels(fit, place, code), alpha) for code in range(len(grouping.levels))]
         tested = [log_ratio for _, log_ratio in found if log_ratio is not None]
         has_test = len(tested) > 1 and grouping.name not in circular
-        pvalue = equality_test(tested, fits[0].reference) if has_test else np.nan
+        pvalue = equality_test(tested, fit.reference) if has_test else np.nan
         for row, log_ratio in found:
             if grouping.name in circular:
                 row["note"].append(_CIRCULAR)
@@ -124,38 +177,31 @@ def _index(keys: list[tuple[str, Any]]) -> pd.MultiIndex:
     return pd.MultiIndex([pd.Index(v, dtype=object) for v in values], codes, names=_NAMES)
 
 
-@apart()
-def _level(fits: list[Fit], members: list[Ints], alpha: float) -> tuple[Row, Comparison | None]:
+def _row(fit: Fit, levels: list[Level], alpha: float) -> tuple[Row, Comparison | None]:
     """Return a level's row, and its log ratio if it has enough events for the test.
 
     Counts are averaged over any imputations, and notes are for the one that has least to go on.
     """
-    fit = fits[0]
-    evaluators = [
-        Evaluator(each.setup.rows("subgroups").sample, each.nuisances).within(rows)
-        for each, rows in zip(fits, members, strict=True)
-    ]
-    samples = [each.sample for each in evaluators]
-    seen = [count(each.seen[each.paired]) for each in samples]
-    n = round(np.mean([total(len(each.paired)) for each in samples]))
-    row: Row = {"n": n, "events": round(np.mean(seen)), "note": []}
-    for sample in samples:
-        if lacking := _lacking(fit, count(sample.received) == 0):
+    tallies = [each.tally for each in levels]
+    n, n_events = np.mean([(each.n, each.events.sum()) for each in tallies], axis=0)
+    row: Row = {"n": round(n), "events": round(n_events), "note": []}
+    for tally in tallies:
+        if lacking := _lacking(fit, tally.rows == 0):
             return row | {"note": [f"no rows in {lacking}"]}, None
-    strata = [each.stratum() for each in evaluators]
+    strata = [each.stratum for each in levels if each.stratum]
     stratum = pool_strata(strata)
     row |= dict(zip(_MEANS, stratum.means, strict=True))
     if stratum.log_ratio is None or stratum.difference is None:
         row["difference"] = stratum.means[1] - stratum.means[0]
         worst = [each.log_ratio is None for each in strata].index(True)
-        return row | {"note": [_why_no_ratio(fit, samples[worst], strata[worst])]}, None
+        return row | {"note": [_why_no_ratio(fit, tallies[worst], strata[worst])]}, None
     row |= dict(zip(_RATIO, ratio_interval(stratum.log_ratio, alpha), strict=True))
     ends = stratum.difference.estimate + np.array([0, -1, 1]) * stratum.difference.margin(alpha)
     row |= dict(zip(_DIFFERENCE, ends, strict=True))
-    events, what = min(map(_fewest_events, samples))
+    events, what = min(map(_fewest_events, tallies))
     if events < _FEW_EVENTS:
         row["note"].append(f"few {what}")
-    if lacking := _lacking(fit, np.any(list(map(_never_followed, samples)), axis=0)):
+    if lacking := _lacking(fit, np.any([each.never_followed for each in levels], axis=0)):
         row["note"].append(f"not to be trusted: no one followed to the horizon in {lacking}")
     if not stratum.trusted:
         row["note"].append("not to be trusted: poor overlap")
@@ -172,17 +218,15 @@ def _never_followed(sample: Sample) -> Bools:
     return censored & ~(arms & (times >= horizon.time)).any(axis=1)
 
 
-def _fewest_events(sample: Sample) -> tuple[int, str]:
+def _fewest_events(tally: Tally) -> tuple[int, str]:
     """Count the independent units with an event in the arm that has fewer, and name them.
 
     Where nearly all of both arms have a binary event, those without it are the rare ones.
     """
-    sample = sample.take(sample.paired)
-    event = sample.seen != 0
-    fewest = min(sample.count_units(event & arm) for arm in sample.received)
-    if sample.event_value is not None and (spared := sample.count_units(~event)) < fewest:
+    fewest = int(tally.units[1].min())
+    if tally.event_value is not None and (spared := tally.n_units(without_event=True)) < fewest:
         return spared, "without the event"
-    return fewest, "events" if sample.groups is None else "clusters with events"
+    return fewest, "events" if tally.by_cluster is None else "clusters with events"
 
 
 def _lacking(fit: Fit, lacks: Any) -> str:
@@ -192,12 +236,11 @@ def _lacking(fit: Fit, lacks: Any) -> str:
     return f"the arm {arms.control if lacks[0] else arms.treated}" if lacks.any() else ""
 
 
-def _why_no_ratio(fit: Fit, sample: Sample, stratum: Stratum) -> str:
-    quiet = count(sample.received & (sample.seen != 0)) == 0
-    if lacking := _lacking(fit, quiet):
+def _why_no_ratio(fit: Fit, tally: Tally, stratum: Stratum) -> str:
+    if lacking := _lacking(fit, tally.events == 0):
         return f"no events in {lacking}"
     if lacking := _lacking(fit, stratum.means <= 0):
         return f"a mean of zero or less in {lacking}"
-    if not varies(sample):
+    if not varies(tally):
         return "the outcome does not vary"
-    return f"one {'row' if sample.groups is None else 'cluster'} in an arm"
+    return f"one {'row' if tally.by_cluster is None else 'cluster'} in an arm"

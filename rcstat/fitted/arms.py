@@ -50,9 +50,6 @@ class ArmsFit(BaseFit):
     def contrasts(self) -> list[Fit]:
         return list(self.fits.values())
 
-    def with_contrasts(self, contrasts: list[Fit], **changes: Any) -> "ArmsFit":
-        return replace(self, fits=dict(zip(self.fits, contrasts, strict=True)), **changes)
-
     def of_arm(self, label: Any) -> Fit:
         """Return the fit of an arm that the user names."""
         arms = self.study.arms

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
+from rcstat.estimation.fit import Estimate
+from rcstat.estimation.loss import Loss
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit
 from rcstat.inference import joint
@@ -25,7 +28,7 @@ def join_contrasts(setup: Setup, fits: list[Fit], nuisances: Nuisances) -> ArmsF
         pairs = zip(contrasts, estimates, strict=True)
         influences = [joint.Influence.of(*pair, monotone) for pair in pairs]
         covariance = joint.slopes_covariance(estimates, influences)
-        correlation = joint.ratios_correlation(AIPWScores.of(sample, nuisances))
+        correlation = joint.ratios_correlation(AIPWScores.of(sample, nuisances).of_arms())
     shared = SharedMean(sample, nuisances.arm_probabilities, estimates)
     return ArmsFit(
         setup,
@@ -35,8 +38,15 @@ def join_contrasts(setup: Setup, fits: list[Fit], nuisances: Nuisances) -> ArmsF
         },
         covariance,
         correlation,
-        np.array(list(map(joint.levelling, contrasts, estimates))),
+        np.array(list(map(_levelling, contrasts, estimates))),
         Reference.of(sample),
         None if sample.groups is None else list(map(sample.count_units, sample.received)),
         row_nuisances=nuisances,
     )
+
+
+def _levelling(contrast: Sample, estimate: Estimate) -> float:
+    held_out = estimate.rows()
+    information = Loss.build(contrast.pair(), held_out.nuisances, held_out.weights).information
+    own = np.bincount(contrast.paired, information, len(contrast)) * 1.0
+    return joint.levelling(estimate, estimate.index(contrast.covariates), own, contrast.weights)

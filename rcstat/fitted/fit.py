@@ -1,7 +1,7 @@
 """The one object that a fit produces."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar
@@ -75,7 +75,7 @@ class FitRecord:
     n_control: int
     n_treated: int
     n_bounded: int
-    averages: dict[str, Average]
+    averages: Mapping[str, Average]
     notes: list[str]
     misfit: MisfitTest | None
     scales: ColumnScales | None = None
@@ -96,22 +96,15 @@ class BaseFit(ABC):
     ----------
     row_nuisances
         Those of the training rows. A fit that was opened from a file has no rows.
-    dask
-        Nor has a fit of a Dask frame, but this handle takes questions to them.
     """
 
     setup: Setup
     row_nuisances: Nuisances | None = field(default=None, kw_only=True)
-    dask: Any = field(default=None, kw_only=True)
 
     @property
     @abstractmethod
     def contrasts(self) -> "list[Fit]":
         """Each arm's fit against the control."""
-
-    @abstractmethod
-    def with_contrasts(self, contrasts: "list[Fit]", **changes: Any) -> Any:
-        """Return a copy with other contrasts, and with the ``changes`` to what they all share."""
 
     @property
     def study(self) -> Study:
@@ -161,20 +154,15 @@ class Fit(BaseFit):
     """One arm against the control. With two arms, that is the whole fit.
 
     Among more, its estimate is from those two arms' rows, but its training rows are the study's.
-    The copy that a block of a Dask frame gets has the ``refits`` behind ``fold_models`` ready.
     """
 
     options: FitOptions
     effect_model: EffectModel
     record: FitRecord
-    refits: list[EffectModel] | None = field(default=None, kw_only=True)
 
     @property
     def contrasts(self) -> "list[Fit]":
         return [self]
-
-    def with_contrasts(self, contrasts: "list[Fit]", **changes: Any) -> "Fit":
-        return contrasts[0]
 
     @property
     def estimate(self) -> Estimate:
@@ -255,8 +243,6 @@ class Fit(BaseFit):
         require_choice("target", target, TARGETS)
         if target in self.record.averages:
             return self.record.averages[target]
-        if self.dask is not None:
-            return self.dask.averages[target]
         sample = self.setup.rows(f"target={target!r}", _OLD_FILE).sample
         return Average.of(sample.pair(), self.estimate.rows().nuisances, target)
 
@@ -337,7 +323,7 @@ class Fit(BaseFit):
     @cached_property
     def fold_models(self) -> list[list[EffectModel]]:
         sample = self.setup.rows("This").sample
-        models = self.refits or refit_each(sample, self.folds, self.effect_model, self.options)
+        models = refit_each(sample, self.folds, self.effect_model, self.options)
         return [[model] for model in models]
 
 

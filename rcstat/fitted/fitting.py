@@ -1,16 +1,17 @@
 """From a model's set-up to its fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from rcstat.design.checks import FEW_CLUSTERS, check_propensity
 from rcstat.design.follow_up import count_ends
+from rcstat.design.overview import Gaps
 from rcstat.design.sample import Sample
 from rcstat.design.setup import Setup
 from rcstat.design.study import Study
+from rcstat.design.tally import Tally
 from rcstat.estimation.fit import (
     Estimate,
     FitOptions,
@@ -29,14 +30,13 @@ from rcstat.inference.average import Average
 from rcstat.inference.effect_model import EffectModel
 from rcstat.inference.reference import Reference
 from rcstat.language import NUISANCE
-from rcstat.nuisance.arms import ContrastMeans, of_all_arms, predict_all_rows
+from rcstat.nuisance.arms import ContrastMeans, bounds_of_arms, of_all_arms, predict_all_rows
 from rcstat.nuisance.censoring import Hazards, with_pseudo_outcome
 from rcstat.nuisance.propensities import Propensities
 from rcstat.nuisance.ready import Models
 from rcstat.nuisance.spec import Nuisance, ready_predictions
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.threads import one_thread
-from rcstat.numerics.totals import count, learned, total
 
 _FEW_UNITS = 4
 _FEW_IF_IMPRECISE = 10
@@ -51,11 +51,6 @@ _PAPER = (
 )
 
 
-# From all rows, and any propensities that several arms share, to the nuisance models of the two
-# that are compared. Among several, those must also predict the other arms' rows.
-Learn = Callable[[Sample, Propensities | None], tuple[Models, ContrastMeans | None]]
-
-
 def make_fit(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
     """Fit the model, and warn of whatever makes the result unreliable."""
     setup.require_unpenalised()
@@ -65,12 +60,13 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
     seed = tuning_seed(options.seed)
     with noting(training.notes), one_thread():
         shared = Propensities.shared(training.sample, choice, seed, options.workers)
-    return fit_contrasts(setup, options, shared, partial(_learn, options), hazards)
+    return _fit_contrasts(setup, options, shared, hazards)
 
 
 def _learn(
     options: FitOptions, contrast: Sample, shared: Propensities | None
 ) -> tuple[Models, ContrastMeans | None]:
+    """Return the models of two arms. Among several, they also predict the other arms' rows."""
     if shared is None:
         return lean_models(contrast, options), None
     own = replace(options, nuisance=shared.for_pair(contrast, options.nuisance))
@@ -78,11 +74,10 @@ def _learn(
     return models, predict_all_rows(models, contrast, options.seed)
 
 
-def fit_contrasts(
+def _fit_contrasts(
     setup: Setup,
     options: FitOptions,
     shared: Propensities | None,
-    learn: Learn,
     hazards: Sequence[Hazards | None],
 ) -> Fit | ArmsFit:
     """Fit each arm against the control."""
@@ -93,12 +88,12 @@ def fit_contrasts(
     with noting(training.notes), one_thread():
         for contrast in training.sample.contrasts():
             with arms.naming(contrast.arms.treated):
-                models, own = learn(contrast, shared)
+                models, own = _learn(options, contrast, shared)
                 estimates.append(fit_with(models, options))
             means += [own] if own else []
     nuisances = estimates[0].rows().nuisances
     if shared is not None:
-        nuisances = of_all_arms(training.sample, shared.values, means)
+        nuisances = of_all_arms(shared.values, bounds_of_arms(training.sample), means)
         estimates = [_allowing_for(shared, each) for each in estimates]
     fits = []
     for place, label in enumerate(arms.compared[1:]):
@@ -140,7 +135,7 @@ def _contrast(
     record = make_record(setup, options, estimate, hazards, nuisances)
     sample = setup.rows("fit").sample
     terms = setup.study.terms
-    misfit = learned(lambda: MisfitTest.of(sample.pair(), estimate, terms, options.seed))
+    misfit = MisfitTest.of(sample.pair(), estimate, terms, options.seed)
     model = EffectModel(estimate, Reference.of(sample), sample)
     result = Fit(setup, options, model, replace(record, misfit=misfit), row_nuisances=nuisances)
     result.warn_of_overlap()
@@ -157,38 +152,43 @@ def make_record(
     """Count the rows, estimate the overall ratio, and gather the notes."""
     training = setup.rows("fit")
     sample = training.sample
-    n_control, n_treated = np.round(count(sample.received)).astype(int).tolist()
-    n_bounded = round(count(nuisances.bounded.any(axis=0)))
-    n = round(total(len(sample)))
-    average = Average.of(sample, nuisances)
-    notes = _notes(training.notes, estimate, n_bounded, n, options)
-    if concern := _few_units(setup.study, sample, average):
-        notes.append(concern)
-        warn(concern)
-    return FitRecord(
+    n_control, n_treated = np.count_nonzero(sample.received, axis=1).tolist()
+    record = FitRecord(
         n_rows=len(training.selection.index) + training.n_left_out,
         n_control=n_control,
         n_treated=n_treated,
-        n_bounded=n_bounded,
-        averages={"all": average},
-        notes=notes,
+        n_bounded=int(np.count_nonzero(nuisances.bounded.any(axis=0))),
+        averages={"all": Average.of(sample, nuisances)},
+        notes=training.notes,
         misfit=None,
         follow_up=None if sample.horizon is None else _follow_up(sample, hazards),
-        n_others=n - n_control - n_treated,
+        n_others=len(sample) - n_control - n_treated,
     )
+    return with_notes(record, setup.study, options, estimate, Reference.of(sample))
 
 
-def _few_units(study: Study, sample: Sample, average: Average) -> str | None:
+def with_notes(
+    record: FitRecord, study: Study, options: FitOptions, estimate: Estimate, reference: Reference
+) -> FitRecord:
+    """Add the notes on a fit to those on its data, and warn of the serious ones."""
+    notes = _notes(record.notes, estimate, record.n_bounded, record.nobs, options)
+    if concern := _few_units(study, reference, record.averages["all"]):
+        notes.append(concern)
+        warn(concern)
+    return replace(record, notes=notes)
+
+
+def _few_units(study: Study, reference: Reference, average: Average) -> str | None:
     """Say so if a few rows or clusters hold most of the overall ratio's variance.
 
     Where they also hold much of an arm's mean, its logarithm is far from normal. The note is saved,
     so it quotes no row.
     """
     few = _FEW_IF_IMPRECISE if average.se > _IMPRECISE else _FEW_UNITS
-    if average.effective_units >= few or (Reference.of(sample).df or np.inf) < FEW_CLUSTERS - 1:
+    if average.effective_units >= few or (reference.df or np.inf) < FEW_CLUSTERS - 1:
         return None
     size = max(round(average.effective_units), 1)
-    units = ("row" if sample.groups is None else "cluster") + "s" * (size > 1)
+    units = ("row" if reference.df is None else "cluster") + "s" * (size > 1)
     return (
         f"Most of the variance of the overall ratio comes from about {size} {units}, through "
         f"extreme values of {study.outcome.name!r}, heavy weights or few events. No interval or "
@@ -212,7 +212,8 @@ def _check_nuisance(sample: Sample, nuisance: Nuisance) -> None:
         )
         return
     if (supplied := ready_predictions(nuisance).get("propensity")) is not None:
-        for concern in check_propensity(sample, np.array([1 - supplied, supplied]).T, "supplied"):
+        gaps = Gaps.from_propensities(sample, np.array([1 - supplied, supplied]).T)
+        for concern in check_propensity(sample.arms, Tally.of(sample), gaps, "supplied"):
             warn(concern)
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rcstat.design.overview import Overview
 from rcstat.design.setup import Setup
 from rcstat.design.width import duplicates, require_sound_terms
 from rcstat.estimation.decorrelated import decorrelate, marginal
@@ -34,13 +35,13 @@ def make_sparse_fit(setup: Setup, arguments: FitArguments, alpha: Any, keep: Any
     lasso = lasso_options(setup.study.terms, _penalty(alpha), _names(keep))
     _require_few_kept(setup, lasso)
     # R groups its columns into terms only after they have been read.
-    require_sound_terms(setup.study, setup.rows("fit_regularized").sample)
+    require_sound_terms(setup.study, Overview(setup.rows("fit_regularized").sample))
     setup, options, (hazards,) = prepare(setup, arguments)
     options = replace(options, method=LASSO, lasso=lasso)
     training = setup.rows("fit_regularized")
     sample = training.sample
     with noting(training.notes):
-        if twins := duplicates(setup.study, sample, _DUPLICATE):
+        if twins := duplicates(setup.study, Overview(sample), _DUPLICATE):
             warn(
                 "These columns are duplicates, or one measure in two units. Each is tested given "
                 f"its twin, which hides a real modifier, so keep one of each set: {twins}."

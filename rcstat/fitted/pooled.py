@@ -15,7 +15,6 @@ from rcstat.design.scales import ColumnScales
 from rcstat.exceptions import InputError, listed, require_choice
 from rcstat.fitted.fit import Fit, FitRecord
 from rcstat.fitted.misfit import MisfitTest
-from rcstat.frames.partitions import not_on_dask
 from rcstat.inference.average import Average
 from rcstat.inference.pooled_model import PooledEffectModel
 from rcstat.inference.populations import TARGETS
@@ -95,8 +94,6 @@ class PooledFit(Fit):
 
 
 def _require_alike(fits: list[Fit]) -> None:
-    if any(fit.dask is not None for fit in fits):
-        raise not_on_dask("pool", "save each fit, and pool the opened files")
     if len(fits) < 2:
         raise InputError("pool needs two or more fits, one for each imputation. Twenty is usual.")
     if any(isinstance(each, PooledFit) for each in fits):

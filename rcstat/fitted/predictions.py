@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from rcstat.design.setup import Setup
 from rcstat.fitted.fit import Fit
-from rcstat.frames.partitions import empty_of, is_dask, not_on_dask
 from rcstat.frames.selection import Selection
 from rcstat.inference.effect_model import EffectModel, Predictor
 from rcstat.inference.scales import scale_name
@@ -61,24 +59,12 @@ class PredictionResults:
 def predict(setup: Setup, models: Sequence[Predictor], newdata: Any, which: Any) -> Any:
     """Return each row's prediction on the input's index: with several arms, one for each."""
     name = scale_name(which)
-    if is_dask(newdata := setup.or_own_frame(newdata)):
-        # Workers are sent the models, and no rows.
-        bare = [portable(model).without_rows(which) for model in models]
-        work = partial(predict, setup.without_rows(), bare, which=which)
-        return newdata.map_partitions(work, meta=work(empty_of(newdata)))
     covariates, selection = setup.covariates(newdata, "predict")
     columns = [model.predict(covariates, which) for model in models]
     if not setup.study.arms.several:
         return selection.on_index(pd.Series(columns[0], name=name, copy=False))
     table = pd.DataFrame(dict(zip(setup.study.arms.compared[1:], columns, strict=True)))
     return selection.on_index(table.rename_axis(columns="arm"))
-
-
-def portable(predictor: Any) -> EffectModel:
-    """Refuse a baseline, which cannot be sent to workers without its rows."""
-    if not isinstance(predictor, EffectModel):
-        raise not_on_dask("A baseline", "pass rows that are in memory")
-    return predictor
 
 
 def get_prediction(fit: Fit, newdata: Any, which: Any) -> PredictionResults:

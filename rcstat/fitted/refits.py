@@ -49,7 +49,7 @@ def refit_each(
 
 def keeps_nuisances(sample: Sample, options: FitOptions) -> bool:
     """Say whether held-out fits take the whole fit's nuisances."""
-    return sample.full_data is not None or (options.method in _ANY_NUISANCES and is_large(sample))
+    return options.method in _ANY_NUISANCES and is_large(sample)
 
 
 @dataclass(frozen=True)

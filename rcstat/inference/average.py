@@ -8,12 +8,11 @@ import pandas as pd
 
 from rcstat.design.sample import Sample
 from rcstat.exceptions import warn
-from rcstat.inference.aipw import AIPWScores
+from rcstat.inference.aipw import ArmSums, ScoreTotals
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats
-from rcstat.numerics.totals import unwatched
 
 _MOST_UNMATCHED = 0.05
 
@@ -59,17 +58,25 @@ class Average:
     def of(cls, sample: Sample, nuisances: Nuisances, target: str = "all") -> "Average":
         """Estimate it for one of ``TARGETS``."""
         population = Population.of(sample, nuisances, target)
-        scores = AIPWScores.of(sample, nuisances, population=population)
-        log_ratio, se = scores.log_ratio()
-        size = max(float(scores.mean(population.members)), 1e-12)
-        totals = scores.totals()
-        errors = scores.of_arms(population.members).errors / size
-        means = ArmMeans(totals / size, errors, sample.ceiling)
-        with unwatched():
-            units = scores.effective_units(([-1, 1] / totals) @ scores.arms)
+        totals = ScoreTotals.of(sample, nuisances, population)
+        sums = ArmSums.of(sample, nuisances, population, totals)
+        return cls.of_sums(totals, sums, Reference.of(sample), sample.ceiling)
+
+    @classmethod
+    def of_sums(
+        cls, totals: ScoreTotals, sums: ArmSums, reference: Reference, ceiling: float | None
+    ) -> "Average":
+        """Estimate it from the sums of all rows."""
+        arms = sums.means(totals, reference)
+        gradient = [-1, 1] / arms.estimates
+        return cls(
+            log_ratio=float(np.log(arms.estimates[1] / arms.estimates[0])),
+            se=float(np.sqrt((gradient @ arms.covariance @ gradient).clip(0))),
+            unmatched=float(np.clip(sums.unmatched, 0, 1)),
+            means=ArmMeans(arms.estimates, arms.errors, ceiling),
             # A unit with most of the weight is fitted so closely that it shows no influence.
-            units = min(units, scores.effective_size)
-        return cls(log_ratio, se, population.unmatched, means, effective_units=units)
+            effective_units=float(min(sums.evenness.units[0], sums.evenness.kish[2])),
+        )
 
     @property
     def trusted(self) -> bool:

@@ -1,6 +1,6 @@
 """The variance of each person's log ratio, from both the direction and the link."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -51,29 +51,46 @@ class Band:
     @classmethod
     def of(cls, sample: Sample, estimate: Estimate) -> "Band":
         """Fit the local model on the training rows."""
-        space = IndexSpace.of(sample.covariates, sample.full_data)
+        space = IndexSpace.of(sample.covariates)
         held_out = estimate.rows()
         loss = Loss.build(sample, held_out.nuisances, held_out.weights).stabilised(
             len(space.prior) + 1
         )
+        band, penalty = cls.unfitted(space, loss.information, estimate, len(sample))
+        design = band.design(sample.covariates)
+        coefs = minimise(loss, design, penalty, band.coefs).coefs
+        return replace(
+            band, coefs=coefs, covariance=sandwich(loss, design, coefs, penalty, penalty)
+        )
+
+    @classmethod
+    def unfitted(
+        cls, space: IndexSpace, information: Floats, estimate: Estimate, n_rows: int
+    ) -> tuple["Band", Floats]:
+        """Lay the model out for ``n_rows`` like those of ``space``. Return it, and its penalty."""
         along, link = estimate.whitened(space)
         axes = np.column_stack([along, tangent_basis(along)])
         index = space.points @ along
         height = link(index)
-        slope = weighted_covariance(height, height, loss.information) ** 0.5
+        slope = weighted_covariance(height, height, information) ** 0.5
         flat = link.straight or slope < 1e-4
         gradient = Link.line(0, 1) if flat else Link(link.basis, link.coefs / slope)
 
-        basis = Basis.at_quantiles(index, space.max_bends if len(along) > 1 else MOST_BENDS)
+        basis = Basis.at_quantiles(index, space.max_bends if len(along) > 1 else MOST_BENDS, n_rows)
         seen = basis.roughness @ link(basis.sites)
         variance = slope**2 + _UNDERSMOOTHING**2 * (seen @ seen) / max(len(seen), 1) + 1e-8
         penalty = diagonal(
             LEVEL_PRECISION, axes.T @ space.prior @ axes, np.eye(len(seen)) / variance
         )
-        design = _design(space.points @ axes, basis, gradient)
-        coefs = minimise(loss, design, penalty, np.zeros(len(penalty))).coefs
-        covariance = sandwich(loss, design, coefs, penalty, penalty)
-        return cls(space.centre, space.whitener @ axes, basis, gradient, coefs, covariance)
+        coefs, covariance = np.zeros(len(penalty)), np.zeros_like(penalty)
+        return cls(space.centre, space.whitener @ axes, basis, gradient, coefs, covariance), penalty
+
+    def design(self, covariates: Floats) -> Floats:
+        """Return the model's columns."""
+        points = (covariates - self.centre) @ self.rotation
+        index = points[:, 0]
+        across = self.gradient.derivative(index)[:, None] * points[:, 1:]
+        return np.column_stack([np.ones(len(index)), index, across, self.basis.bends(index)])
 
     def step(self, direction: Floats) -> Floats:
         """Return how the columns change, on average, with one standard deviation of an index."""
@@ -85,14 +102,7 @@ class Band:
         """Return the root mean squared error (m,) of the fitted ``log_ratio`` at each row."""
         squares = np.empty(len(covariates))
         for rows in blocks(len(covariates), len(self.coefs)):
-            points = (covariates[rows] - self.centre) @ self.rotation
-            design = _design(points, self.basis, self.gradient)
+            design = self.design(covariates[rows])
             squares[rows] = quadratic_forms(design, self.covariance)
             squares[rows] += (design @ self.coefs - log_ratio[rows]) ** 2
         return np.sqrt(squares)
-
-
-def _design(points: Floats, basis: Basis, gradient: Link) -> Floats:
-    index = points[:, 0]
-    across = gradient.derivative(index)[:, None] * points[:, 1:]
-    return np.column_stack([np.ones(len(index)), index, across, basis.bends(index)])

@@ -12,10 +12,9 @@ from rcstat.estimation.loss import Loss
 from rcstat.estimation.sandwich import sandwich_parts
 from rcstat.estimation.slope import Update, mean_slope
 from rcstat.estimation.space import IndexSpace
-from rcstat.inference.aipw import AIPWScores
+from rcstat.inference.sums import Means
 from rcstat.numerics.arrays import Floats, sum_by_cluster, unit_products
 from rcstat.numerics.blocked import pieces
-from rcstat.numerics.totals import apart, cluster_totals, roughly
 
 
 @dataclass(frozen=True)
@@ -36,12 +35,10 @@ class Influence:
     rescaling: Floats
 
     @classmethod
-    @apart()
-    @roughly()
     def of(cls, contrast: Sample, estimate: Estimate, monotone: bool) -> "Influence":
         """Linearise the fit once more, and scale the influences to the covariance that it has."""
         pair = contrast.pair()
-        space = IndexSpace.of(pair.covariates, pair.full_data)
+        space = IndexSpace.of(pair.covariates)
         size = len(space.prior)
         held_out = estimate.rows()
         loss = Loss.build(pair, held_out.nuisances, held_out.weights).stabilised(size + 1)
@@ -76,38 +73,37 @@ def _rescaling(own: Floats, wanted: Floats) -> Floats:
 
 def slopes_covariance(estimates: list[Estimate], influences: list[Influence]) -> Floats:
     """Return the covariance of all arms' slopes, one arm after another."""
-    with roughly():
-        products = unit_products(np.hstack([each.by_row for each in influences]), None)
-        if sums := [each.by_cluster for each in influences if each.by_cluster is not None]:
-            products = products + cluster_totals(np.hstack(sums), lambda every: every.T @ every)
+    products = unit_products(np.hstack([each.by_row for each in influences]), None)
+    if sums := [each.by_cluster for each in influences if each.by_cluster is not None]:
+        products += unit_products(np.hstack(sums), None)
     rescaling = block_diag(*(each.rescaling for each in influences))
+    return with_own_covariances(estimates, rescaling @ products @ rescaling.T)
+
+
+def with_own_covariances(estimates: list[Estimate], between: Floats) -> Floats:
+    """Put each arm's own covariance among those ``between`` arms."""
     own = [estimate.slopes.covariance for estimate in estimates]
     same_arm = block_diag(*map(np.ones_like, own)) > 0
-    return np.where(same_arm, block_diag(*own), rescaling @ products @ rescaling.T)
+    return np.where(same_arm, block_diag(*own), between)
 
 
-@apart()
-def levelling(contrast: Sample, estimate: Estimate) -> float:
+def levelling(estimate: Estimate, index: Floats, own: Floats, everyone: Floats) -> float:
     """Return the factor that turns an arm's slopes into averages over all of the study's people.
 
     Along a curved link they average over the pair's rows, with weights that differ between arms.
+    ``own`` are those weights along the ``index``, and ``everyone`` the sampling weights.
     """
     if estimate.link.straight or estimate.turns:
         return 1.0
     fit = IndexFit(estimate.direction, estimate.link, converged=True)
-    index = estimate.index(contrast.covariates)
-    pair = contrast.pair()
-    held_out = estimate.rows()
-    information = Loss.build(pair, held_out.nuisances, held_out.weights).information
-    own = mean_slope(fit, index[contrast.paired], information, monotone=True)
-    common = mean_slope(fit, index, contrast.weights, monotone=True)
-    return float(np.clip(common / own, 0.25, 4)) if own > 0 else 1.0
+    before, after = (mean_slope(fit, index, weights, monotone=True) for weights in (own, everyone))
+    return float(np.clip(after / before, 0.25, 4)) if before > 0 else 1.0
 
 
-def ratios_correlation(scores: AIPWScores) -> Floats:
+def ratios_correlation(arms: Means) -> Floats:
     """Return the correlation (K - 1, K - 1) of the arms' overall log ratios to the control."""
-    k = len(scores.arms)
-    gradient = (np.eye(k)[1:] - np.eye(k)[0]) / scores.totals()
-    covariance = gradient @ scores.of_arms(np.ones(len(scores.shares))).covariance @ gradient.T
+    k = len(arms.estimates)
+    gradient = (np.eye(k)[1:] - np.eye(k)[0]) / arms.estimates
+    covariance = gradient @ arms.covariance @ gradient.T
     errors = np.sqrt(covariance.diagonal().clip(1e-300))
     return covariance / np.outer(errors, errors)

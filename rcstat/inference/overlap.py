@@ -1,14 +1,52 @@
 """Variance corrections for poor overlap: errors of an arm's mean that its scores do not show."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from rcstat.numerics.arrays import Bools, Floats, Ints, one_less_leverage, weighted_mean
-from rcstat.numerics.totals import total
+from rcstat.numerics.arrays import Floats, Ints, one_less_leverage
 
-_HEAVY = 5.0  # As a multiple of the arm's mean weight.
 _TREND_SD = 1.0  # In the log of the mean, for each unit of the log odds.
+
+
+class ArmTotals(NamedTuple):
+    """The sums over one arm's rows that its scores and their corrections are made from.
+
+    With v a row's weight in the arm, l its log odds and ``r = Y - mu``:
+
+    Attributes
+    ----------
+    weights, observed, predicted
+        The sums of v, of ``v Y``, and of mu over the population.
+    curvatures : (3,)
+        Those of ``v mu (1, l, l^2)``.
+    noise, squares : (3,)
+        Those of ``(r^2, r mu, mu^2)``, times ``v^2`` and times the exposure.
+    means
+        That of mu.
+    heavy : (2,)
+        The variance of the heavy weights that were drawn, and of those that were expected.
+    """
+
+    weights: float
+    observed: float
+    predicted: float
+    curvatures: Floats
+    noise: Floats
+    squares: Floats
+    means: float
+    heavy: Floats
+
+    @property
+    def factor(self) -> float:
+        """What rescales mu so that its weighted residuals sum to zero."""
+        return max(self.observed / self.curvatures[0], 1e-3)
+
+    def rescaled(self, squares: Floats) -> float:
+        """Return the sum of ``r^2`` once mu is rescaled, from ``noise`` or ``squares``."""
+        change = self.factor - 1
+        return max(float(squares @ [1, -2 * change, change**2]), 0.0)
 
 
 @dataclass(frozen=True)
@@ -45,17 +83,21 @@ class Extrapolation:
         weights: Floats,
         log_odds: Floats,
         max_leverage: float,
+        totals: ArmTotals,
+        size: float,
     ) -> "Extrapolation":
         """Linearise a Poisson regression on ``log_odds``, offset by ``mean``, with ``weights``.
 
         ``members`` is each row's share of the population, which the weights should add up to.
+        They are over the population's ``size``, and the ``totals`` are not.
         """
         curvature = weights * mean
-        trend = log_odds - weighted_mean(log_odds, curvature)
+        level, first, second = totals.factor * totals.curvatures / size
+        trend = log_odds - first / level
         residual = weights * (outcome - mean)
-        sizes = total(np.array([curvature.sum(), trend**2 @ curvature]))
+        sizes = np.array([level, max(second - first**2 / level, 0.0)])
         # Without a prior, log odds that barely vary would carry a trend of any size.
-        noise = total(residual @ residual) / sizes[0]
+        noise = totals.rescaled(totals.noise) / size**2 / level
         precisions = sizes + np.array([0.0, noise / _TREND_SD**2 + 1e-12 * sizes[0]])
         leverage = (1 / precisions[0] + trend**2 / precisions[1]) * curvature
         kept = one_less_leverage(leverage, max_leverage)
@@ -88,19 +130,10 @@ class UndrawnWeights:
     errors: Floats
 
     @classmethod
-    def of(
-        cls, received: Bools, propensities: Floats, weights: Floats, noise: Floats
-    ) -> "UndrawnWeights":
-        """Compare the expected variance with that of the rows which ``received`` the arm.
-
-        ``noise`` is the variance that a row would add with a weight of 1.
-        """
-        rows = np.flatnonzero(weights > _HEAVY * weighted_mean(weights, received * 1.0))
-        variances = noise[rows] * weights[rows] ** 2
-        expected = propensities[rows] * variances
-        drawn, wanted = total(np.array([variances @ received[rows], expected.sum()]))
-        lacking = max(1 - float(drawn) / max(float(wanted), 1e-300), 0.0)
-        return cls(rows, np.sqrt(lacking * expected))
+    def of(cls, rows: Ints, expected: Floats, totals: ArmTotals) -> "UndrawnWeights":
+        """Give some rows the share of their ``expected`` variance (m,) that the sample lacks."""
+        drawn, wanted = totals.heavy
+        return cls(rows, np.sqrt(max(1 - drawn / max(wanted, 1e-300), 0.0) * expected))
 
     def covariance(self, loadings: Floats) -> Floats:
         """Return what they add (m, m) to that of the means of ``loadings * scores``."""

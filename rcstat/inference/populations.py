@@ -1,6 +1,7 @@
 """Target populations: everyone (ATE), the treated (ATT), and the overlap weights' (ATO)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -8,10 +9,21 @@ from scipy.special import expit
 from rcstat.design.sample import Sample
 from rcstat.nuisance.values import Nuisances, propensity_bounds
 from rcstat.numerics.arrays import Bools, Floats, weighted_mean
-from rcstat.numerics.totals import roughly, total
 
 TARGETS = ("all", "treated", "overlap")
 _ENOUGH_EXPECTED = 10
+_HEAVY = 5.0  # As a multiple of the arm's mean weight.
+
+
+class Thresholds(NamedTuple):
+    """For each arm (k, 1), the propensity under which one is small, and a heavy weight."""
+
+    propensity: Floats
+    weight: Floats
+
+    def of_arms(self, places: list[int]) -> "Thresholds":
+        """Return those of some of the arms."""
+        return Thresholds(self.propensity[places], self.weight[places])
 
 
 @dataclass(frozen=True)
@@ -34,22 +46,24 @@ class Population:
         H.
     weights : (k, n)
         ``h / pi_a``, which a row has under the arm that it received.
-    unmatched
-        The share of this population in which positivity nearly fails.
+    needed
+        The arms that must have counterparts for these people.
     """
 
     members: Floats
     weights: Floats
-    unmatched: float
+    needed: list[int]
+    thresholds: Thresholds
 
     @classmethod
-    def of(cls, sample: Sample, nuisances: Nuisances, target: str) -> "Population":
+    def of(
+        cls, sample: Sample, nuisances: Nuisances, target: str, thresholds: Thresholds | None = None
+    ) -> "Population":
         """Tilt a sample. With an exposure, e is the treated arm's share of the time at risk."""
-        lacking = _violating_positivity(sample, nuisances)
         if target == "all":
             members = np.ones(len(sample))
             weights = 1 / nuisances.arm_probabilities
-            unmatched = lacking.any(axis=0)
+            needed = list(range(len(weights)))
         else:
             # Bounds would only distort weights that are small anyway.
             e = expit(nuisances.log_odds[1] + nuisances.log_exposure_ratio)
@@ -57,27 +71,31 @@ class Population:
                 tilt = e
                 derivative = 1.0
                 weights = np.array([e / nuisances.arm_probabilities[0], np.ones(len(e))])
-                unmatched = lacking[0]
+                needed = [0]
             else:
                 tilt = e * (1 - e)
                 derivative = 1 - 2 * e
                 weights = np.array([e, 1 - e])
-                unmatched = np.zeros(len(e), dtype=bool)
+                needed = []
             known = sample.propensity is not None and nuisances.follow_up is None
             members = tilt if known else tilt + derivative * (sample.treated - e)
-        shares = sample.weights * sample.exposure * members
-        with roughly():
-            share = weighted_mean(np.asarray(unmatched, dtype=float), shares)
-        return cls(members, weights, float(np.clip(share, 0, 1)))
+        if thresholds is None:
+            means = np.array(list(map(weighted_mean, weights, sample.received * 1.0)))
+            thresholds = Thresholds(propensity_bounds(sample)[:, None], _HEAVY * means[:, None])
+        return cls(members, weights, needed, thresholds)
 
+    def expected_small(self, nuisances: Nuisances) -> Floats:
+        """Return how many rows (k,) each arm is expected to get where its propensity is small."""
+        propensities = nuisances.propensities
+        return (propensities * (propensities < self.thresholds.propensity)).sum(axis=1)
 
-def _violating_positivity(sample: Sample, nuisances: Nuisances) -> Bools:
-    """Mark the rows (k, n) whose propensity for each arm is next to zero.
+    def unmatched(self, nuisances: Nuisances, expected_small: Floats) -> Bools:
+        """Mark the rows (n,) in which positivity nearly fails.
 
-    A propensity that was given is never bounded, so small ones do no harm if they add up.
-    """
-    propensities = nuisances.propensities
-    least = propensity_bounds(sample)[:, None]
-    small = propensities < least
-    scarce = total((propensities * small).sum(axis=1, keepdims=True)) < _ENOUGH_EXPECTED
-    return (small & scarce) | (nuisances.bounded & (propensities < 2 * least))
+        A propensity that was given is never bounded, so small ones do no harm if they add up.
+        """
+        propensities = nuisances.propensities
+        least = self.thresholds.propensity
+        scarce = (propensities < least) & (expected_small[:, None] < _ENOUGH_EXPECTED)
+        lacking = scarce | (nuisances.bounded & (propensities < 2 * least))
+        return np.asarray(lacking[self.needed].any(axis=0))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from rcstat.design.sample import Sample
+from rcstat.design.tally import Tally
 from rcstat.estimation.slope import Slopes
 from rcstat.exceptions import InputError, is_real
 from rcstat.language import literal
@@ -37,6 +38,15 @@ class Reference:
         if sample.groups is None:
             return cls()
         return cls(sample.count_units(sample.paired) - 1)
+
+    @classmethod
+    def of_tally(cls, tally: Tally) -> "Reference":
+        """The same, from those arms' counts."""
+        return cls(None if tally.by_cluster is None else tally.n_units() - 1)
+
+    def inflation(self, n_means: int) -> float:
+        """Return what a clustered variance is multiplied by, for the means that were fitted."""
+        return 1.0 if self.df is None else 1 + n_means / self.df
 
     def among_arms(self, clusters: list[int], n_blocks: int, p: int) -> "Reference":
         """Return the reference for a joint test of some blocks of p slopes, one for each arm.

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc, stdtrit
 
-from rcstat.design.sample import Sample
-from rcstat.inference.aipw import AIPWScores
+from rcstat.design.tally import Tally
+from rcstat.inference.aipw import ArmSums, ScoreTotals
 from rcstat.inference.average import Average
-from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.inference.sums import Means
 from rcstat.numerics.arrays import Floats
-from rcstat.numerics.totals import count, extremes, roughly, total
 
 _LARGEST_MARGIN = 50.0
+# A heavy row in a small stratum lowers the degrees of freedom too, so it is inflated less.
+STRATUM_LEVERAGE = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,13 +35,12 @@ class Comparison:
     df: float
 
     @classmethod
-    def of(cls, estimate: float, gradient: Floats, scores: AIPWScores, arms: Means) -> "Comparison":
-        """Apply the delta method to a function of the two arms' means."""
+    def of(
+        cls, estimate: float, gradient: Floats, arms: Means, units: float, reference: Reference
+    ) -> "Comparison":
+        """Apply the delta method to a function of the means, whose variance rests on ``units``."""
         # The allowance for poor overlap is wide already, so it is left out of the count.
-        with roughly():
-            df = 2 * scores.effective_units(gradient @ scores.arms)
-        if scores.groups is not None:
-            df = min(df, scores.reference.df or 1)
+        df = 2 * units if reference.df is None else min(2 * units, reference.df or 1)
         variance = max(float(gradient @ arms.covariance @ gradient), 0.0)
         return cls(estimate, variance, arms.by_cluster @ gradient, df)
 
@@ -76,29 +75,35 @@ class Stratum:
     trusted: bool
 
     @classmethod
-    def of(cls, sample: Sample, population: Population, scores: AIPWScores) -> "Stratum":
-        """Estimate them from the stratum's own scores."""
-        arms = sample.received
-        weights = arms * population.weights * scores.shares
-        observed = total(weights @ sample.outcome) / total(weights.sum(axis=1))
-        observed[count(arms & (sample.seen != 0)) == 0] = 0
-        units = min(map(sample.count_units, arms))
-        if (observed <= 0).any() or units < 2 or not varies(sample):
-            return cls(observed, None, None, True)
-        means = scores.mean(scores.arms).clip(0, sample.ceiling)
-        errors = scores.of_arms(population.members)
-        control, treated = means
+    def of(
+        cls, tally: Tally, totals: ScoreTotals, sums: ArmSums | None, ceiling: float | None
+    ) -> "Stratum":
+        """Estimate them from the two arms' sums. The last are needed only if it ``has_ratio``."""
+        if sums is None:
+            means = np.array([own.observed / own.weights for own in totals.arms])
+            return cls(np.where(tally.events > 0, means, 0.0), None, None, True)
+        reference = Reference.of_tally(tally)
+        arms = sums.means(totals, reference)
+        control, treated = means = arms.estimates.clip(0, ceiling)
         signs = np.array([-1.0, 1.0])
-        log_ratio = Comparison.of(np.log(treated / control), signs / means, scores, errors)
-        difference = Comparison.of(treated - control, signs, scores, errors)
-        average = Average(log_ratio.estimate, log_ratio.variance**0.5, population.unmatched, None)
+        units = sums.evenness.units
+        log_ratio = Comparison.of(
+            np.log(treated / control), signs / means, arms, units[0], reference
+        )
+        difference = Comparison.of(treated - control, signs, arms, units[1], reference)
+        average = Average(log_ratio.estimate, log_ratio.variance**0.5, sums.unmatched, None)
         return cls(means, log_ratio, difference, average.trusted)
 
 
-def varies(sample: Sample) -> bool:
-    """Say whether the outcome takes two values or more in the arms that are compared."""
-    low, high = extremes(sample.outcome[sample.paired])
-    return bool(low < high)
+def has_ratio(tally: Tally, totals: ScoreTotals) -> bool:
+    """Say whether two arms can be compared, with an interval."""
+    positive = tally.events.all() and all(own.observed > 0 for own in totals.arms)
+    return bool(positive and tally.units[0].min() >= 2 and varies(tally))
+
+
+def varies(tally: Tally) -> bool:
+    """Say whether the outcome takes two values or more."""
+    return bool(tally.outcome.low < tally.outcome.high)
 
 
 def ratio_interval(log_ratio: Comparison, alpha: float) -> Floats:

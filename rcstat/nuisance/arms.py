@@ -30,18 +30,21 @@ class ContrastMeans(NamedTuple):
     log_exposure_ratio: Floats | None = None
 
 
-def of_all_arms(sample: Sample, propensities: Floats, contrasts: list[ContrastMeans]) -> Nuisances:
+def bounds_of_arms(sample: Sample) -> Floats:
+    """Return the least (K,) that each of the study's propensities may be. Known ones have none."""
+    everyone = replace(sample, arms=sample.arms.all_compared())
+    return propensity_bounds(everyone) * (sample.propensity is None)
+
+
+def of_all_arms(propensities: Floats, bounds: Floats, contrasts: list[ContrastMeans]) -> Nuisances:
     """Bound the propensities (K, n), and average the means that each contrast gives the control."""
-    inside = propensities
-    if sample.propensity is None:
-        everyone = replace(sample, arms=sample.arms.all_compared())
-        inside = np.maximum(inside, propensity_bounds(everyone)[:, None])
+    inside = np.maximum(propensities, bounds[:, None])
     control = np.mean([each.means[0] for each in contrasts], axis=0)
     means = np.array([control, *(each.means[1] for each in contrasts)])
     values = Nuisances(inside, inside != propensities, log_odds(propensities), means)
     if ratios := [ratio for _, ratio in contrasts if ratio is not None]:
-        values = values.with_follow_up(np.array([np.zeros(len(sample)), *ratios]))
-    return values.of_arms(sample.arms.places)
+        values = values.with_follow_up(np.array([np.zeros(len(control)), *ratios]))
+    return values
 
 
 def cross_fit(sample: Sample, spec: Nuisance, seed: int) -> Nuisances:
@@ -55,7 +58,8 @@ def cross_fit(sample: Sample, spec: Nuisance, seed: int) -> Nuisances:
         for contrast in sample.contrasts():
             models = NuisanceModels(contrast.pair(), shared.for_pair(contrast, spec), seed)
             means.append(predict_all_rows(models, contrast, seed))
-        return of_all_arms(sample, shared.values, means)
+        values = of_all_arms(shared.values, bounds_of_arms(sample), means)
+        return values.of_arms(sample.arms.places)
 
 
 def predict_all_rows(

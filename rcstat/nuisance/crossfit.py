@@ -14,7 +14,7 @@ from rcstat.nuisance.glm import GLMLearner, all_leave_one_out
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
-from rcstat.nuisance.values import Nuisances
+from rcstat.nuisance.values import Nuisances, propensity_bounds
 from rcstat.nuisance.variance import estimate_variances
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.parallel import HERE, Workers
@@ -100,7 +100,8 @@ class NuisanceModels:
         estimated = not isinstance(self.propensity, Given) or self.propensity.estimated
         converged = all(prediction.converged for prediction in found.values())
         means = self.units.restore(means)
-        values = Nuisances.of_pair(self.sample, propensity, estimated, means, converged)
+        bounds = propensity_bounds(self.sample) if estimated else None
+        values = Nuisances.of_pair(propensity, bounds, means, converged)
         return values.with_follow_up(np.log(exposures[0])) if exposures else values
 
     def cross_fit(self, parts: list[Ints], seed: int) -> Nuisances:

@@ -48,8 +48,9 @@ class Curve:
         values = np.cos(np.pi * np.interp(grid, self.quantiles, self.positions))
         return np.array([values, np.append(np.diff(values), 0.0)])
 
-    def _raw(self, column: Floats, size: int) -> Floats:
-        raw = np.empty((size, len(column)), column.dtype)
+    def _raw(self, column: Floats, raw: Floats) -> Floats:
+        """Fill in the constant, the column, its square and as many cosines as there is room for."""
+        size = len(raw)
         raw[0] = 1
         raw[1] = column
         raw[2] = np.minimum(column**2, 16)
@@ -77,7 +78,7 @@ class Curve:
         # Half rank, half value: detail goes where the rows are, and the tails are not starved.
         positions = (ranks + (knots - knots[0]) / ((knots[-1] - knots[0]) or 1.0)) / 2
         curve = cls(knots, positions, np.eye(3 + n_waves)[:, 2:])
-        raw = curve._raw(column, 3 + n_waves)
+        raw = curve._raw(column, np.empty((3 + n_waves, len(column)), column.dtype))
         mixing = curve.mixing
         moments = raw[:3] @ raw.T / len(column) + 1e-9 * np.eye(3, len(raw))
         # Each block keeps only what the simpler ones cannot express, so that tuning can drop it.
@@ -86,11 +87,14 @@ class Curve:
         mixing[:, 1:] *= 3 / np.maximum(np.arange(1, n_waves + 1), 3)
         return curve
 
-    def __call__(self, column: Floats, coefs: Floats | None = None) -> Floats:
-        """Return the terms as rows (1 + k, n), or their sums (m, n) with ``coefs`` (m, 1 + k)."""
+    def __call__(self, column: Floats, work: Floats, coefs: Floats | None = None) -> Floats:
+        """Return the terms as rows (1 + k, n), or their sums (m, n) with ``coefs`` (m, 1 + k).
+
+        ``work`` (3 + k, n) is overwritten.
+        """
         mixing = self.mixing.T if coefs is None else coefs @ self.mixing.T
         size = len(self.mixing) if mixing[:, 3:].any() else 3
-        return mixing[:, :size].astype(column.dtype) @ self._raw(column, size)
+        return mixing[:, :size].astype(column.dtype) @ self._raw(column, work[:size])
 
 
 @dataclass(frozen=True)
@@ -143,6 +147,10 @@ class Features:
         products = chosen[self.pairs].any(axis=0)
         return np.concatenate([[False], chosen, curved, products, np.repeat(curved, n_waves)])
 
+    def _work(self, linear: Floats) -> Floats:
+        size = max((len(curve.mixing) for curve in self.curves.values()), default=0)
+        return np.empty((size, linear.shape[1]), linear.dtype)
+
     def _linear(self, columns: Floats, dtype: DTypeLike) -> Floats:
         linear = np.array(columns.T, order="C")
         linear -= self.centre[:, None]
@@ -152,7 +160,8 @@ class Features:
     def __call__(self, columns: Floats, dtype: DTypeLike = float) -> Floats:
         """Return the terms (n, d)."""
         linear = self._linear(columns, dtype)
-        curves = [c(linear[j]) for j, c in self.curves.items()]
+        work = self._work(linear)
+        curves = [c(linear[j], work) for j, c in self.curves.items()]
         bounded = np.clip(linear, -4, 4)
         parts = [np.ones_like(linear[:1]), linear, *(curve[:1] for curve in curves)]
         parts += [bounded[self.pairs[0]] * bounded[self.pairs[1]], *(curve[1:] for curve in curves)]
@@ -167,13 +176,15 @@ class Features:
         forms[:, multiplied.searchsorted(first), multiplied.searchsorted(second)] = products
         waves = waves.reshape(len(coefs), len(self.curves), -1 if self.curves else 0)
         sums = np.empty((len(coefs), len(columns)))
-        for rows in blocks(len(columns), len(self.centre) // 2):
+        for rows in blocks(len(columns), max(len(self.centre), 16)):
             linear = self._linear(columns[rows], coefs.dtype)
-            bounded = np.clip(linear[multiplied], -4, 4)
+            work = self._work(linear)
+            bounded = linear[multiplied]
+            bounded.clip(-4, 4, out=bounded)
             total = level + slopes @ linear + np.einsum("mjn,jn->mn", forms @ bounded, bounded)
             for k, (j, curve) in enumerate(self.curves.items()):
                 if (own := np.column_stack([squares[:, k], waves[:, k]])).any():
-                    total += curve(linear[j], own)
+                    total += curve(linear[j], work, own)
             sums[:, rows] = total
         return sums
 

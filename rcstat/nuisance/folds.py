@@ -6,7 +6,6 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.numerics.arrays import Ints, uniform
-from rcstat.numerics.totals import learned
 
 N_FOLDS = 5
 _RARE = 0.2
@@ -21,7 +20,7 @@ _PILOT_ROWS = 150_000
 class Parts:
     """A split. The first units have their part in a ``table``, and any others draw their own.
 
-    A large sample's rows need no balancing, so they are not listed, and a block places its own.
+    A large sample's rows need no balancing, so they are not listed.
     """
 
     n_parts: int
@@ -30,17 +29,15 @@ class Parts:
 
     @classmethod
     def draw(cls, sample: Sample, n_parts: int, rng: np.random.Generator) -> "Parts":
-        """Draw one for a sample, or for all the rows that a subsample stands for."""
-        if sample.groups is None and (sample.full_data is not None or unseen_share(sample) > 0):
+        """Draw one."""
+        if sample.groups is None and unseen_share(sample) > 0:
             return cls(n_parts, np.empty(0, dtype=int), int(rng.integers(2**31)))
         if sample.groups is None:
             return cls(n_parts, _balanced(sample, np.arange(len(sample)), n_parts, rng))
         seen, unit = np.unique(sample.groups, return_inverse=True)
-        own = _balanced(sample, unit, n_parts, rng)
-        salt = 0 if sample.full_data is None else int(rng.integers(2**31))
-        table = _drawn(np.arange(seen[-1] + 1), n_parts, salt)
-        table[seen] = own
-        return cls(n_parts, table, salt)
+        table = _drawn(np.arange(seen[-1] + 1), n_parts, 0)
+        table[seen] = _balanced(sample, unit, n_parts, rng)
+        return cls(n_parts, table)
 
     def of(self, sample: Sample) -> list[Ints]:
         """Return the places of each part's rows."""
@@ -56,7 +53,7 @@ class Parts:
 
 def split(sample: Sample, n_parts: int, rng: np.random.Generator) -> list[Ints]:
     """Return the row numbers of each of ``n_parts`` parts."""
-    return learned(lambda: Parts.draw(sample, n_parts, rng), once=True).of(sample)
+    return Parts.draw(sample, n_parts, rng).of(sample)
 
 
 def unstratified(sample: Sample, n_parts: int, rng: np.random.Generator) -> list[Ints]:
@@ -134,33 +131,32 @@ def enough_rows(sample: Sample) -> int:
     return _enough(sample.counts, _width(sample))
 
 
-def learning_share(counts: Ints, width: int) -> float:
-    """Return ``enough_rows`` as a share, given ``Sample.counts`` and the number of columns."""
-    return min(_enough(counts, width) / int(counts[0].sum()), 1.0)
-
-
-def pilot_share(counts: Ints, width: int) -> float:
-    """Return the share that the three pilots have between them. It holds the nuisances' rows."""
+def enough_for_pilots(counts: Ints, width: int) -> int:
+    """Return how many rows the three pilots share, given ``Sample.counts`` and the columns."""
     enough = _enough(counts, width)
-    return min(max(min(_PILOTS * enough, _PILOT_ROWS), enough) / int(counts[0].sum()), 1.0)
+    return max(min(_PILOTS * enough, _PILOT_ROWS), enough)
 
 
 def pilot_rows(sample: Sample, seed: int) -> Ints:
-    """Return those rows."""
-    return learning_rows(sample, seed, pilot_share(sample.counts, _width(sample)))
+    """Return about that many. They hold the nuisances' rows."""
+    return _some_rows(sample, enough_for_pilots(sample.counts, _width(sample)), seed)
+
+
+def learning_rows(sample: Sample, seed: int) -> Ints:
+    """Return about ``enough_rows``."""
+    return _some_rows(sample, enough_rows(sample), seed)
 
 
 def unseen_share(sample: Sample) -> float:
     """Return the share of the rows that the nuisance models do not learn from."""
-    return 1 - learning_share(sample.counts, _width(sample))
+    return max(1 - enough_rows(sample) / int(sample.counts[0].sum()), 0.0)
 
 
-def learning_rows(sample: Sample, seed: int, share: float | None = None) -> Ints:
-    """Return about ``enough_rows``, or a ``share``. Each is drawn by its own number alone."""
-    share = learning_share(sample.counts, _width(sample)) if share is None else share
-    if share >= 1:
+def _some_rows(sample: Sample, count: int, seed: int) -> Ints:
+    """Each is drawn by its own number alone."""
+    if count >= len(sample):
         return np.arange(len(sample))
-    return np.flatnonzero(uniform(_numbers(sample), seed) < share)
+    return np.flatnonzero(uniform(_numbers(sample), seed) < count / len(sample))
 
 
 def thin(rows: Ints, most: int, seed: int) -> Ints:

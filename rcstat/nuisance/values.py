@@ -8,7 +8,6 @@ from scipy.special import logit
 
 from rcstat.design.sample import Sample
 from rcstat.numerics.arrays import Bools, Floats, Ints
-from rcstat.numerics.totals import total
 
 LEAST_PROPENSITY = 1e-8
 
@@ -39,13 +38,10 @@ class Nuisances:
 
     @classmethod
     def of_pair(
-        cls, sample: Sample, propensity: Floats, estimated: bool, means: Floats, converged: bool
+        cls, propensity: Floats, bounds: Floats | None, means: Floats, converged: bool
     ) -> "Nuisances":
-        """Take P(treated) (n,). If it was ``estimated`` it is bounded, and so is its complement."""
-        inside = propensity
-        if estimated:
-            control, treated = propensity_bounds(sample)
-            inside = np.clip(propensity, treated, 1 - control)
+        """Take P(treated) (n,). An estimated one has ``bounds`` (2,), for control and treatment."""
+        inside = propensity if bounds is None else np.clip(propensity, bounds[1], 1 - bounds[0])
         bounded = np.broadcast_to(inside != propensity, means.shape)
         odds = np.outer([-1, 1], log_odds(propensity))
         return cls(np.array([1 - inside, inside]), bounded, odds, means, converged)
@@ -108,5 +104,5 @@ def log_odds(propensities: Floats) -> Floats:
 
 def propensity_bounds(sample: Sample) -> Floats:
     """Return the least (k,) that each arm's estimated propensity may be: 1%, or less if rare."""
-    shares = total(sample.received @ sample.weights) / total(sample.weights.sum())
+    shares = sample.received @ sample.weights / sample.weights.sum()
     return np.minimum(0.01, shares / 10)

@@ -4,8 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from rcstat.numerics.totals import cluster_totals, extremes, total
-
 Floats = NDArray[np.floating]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
@@ -45,16 +43,13 @@ def sum_by_cluster(values: Floats, groups: Ints | None) -> Floats:
 
 def unit_products(values: Floats, groups: Ints | None) -> Floats:
     """Return the total (k, k) of ``s s'``, where s is a cluster's sum of ``values``, or a row."""
-    if groups is None:
-        return total(values.T @ values)
-    return cluster_totals(sum_by_cluster(values, groups), lambda sums: sums.T @ sums)
+    sums = sum_by_cluster(values, groups)
+    return sums.T @ sums
 
 
 def number_of_units(n_rows: int, groups: Ints | None) -> int:
     """Count the clusters. Without clusters each row is its own."""
-    if groups is None:
-        return round(total(n_rows))
-    return int(cluster_totals(np.bincount(groups)[:, None], np.count_nonzero))
+    return n_rows if groups is None else int(np.count_nonzero(np.bincount(groups)))
 
 
 def with_intercept(*columns: Floats) -> Floats:
@@ -104,7 +99,7 @@ def search_few(edges: Floats, values: Floats, side: str) -> Ints:
 
 def weighted_mean(values: Floats, weights: Floats) -> float:
     """Return the weighted mean of ``values`` (n,)."""
-    return float(total(weights @ values) / total(weights.sum()))
+    return float(weights @ values / weights.sum())
 
 
 def weighted_covariance(first: Floats, second: Floats, weights: Floats) -> float:
@@ -113,21 +108,23 @@ def weighted_covariance(first: Floats, second: Floats, weights: Floats) -> float
     return weighted_mean(gaps * (second - weighted_mean(second, weights)), weights)
 
 
-def detrend(values: Floats, trend: Floats, weights: Floats) -> Floats:
-    """Remove from ``values`` (n, k), in place, its weighted least-squares line in ``trend``."""
-    centred = trend - weighted_mean(trend, weights)
-    weighted = weights * centred
-    size = total(weights.sum())
-    by_block = blocks(*values.shape)
+def weighted_lines(values: Floats, trend: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """Return the levels and slopes (k,) of the least squares of ``values`` (n, k) on ``trend``."""
+    centre = weighted_mean(trend, weights)
+    weighted = weights * (trend - centre)
+    size = weights.sum()
     sums = np.zeros((2, values.shape[1]))
-    for rows in by_block:
+    for rows in blocks(*values.shape):
         sums += np.array([weights[rows], weighted[rows]]) @ values[rows]
-    means = total(sums[0]) / size
-    # A block's centre is a pass behind, and the last term keeps that from mattering.
-    products = total(sums[1] - weighted.sum() * means)
-    slope = products / max(total(weighted @ centred), 1e-12 * size)
-    for rows in by_block:
-        values[rows] -= np.multiply.outer(slope, centred[rows]).T + means
+    slopes = sums[1] / max(weighted @ (trend - centre), 1e-12 * size)
+    return sums[0] / size - slopes * centre, slopes
+
+
+def detrend(values: Floats, trend: Floats, weights: Floats) -> Floats:
+    """Remove those lines from ``values``, in place."""
+    levels, slopes = weighted_lines(values, trend, weights)
+    for rows in blocks(*values.shape):
+        values[rows] -= np.multiply.outer(slopes, trend[rows]).T + levels
     return values
 
 
@@ -145,8 +142,8 @@ def standardise(values: Floats) -> Floats:
 
 def two_valued(values: Floats) -> Bools:
     """Say which columns hold at most two distinct values."""
-    low, high = extremes(values)
-    return total(np.count_nonzero((values != low) & (values != high), axis=0)) == 0
+    low, high = values.min(axis=0, initial=np.inf), values.max(axis=0, initial=-np.inf)
+    return np.asarray(((values == low) | (values == high)).all(axis=0))
 
 
 def count_distinct(ordered: Floats) -> int:

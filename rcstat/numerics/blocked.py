@@ -8,7 +8,6 @@ import numpy as np
 
 from rcstat.numerics.arrays import Floats, Ints, blocks
 from rcstat.numerics.tabulated import Tabulated
-from rcstat.numerics.totals import cluster_totals, total
 
 _SMALL = 2**17
 
@@ -124,5 +123,6 @@ def cluster_sums(design: Design, weights: Floats, groups: Ints) -> Floats:
 def score_products(design: Design, residual: Floats, groups: Ints | None) -> Floats:
     """Return the total (d, d) of ``s s'``, where s is a row's or a cluster's ``residual * x``."""
     if groups is None:
-        return total(gram(design, residual**2))
-    return cluster_totals(cluster_sums(design, residual, groups), lambda sums: sums.T @ sums)
+        return gram(design, residual**2)
+    sums = cluster_sums(design, residual, groups)
+    return sums.T @ sums

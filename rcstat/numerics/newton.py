@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -11,13 +10,11 @@ from rcstat.numerics.arrays import Floats
 from rcstat.numerics.blocked import Stacked, gram
 from rcstat.numerics.multiples import Multiples
 from rcstat.numerics.tabulated import Tabulated
-from rcstat.numerics.totals import Question, ask, in_blocks
 
 Design = Floats | Stacked | Tabulated | Multiples
 Found = TypeVar("Found")
 MAX_ITERATIONS = 200
 _MAX_HALVINGS = 40
-_NEAR = 0.02  # A step that promises this little is a seventh of a standard error, and the last.
 _COSTLY = 10**7  # Past this many operations, a Hessian is kept for as long as it works well.
 _COSTLY_TOLERANCE = 1e-4  # And a step of a hundredth of a standard error is the last.
 
@@ -102,8 +99,6 @@ def minimise(
     ``step_rule`` may keep the steps inside a convex set that holds ``start``. ``guess`` is an
     approximation to the loss's Hessian there, which a large problem starts from.
     """
-    if in_blocks():
-        return _by_passes(loss, design, penalty, start, step_rule)
     here = Point(loss, design, penalty, start)
     costly = design.shape[0] * design.shape[1] ** 2 > _COSTLY
     if costly:
@@ -124,29 +119,3 @@ def minimise(
             break
         here = moved
     return Minimum(here.coefs, here.value, False)
-
-
-def _by_passes(
-    loss: Callable[[Floats], Evaluation],
-    design: Design,
-    penalty: Floats,
-    start: Floats,
-    step_rule: Callable[[Floats, Floats, Floats], Floats],
-) -> Minimum:
-    """Start from the subsample's minimum, and take one whole step for each pass over the blocks."""
-
-    def first(scale: float) -> Minimum:
-        return minimise(loss, design, penalty, start, _NEAR, step_rule)
-
-    def part(found: Minimum) -> Floats:
-        at = loss(design @ found.coefs)
-        return np.vstack([at.residual @ design, gram(design, at.curvature)])
-
-    def update(found: Minimum, sums: Floats) -> Minimum:
-        descent = sums[0] - penalty @ found.coefs
-        step = step_rule(sums[1:] + penalty, descent, found.coefs)
-        return Minimum(found.coefs + step, found.value, bool(descent @ step < _NEAR))
-
-    return ask(
-        Question(first, part, update=update, settled=attrgetter("converged"), shape=start.shape)
-    )

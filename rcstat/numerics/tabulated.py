@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rcstat.numerics.arrays import Floats, Ints
-from rcstat.numerics.totals import guessed_total
 
 _STEPS = 2**13
 _MANY_ROWS = 30_000
@@ -53,7 +52,7 @@ def tabulate(
 
     None then moves by more than a 16,000th of that range.
     """
-    if guessed_total(len(values)) < _MANY_ROWS:
+    if len(values) < _MANY_ROWS:
         return columns(values)
     beyond = np.flatnonzero((values < low) | (values > high))
     steps = (values.clip(low, high) - low) * (_STEPS / (high - low))

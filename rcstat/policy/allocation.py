@@ -15,10 +15,9 @@ import numpy as np
 from rcstat.exceptions import InputError
 from rcstat.inference.effect_model import Predictor
 from rcstat.numerics.arrays import Bools, Floats, Ints
-from rcstat.numerics.totals import apart, total
 from rcstat.policy.assignment import Assignment
 from rcstat.policy.rule import Rule
-from rcstat.policy.sorted_sums import SortedSums, bandwidth
+from rcstat.policy.sorted_sums import SortedSums, bandwidth, in_order
 
 SLACK = 1 + 1e-12  # So that 29% of 100 rows is 29 rows.
 
@@ -109,7 +108,7 @@ class Allocation:
     def least(self, weights: Floats | float) -> float:
         """Return what those cost."""
         costs = self.rule.costs[self.start, np.arange(len(self.start))]
-        return float(total(np.sum(weights * costs)))
+        return float(np.sum(weights * costs))
 
     def every_step(self) -> Steps:
         """Return all the steps up from those, whatever the limit."""
@@ -170,12 +169,21 @@ class Allocation:
 
         Steps that tie at the cut are each taken with the same probability.
         """
+        if self.rule.limit is None:
+            return Assignment(
+                1.0 * (np.arange(len(self.rule.costs))[:, None] == self.effects.best())
+            )
+        steps = self.every_step()
+        places, queue = in_order(-steps.priority, weights[steps.rows] * steps.costs)
+        taken, near = cut_queue(
+            queue, left_to_spend(self.rule.limit, self.least(weights)), len(weights)
+        )
+        return self.taking(steps, taken[places], near[places])
+
+    def taking(self, steps: Steps, taken: Floats, near: Floats) -> Assignment:
+        """Take a share of each step. Those that are ``near`` the cut are the margin."""
         shape = self.effects.benefits.shape
         arms = np.arange(shape[0])[:, None]
-        if self.rule.limit is None:
-            return Assignment(1.0 * (arms == self.effects.best()))
-        steps = self.every_step()
-        taken, near = _cut(steps, weights, left_to_spend(self.rule.limit, self.least(weights)))
 
         def moved(amounts: Floats) -> Floats:
             ends = (each * shape[1] + steps.rows for each in (steps.targets, steps.origins))
@@ -185,19 +193,15 @@ class Allocation:
         return Assignment(1.0 * (arms == self.start) + moved(taken), moved(near), self.rule.costs)
 
 
-@apart()
-def _cut(steps: Steps, weights: Floats, limit: float) -> tuple[Floats, Floats]:
-    """Return the share of each step that a limit allows, and 1 for the steps near its cut."""
-    spending = weights[steps.rows] * steps.costs
-    if total(spending.sum()) <= limit * SLACK:
-        return np.ones(len(spending)), np.zeros(len(spending))
-    queue = SortedSums.of(-steps.priority, spending)
+def cut_queue(queue: SortedSums, limit: float, n_rows: int) -> tuple[Floats, Floats]:
+    """Return the share that a limit allows at each place in a queue, and 1 near its cut."""
+    places = np.arange(len(queue.counts))
+    if queue.amounts.sum() <= limit * SLACK:
+        return np.ones(len(places)), np.zeros(len(places))
     cut = queue.passing(limit)
-    tied = queue.steps == cut
     fraction = (limit - queue.amounts[:cut].sum()) / max(queue.amounts[cut], 1e-300)
-    n_rows = total(len(weights))
-    near = tied if queue.counts[cut] > bandwidth(n_rows) else queue.around(cut, n_rows)
-    return (queue.steps < cut) + tied * np.clip(fraction, 0, 1), near * 1.0
+    near = places == cut if queue.counts[cut] > bandwidth(n_rows) else queue.around(cut, n_rows)
+    return (places < cut) + (places == cut) * np.clip(fraction, 0, 1), near * 1.0
 
 
 def left_to_spend(limit: float, least: float) -> float:

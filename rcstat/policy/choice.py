@@ -12,7 +12,6 @@ from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
 from rcstat.inference.effect_model import Predictor
 from rcstat.numerics.arrays import Ints
-from rcstat.numerics.totals import total
 from rcstat.policy.allocation import Allocation, PredictedEffects
 from rcstat.policy.costs import read_costs
 from rcstat.policy.rule import Rule, RuleArguments
@@ -23,7 +22,7 @@ def rule_for(
 ) -> Rule:
     """Check a rule for the selected rows of new data, or else for the training rows."""
     costs = read_costs(setup, arguments.costs, frame, selection)
-    return arguments.checked(setup.study.benefit_sign, round(total(len(selection.rows))), costs)
+    return arguments.checked(setup.study.benefit_sign, len(selection.rows), costs)
 
 
 @dataclass(frozen=True)

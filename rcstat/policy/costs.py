@@ -1,7 +1,5 @@
 """The user's costs, as a number for each arm and row."""
 
-from collections.abc import Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,6 @@ from rcstat.design.setup import Setup
 from rcstat.exceptions import InputError, listed
 from rcstat.frames.frame import Frame
 from rcstat.frames.labels import find
-from rcstat.frames.partitions import not_on_dask
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
 
@@ -55,14 +52,6 @@ def read_costs(setup: Setup, given: Any, frame: Frame | None, selection: Selecti
 def unit_costs(n_arms: int, n_rows: int) -> Floats:
     """Return the costs under a share or a count, which limits the rows given any treatment."""
     return np.outer(np.arange(n_arms) > 0, np.ones(n_rows))
-
-
-def cost_columns(given: Any) -> list[str]:
-    """Return the columns that hold a Dask frame's costs. Refuse values for its rows."""
-    each = given.values() if isinstance(given, Mapping) else [given]
-    if not all(cost is None or isinstance(cost, str | Real) for cost in each):
-        raise not_on_dask("Passing costs as values", "make them a column, and pass its name")
-    return [cost for cost in each if isinstance(cost, str)]
 
 
 def _numbers(given: Any, label: str, frame: Frame, selection: Selection) -> Floats:

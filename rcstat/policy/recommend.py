@@ -6,11 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from rcstat.design.setup import Setup
+from rcstat.design.study import Study
 from rcstat.exceptions import InputError, RCStatWarning, require_flag, warn
-from rcstat.frames.partitions import is_dask
 from rcstat.inference.effect_model import Predictor
 from rcstat.inference.reference import require_alpha
-from rcstat.policy.by_partition import recommend_by_partition
 from rcstat.policy.choice import Choice
 from rcstat.policy.rule import RuleArguments
 
@@ -24,6 +23,17 @@ def recommend(
     alpha: float = 0.05,
 ) -> Any:
     """Return each row's arm, by its label. ``abstain`` may be the label for undecided rows."""
+    arguments, undecided = checked_rule(setup, arguments, abstain, alpha)
+    choice = Choice.of(setup, models, newdata, arguments)
+    labels = choice.labels(choice.allocation.choose(), undecided)
+    labels.attrs["direction"] = _direction(setup.study)
+    return labels
+
+
+def checked_rule(
+    setup: Setup, arguments: RuleArguments, abstain: bool | str, alpha: float
+) -> tuple[RuleArguments, str | None]:
+    """Return the rule with any abstention in it, and the label for undecided rows."""
     undecided = abstain if isinstance(abstain, str) else None
     if undecided in setup.study.arms.compared:
         raise InputError(f"abstain={undecided!r} is an arm's label. Pass other text, or True.")
@@ -31,18 +41,15 @@ def recommend(
         arguments = replace(arguments, abstain_at=require_alpha(alpha))
     elif alpha != 0.05:
         warn("The confidence level has no effect, except with abstain.", RCStatWarning)
-    study = setup.study
-    direction = f"{'higher' if study.higher_is_better else 'lower'} {study.outcome.name} is better"
-    if not study.direction_given:
+    if not setup.study.direction_given:
         # It is no warning, since most often the default is right.
         logging.getLogger("rcstat").warning(
             "This rule assumes that %s. To confirm or change that, give the model "
             "higher_is_better=.",
-            direction,
+            _direction(setup.study),
         )
-    if is_dask(newdata := setup.or_own_frame(newdata)):
-        return recommend_by_partition(setup, models, newdata, arguments, undecided)
-    choice = Choice.of(setup, models, newdata, arguments)
-    labels = choice.labels(choice.allocation.choose(), undecided)
-    labels.attrs["direction"] = direction
-    return labels
+    return arguments, undecided
+
+
+def _direction(study: Study) -> str:
+    return f"{'higher' if study.higher_is_better else 'lower'} {study.outcome.name} is better"

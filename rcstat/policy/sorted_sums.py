@@ -1,38 +1,24 @@
-"""Rows in order of some value, with an amount summed at each step, from which cuts are read."""
+"""Values in order, with an amount summed at each step, from which cuts are read."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rcstat.numerics.arrays import Bools, Floats, Ints
-from rcstat.numerics.totals import in_blocks, learned, total
-
-_MOST_STEPS = 2**14
 
 
-@dataclass(frozen=True)
-class SortedSums:
-    """Each row's step (n,), from the least value up, and the steps' ``counts`` and ``amounts``.
+class SortedSums(NamedTuple):
+    """The ``counts`` of values at each step, from the least up, and their summed ``amounts``."""
 
-    Equal values share a step. Over blocks, so do those between two quantiles of the subsample.
-    """
-
-    steps: Ints
     counts: Ints
     amounts: Floats
 
     @classmethod
-    def of(cls, values: Floats, amounts: Floats) -> "SortedSums":
-        """Put some rows in order."""
-        if in_blocks():
-            grid = learned(lambda: np.unique(np.sort(values)[:: len(values) // _MOST_STEPS + 1]))
-            order = np.argsort(values)  # Sorting and then searching is faster than searching.
-            steps = np.empty_like(order)
-            steps[order] = np.searchsorted(grid, values[order])
-        else:
-            grid, steps = np.unique(values, return_inverse=True)
-        counts = total(np.bincount(steps, minlength=len(grid) + 1))
-        return cls(steps, counts, total(np.bincount(steps, amounts, len(grid) + 1) * 1.0))
+    def of(cls, steps: Ints, amounts: Floats, n_steps: int) -> "SortedSums":
+        """Add up some values, given each one's step."""
+        return cls(
+            np.bincount(steps, minlength=n_steps), np.bincount(steps, amounts, n_steps) * 1.0
+        )
 
     def passing(self, amount: Floats | float) -> Ints:
         """Return the step at which the running sum passes an amount, or else the last with rows."""
@@ -40,9 +26,15 @@ class SortedSums:
         return np.minimum(np.searchsorted(np.cumsum(self.amounts), amount, "right"), last)
 
     def around(self, step: Ints | int, n_rows: float) -> Bools:
-        """Mark the values within a ``bandwidth`` of a step."""
+        """Mark the steps within a ``bandwidth`` of one."""
         middles = np.cumsum(self.counts) - self.counts / 2
-        return (np.abs(middles - middles[step]) <= bandwidth(n_rows))[self.steps]
+        return np.abs(middles - middles[step]) <= bandwidth(n_rows)
+
+
+def in_order(values: Floats, amounts: Floats) -> tuple[Ints, SortedSums]:
+    """Return each value's step, which equal values share, and the steps' sums."""
+    distinct, steps = np.unique(values, return_inverse=True)
+    return steps, SortedSums.of(steps, amounts, len(distinct))
 
 
 def bandwidth(n_rows: float) -> int:

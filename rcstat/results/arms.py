@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from rcstat.distributed.routes import predict, recommend, value, value_by_spend
 from rcstat.evaluation.diagnostics import diagnose
-from rcstat.evaluation.value import N_SUBSAMPLES, value, value_by_spend
+from rcstat.evaluation.value import N_SUBSAMPLES
 from rcstat.exceptions import InputError, NoSuchArmError, require_flag
-from rcstat.fitted import predictions
 from rcstat.fitted.arms import ArmsFit
 from rcstat.frames.columns import Label
 from rcstat.inference.direction import JointTest
-from rcstat.policy.recommend import recommend
 from rcstat.policy.rule import RuleArguments
 from rcstat.reporting.arms import ArmsLayout
 from rcstat.reporting.diagnostics import Diagnostics
@@ -119,9 +118,11 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
         """
         return _wald(self._fit.same_modifiers(arms))
 
-    def predict(self, newdata: Any = None, which: Any = "log_ratio") -> Any:
-        """Predict each arm's effect against the control, in a column."""
-        return predictions.predict(self._fit.setup, self._fit.effect_models, newdata, which)
+    def predict(
+        self, newdata: Any = None, which: Any = "log_ratio", *, into: str | None = None
+    ) -> Any:
+        """Predict each arm's effect against the control, in a column. ``into`` is their prefix."""
+        return predict(self._fit.setup, self._fit.effect_models, newdata, which, into)
 
     def recommend(
         self,
@@ -135,7 +136,8 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
         worthwhile_ratio: float | None = None,
         abstain: bool | str = False,
         alpha: float = 0.05,
-    ) -> pd.Series:
+        into: str | None = None,
+    ) -> Any:
         """Give each row its best arm, or the control. A limit is spent where it gains most.
 
         Parameters
@@ -153,7 +155,9 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
             but that one might help, get a missing value or this text.
         """
         rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio)
-        return recommend(self._fit.setup, self._fit.effect_models, newdata, rule, abstain, alpha)
+        return recommend(
+            self._fit.setup, self._fit.effect_models, newdata, rule, abstain, alpha, into
+        )
 
     def value(
         self,

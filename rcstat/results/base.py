@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from rcstat.distributed.routes import subgroups
 from rcstat.evaluation.confounding import STRENGTHS
 from rcstat.evaluation.sensitivity import analyse
-from rcstat.evaluation.subgroups import subgroups
 from rcstat.fitted.effects import Codings, effects
 from rcstat.reporting import broom
 from rcstat.reporting.style import Style

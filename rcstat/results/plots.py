@@ -3,12 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from rcstat.distributed.routes import curve_of, subgroups, value_by_spend
 from rcstat.evaluation.arc import QUANTILES, arc_table
 from rcstat.evaluation.diagnostics import calibration
 from rcstat.evaluation.evaluator import Evaluator
 from rcstat.evaluation.over_time import ratio_by_horizon, survival_by_rank
-from rcstat.evaluation.subgroups import subgroups
-from rcstat.evaluation.value import value_by_spend
 from rcstat.exceptions import require_flag
 from rcstat.fitted.fit import Fit
 from rcstat.reporting.style import Style
@@ -87,7 +86,7 @@ class PlotMethods(BaseResults):
         """Plot the ARC curve as a ratio, with its pointwise and simultaneous bands."""
         from rcstat.reporting import plots
 
-        table = arc_table(self._fit, newdata, quantiles, estimator, alpha)
+        table = arc_table(self._fit, newdata, quantiles, estimator, alpha, curve_of)
         return plots.arc(self._fit.study, table, alpha, ax)
 
     def plot_value(

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from rcstat.distributed.partitions import not_on_dask
+from rcstat.distributed.setup import DaskSetup
 from rcstat.exceptions import InputError, WeakSignalWarning, warn
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.pooled import PooledFit, imputation_warnings
@@ -42,6 +44,8 @@ def pool(fits: Iterable[RCResults]) -> RCPooledResults:
         )
     if not all(isinstance(each, RCResults) for each in members):
         raise InputError("fits must be a list of the results of RCModel.fit, one an imputation.")
+    if any(isinstance(fit_of(each).setup, DaskSetup) for each in members):
+        raise not_on_dask("pool", "save each fit, and pool the opened files")
     pooled = pool_fits([fit_of(each) for each in members])
     return RCPooledResults(members[0].model, pooled)
 

@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import pandas as pd
 
+from rcstat.distributed.routes import curve_of, predict, recommend, value
 from rcstat.evaluation.arc import QUANTILES, arc_table, ranking_test
 from rcstat.evaluation.diagnostics import diagnose
-from rcstat.evaluation.value import N_SUBSAMPLES, value
+from rcstat.evaluation.value import N_SUBSAMPLES
 from rcstat.exceptions import require_flag
 from rcstat.fitted import predictions
 from rcstat.fitted.fit import OVERALL
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.predictions import PredictionResults
-from rcstat.policy.recommend import recommend
 from rcstat.policy.rule import RuleArguments
 from rcstat.reporting.diagnostics import Diagnostics
 from rcstat.reporting.summary import FitLayout, Layout
@@ -127,7 +127,9 @@ class RCResults(PlotMethods):
         """
         return self._fit.misfit
 
-    def predict(self, newdata: Any = None, which: Any = "log_ratio") -> Any:
+    def predict(
+        self, newdata: Any = None, which: Any = "log_ratio", *, into: str | None = None
+    ) -> Any:
         """Predict each row's conditional average treatment effect (CATE), as a ratio by default.
 
         Predictions are shrunk toward the overall ratio, by more where the signal is weak. The
@@ -143,13 +145,15 @@ class RCResults(PlotMethods):
             ``"normalized"`` ((mu1 - mu0) / (mu1 + mu0)), ``"index"`` (X'beta), ``"difference"``
             (mu1 - mu0, in the outcome's units), ``"control"`` (mu0), ``"treated"`` (mu1), or a
             relative contrast function ``h(mu1, mu0)``.
+        into
+            A name. The pandas or Dask frame is then returned, with the result as that column.
 
         Returns
         -------
         Series
             On the input's index, and missing just where an input is.
         """
-        return predictions.predict(self._fit.setup, self._fit.effect_models, newdata, which)
+        return predict(self._fit.setup, self._fit.effect_models, newdata, which, into)
 
     def get_prediction(self, newdata: Any = None, which: Any = "log_ratio") -> PredictionResults:
         """As ``predict``, with intervals that carry the uncertainty in both beta and the link."""
@@ -167,7 +171,8 @@ class RCResults(PlotMethods):
         worthwhile_ratio: float | None = None,
         abstain: bool | str = False,
         alpha: float = 0.05,
-    ) -> pd.Series:
+        into: str | None = None,
+    ) -> Any:
         """Recommend an arm for each row. No one who is expected to be harmed is treated.
 
         Parameters
@@ -188,6 +193,8 @@ class RCResults(PlotMethods):
         abstain : bool or str
             Recommend nothing where the ``1 - alpha`` interval includes no effect. Those rows get a
             missing value, or the text given here, and use none of the budget.
+        into
+            As in ``predict``.
 
         Returns
         -------
@@ -196,7 +203,9 @@ class RCResults(PlotMethods):
             way is taken as better. Where that is only the default, the logger "rcstat" says so too.
         """
         rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio)
-        return recommend(self._fit.setup, self._fit.effect_models, newdata, rule, abstain, alpha)
+        return recommend(
+            self._fit.setup, self._fit.effect_models, newdata, rule, abstain, alpha, into
+        )
 
     def value(
         self,
@@ -260,7 +269,7 @@ class RCResults(PlotMethods):
             Indexed by tau: ``arc``, ``se``, the pointwise ``ci_lower`` and ``ci_upper``, the
             group's rows ``n``, and the simultaneous ``band_lower`` and ``band_upper``.
         """
-        return arc_table(self._fit, newdata, quantiles, estimator, alpha)
+        return arc_table(self._fit, newdata, quantiles, estimator, alpha, curve_of)
 
     def test_ranking(self, newdata: Any = None, estimator: str = "dr") -> pd.Series:
         """Test that the ranking beats chance, by the rise in benefit along the ARC curve.
@@ -268,7 +277,7 @@ class RCResults(PlotMethods):
         The Series holds ``estimate``, ``se``, ``statistic`` and ``pvalue``. That is one-sided,
         and doubled without ``newdata``, since the same rows then chose the ranking's direction.
         """
-        return ranking_test(self._fit, newdata, estimator)
+        return ranking_test(self._fit, newdata, estimator, curve_of)
 
     def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
         """Check overlap, balance, effective size, agreement, calibration, and influential rows."""

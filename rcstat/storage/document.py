@@ -92,7 +92,7 @@ def _learner(choice: Any) -> str:
 
 def _describe_facts(fit: Fit) -> schema.Facts:
     facts = fit.record
-    targets = facts.averages if fit.setup.training is None and not fit.dask else TARGETS
+    targets = facts.averages if fit.setup.training is None else TARGETS
     return schema.Facts(
         formula=fit.setup.formula,
         n_rows=facts.n_rows,

@@ -39,7 +39,7 @@ def one_person(propensity, total, n=400_000):
     outcome = rng.poisson(3 * expit(np.where(treated, 0.7, -0.7))).astype(float)
     sample = Sample.of_arrays(outcome, treated, np.ones((n, 1)))
     means = np.outer(total * expit([-0.7, 0.7]), np.ones(n))
-    nuisances = Nuisances.of_pair(sample, np.full(n, propensity), False, means, True)
+    nuisances = Nuisances.of_pair(np.full(n, propensity), None, means, True)
     nuisances = replace(nuisances, variances=means)
     loss = Loss.build(sample, nuisances, np.ones(n))
     return loss.exact(np.full(n, 0.7)), efficient_weights(nuisances)[0], loss

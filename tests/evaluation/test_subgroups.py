@@ -8,7 +8,7 @@ from scipy.stats import chi2
 from statsmodels.stats.multitest import multipletests
 
 from rcstat import DataWarning, Nuisance
-from rcstat.evaluation.grouping import _of
+from rcstat.evaluation.grouping import Grouping
 from tests.helpers import fit, refused, trial
 
 DATA = trial(2000).assign(flag=lambda d: d["k"] > 50, one=lambda d: d["k"] % 2)
@@ -65,7 +65,7 @@ def test_levels_keep_their_values_and_numbers_are_cut():
 
 @given(st.lists(st.floats(-1e6, 1e6) | st.integers(0, 9), min_size=6, max_size=60, unique=True))
 def test_every_row_lies_in_the_interval_that_its_level_names(values):
-    grouping = _of("x", pd.Series(values * 2, dtype=float), None)
+    grouping = Grouping.of("x", pd.Series(values * 2, dtype=float), None)
     for value, code in zip(values, grouping.codes, strict=False):
         label = grouping.levels[code]
         ends = [float(text) for text in label.strip("<=>(] ").split(",")]

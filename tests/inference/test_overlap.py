@@ -10,6 +10,7 @@ import rcstat
 from benchmarks.overlap import FORMULA, SLOPES, draw_follow_up, draw_overlap, true_ratio
 from rcstat import DataWarning, Nuisance
 from rcstat.inference.aipw import AIPWScores
+from rcstat.inference.average import Average
 from rcstat.inference.populations import TARGETS
 from tests.helpers import fit, refused, trial
 
@@ -22,7 +23,9 @@ def test_intervals_cover_under_poor_overlap_and_the_scores_alone_do_not():
         found = fit(data, FORMULA, nuisance="glm", n_repeats=1)._fit
         scores = AIPWScores.of(found.setup.training.sample, found.estimate.rows().nuisances)
         pairs = [(found.average(t).log_ratio, found.average(t).se) for t in TARGETS]
-        pairs.append(replace(scores, corrections=()).log_ratio())
+        means, covariance, _ = scores.means(scores.arms)
+        gradient = [-1, 1] / means
+        pairs.append((np.log(means[1] / means[0]), np.sqrt(gradient @ covariance @ gradient)))
         truths = [np.log(true_ratio(people, target)) for target in (*TARGETS, "all")]
         hits.append([abs(e - t) < 1.96 * se for (e, se), t in zip(pairs, truths, strict=True)])
     *ours, control = np.mean(hits, axis=0)
@@ -95,5 +98,5 @@ def test_a_known_propensity_makes_up_for_a_wrong_outcome_model_under_dropout():
     truth = np.log(data["years"] @ data["mu1"] / (data["years"] @ data["mu0"]))
     assert found.average().log_ratio == pytest.approx(truth, abs=0.05)
     untilted = replace(found.estimate.rows().nuisances, follow_up=None)
-    biased, _ = AIPWScores.of(found.setup.training.sample, untilted).log_ratio()
+    biased = Average.of(found.setup.training.sample, untilted).log_ratio
     assert abs(biased - truth) > 0.1

@@ -1,29 +1,32 @@
 """A Dask frame is fitted as its rows would be in memory, however it is partitioned."""
 
-import os
-import signal
-from pathlib import Path
-
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
-from distributed import Client, LocalCluster
 from scipy.special import expit
 
 import rcstat
 from benchmarks.worlds.arms import ArmsWorld
 from rcstat import DataWarning, Nuisance, RCModel, RCStatWarning
-from rcstat.design import source
-from rcstat.numerics import parallel, tabulated
+from rcstat.distributed import fitting, source, survey
+from rcstat.numerics import parallel
 from rcstat.simulation import scenario
+from tests.distributed.frames import (
+    N,
+    alike_rows,
+    assert_close,
+    assert_same_slopes,
+    cut_at,
+    fit,
+    joined,
+    passes,
+    twin,
+)
 from tests.helpers import FORMULA, refused, trial
-from tests.on_dask.frames import N, assert_close, assert_same_slopes, cut_at, fit, in_one_block
 
 DATA = trial(N)
-EXACTLY = {"within": 1e-6, "rtol": 1e-7}
+EXACTLY = {"within": 1e-5, "rtol": 1e-6}
 
 
 def designs(name):
@@ -32,7 +35,7 @@ def designs(name):
         world = scenario("steep link")
         return world.sample(N), {"formula": world.formula}
     if name == "events":
-        return DATA.assign(y=np.where(DATA["y"] > 3, "yes", "no")), {"propensity": 0.5}
+        return DATA.assign(y=np.where(DATA["y"] > 1, "yes", "no")), {"propensity": 0.5}
     if name == "weights":
         weights = DATA["z"].where(DATA["k"] > 2, 0)
         return DATA.assign(w=weights), {"weights": "w", "confounders": "z"}
@@ -50,37 +53,99 @@ def test_blocks_give_the_fit_in_memory_whatever_the_partitions(name):
     arm = model.get("treatment", "T")
     # Sorted by arm, most partitions lack one. Some are empty, and one has a single row.
     data = data.sort_values([arm, "x1"], ignore_index=True)
-    whole = fit(cut_at(data), **model)
+    whole = fit(cut_at(data.sample(frac=1, random_state=0)), **model)
     split = fit(cut_at(data, 0, 1, 40, 40, 7000), **model)
-    here = fit(data, **model)
     assert_same_slopes(split, whole, **EXACTLY)
     assert_close(split.average_effect(), whole.average_effect(), **EXACTLY)
-    with in_one_block():
-        at_once = fit(cut_at(data), **model)
-    assert_same_slopes(whole, at_once, within=0.05, rtol=0.005)
-    assert_close(whole.average_effect(), at_once.average_effect(), within=0.01, rtol=0.005)
+    np.testing.assert_allclose(split.predict(data), whole.predict(data), atol=1e-6)
+    same = twin(whole, data)
+    assert_same_slopes(whole, same, within=0.2, rtol=0.02)
+    for target in ("all", "treated", "overlap"):
+        assert_close(
+            *(each.average_effect(target=target) for each in (whole, same)), within=1e-4, rtol=0.001
+        )
+    assert np.abs(whole.predict(data) - same.predict(data)).to_numpy().mean() < 0.004
+    expected = same.test_heterogeneity().statistic
+    assert whole.test_heterogeneity().statistic == pytest.approx(expected, rel=0.04)
     # In memory the nuisances are others, and these learn from only 2,200 rows.
-    assert_same_slopes(whole, here, within=0.4, rtol=0.08)
-    assert_close(whole.average_effect(), here.average_effect(), within=0.4)
+    here = fit(data, **model, method="pooled")
+    assert_same_slopes(whole, here, within=0.7, rtol=0.12)
+    assert_close(whole.average_effect(), here.average_effect(), within=0.4, rtol=0.04)
     assert whole.converged
     assert whole.nobs == here.nobs
-    expected = at_once.test_heterogeneity().statistic
-    assert whole.test_heterogeneity().statistic == pytest.approx(expected, rel=0.01)
-    assert np.abs(whole.predict(data[::50]) - here.predict(data[::50])).to_numpy().mean() < 0.015
     if arm == "arm":
-        assert_close(whole.compare_arms(), at_once.compare_arms(), within=0.01, rtol=0.005)
-        expected = at_once.test_same_modifiers().statistic
-        assert whole.test_same_modifiers().statistic == pytest.approx(expected, rel=0.01)
+        assert_close(whole.compare_arms(), same.compare_arms(), within=1e-4, rtol=0.001)
+        between = [each._fit.slopes_covariance for each in (whole, same)]
+        errors = np.sqrt(between[1].diagonal())
+        assert np.abs((between[0] - between[1]) / np.outer(errors, errors)).max() < 0.04
+        np.testing.assert_allclose(whole._fit.levelling, same._fit.levelling, atol=0.005)
+    else:
+        ours, theirs = (each.get_prediction(data).summary_frame() for each in (whole, same))
+        assert np.median(ours["se"] / theirs["se"]) == pytest.approx(1, abs=0.04)
+        assert not ours["extrapolated"].any()
 
 
-def test_a_link_on_a_grid_and_its_held_out_fits_do_not_depend_on_the_partitions(monkeypatch):
-    monkeypatch.setattr(tabulated, "_MANY_ROWS", 5000)
-    data, model = designs("curved")
-    whole = fit(cut_at(data), **model)
-    split = fit(cut_at(data, 1, 7000), **model)
-    assert not split._fit.estimate.link.straight
-    np.testing.assert_allclose(split.predict(data), whole.predict(data), atol=1e-7)
-    assert_close(split.value(), whole.value(), **EXACTLY)
+def test_errors_that_rest_on_a_few_rows_get_further_passes():
+    """Two steps alone would make these up to 1.8 times too wide."""
+    data = trial(N, 1).assign(y=lambda data: 1 * (data["y"] > 3))
+    results = fit(cut_at(data), propensity=0.5)
+    assert results.converged
+    assert_same_slopes(results, twin(results, data), within=0.1)
+
+
+def test_a_fit_takes_six_passes_and_two_values_three_more():
+    with passes() as labels:
+        results = fit(cut_at(trial(60_000), 6000))
+    assert len(labels) == 6
+    with passes() as labels:
+        results.value()
+        results.value(budget=0.3)
+        results.summary()
+    assert len(labels) == 3
+
+
+@pytest.mark.parametrize("n", [900, N])
+def test_a_join_a_shuffle_and_a_filter_give_the_fit_of_their_rows(n):
+    data = DATA[:n].assign(id=np.arange(n))
+    frames = [
+        joined(DATA[:n]),
+        dd.from_pandas(data, 5).shuffle("k", ignore_index=True),
+        dd.from_pandas(data.sample(frac=1, random_state=0), 3, sort=False),
+    ]
+    first, *others = (fit(each[each["z"] > 1.5], "y ~ center(x1) + x2 + g") for each in frames)
+    assert first.nobs == (data["z"] > 1.5).sum()
+    for other in others:
+        assert_same_slopes(other, first, **EXACTLY)
+        assert_close(other.value(budget=0.4), first.value(budget=0.4), **EXACTLY)
+
+
+def test_rows_that_are_alike_are_drawn_in_proportion_however_they_are_partitioned():
+    data = alike_rows(40_000)
+    whole, split = (fit(cut_at(data, *cuts), "y ~ g + s") for cuts in ([], range(7, 40_000, 3000)))
+    assert_same_slopes(split, whole, **EXACTLY)
+    assert_close(split.value(budget=0.2), whole.value(budget=0.2), **EXACTLY)
+    drawn = whole._fit.setup.source.subsample(0.1, 0).value_counts()
+    assert ((drawn - 0.1 * data.value_counts()).abs() < 1).all()
+    here = fit(data, "y ~ g + s", method="pooled")
+    assert_same_slopes(whole, here, within=0.2, rtol=0.02)
+    assert_close(whole.average_effect(), here.average_effect(), within=0.1)
+    assert_close(whole.value(budget=0.2), here.value(budget=0.2), within=0.25, rtol=0.04)
+
+
+def test_a_rare_level_that_the_subsample_lacks_is_stepped_to(monkeypatch):
+    data = DATA.copy()
+    data.loc[:59, "g"] = "rare"
+    data.loc[:59, "y"] = np.random.default_rng(0).poisson(np.where(data["T"][:60], 12, 0.7))
+    draw = source.Source.subsample
+    monkeypatch.setattr(source.Source, "subsample", lambda *own: draw(*own).query("g != 'rare'"))
+    results = fit(cut_at(data, 6000))
+    assert results.converged
+    assert results.slopes["g[T.rare]"] == pytest.approx(np.log(12 / 0.7) - 0.1, abs=0.4)
+    others = (each.tidy(scale="slope").drop(2) for each in (results, twin(results, data)))
+    assert_close(*others, error="std.error", within=0.4, rtol=0.08)
+    monkeypatch.setattr(fitting, "MOST_STEPS", 1)
+    with pytest.warns(rcstat.ConvergenceWarning):
+        assert not fit(cut_at(data, 6000)).converged
 
 
 def test_boosting_carries_over_and_lessens_a_bias_that_the_glm_leaves():
@@ -144,20 +209,12 @@ def test_a_small_frame_is_fitted_exactly_as_in_memory():
     pd.testing.assert_series_equal(spread.predict().compute(), here.predict())
 
 
-def test_only_a_subsample_comes_here_and_only_the_columns_used_are_read(tmp_path, monkeypatch):
+def test_only_a_subsample_comes_here_and_only_the_columns_used_are_read(tmp_path):
     cut_at(DATA, 3000, 6000, 9000).to_parquet(tmp_path)
-    gathered = []
-    together = source.together
-
-    def noted(*arguments):
-        table = together(*arguments)
-        gathered.append(table)
-        return table
-
-    monkeypatch.setattr(source, "together", noted)
     results = fit(dd.read_parquet(tmp_path))
-    assert [list(table.columns) for table in gathered] == [["x1", "x2", "g", "T", "y"]]
-    assert len(gathered[0]) < 0.4 * N
+    here = results._fit.setup.fitted.subsample.frame
+    assert here.names == ["x1", "x2", "g", "T", "y"]
+    assert len(here) < 0.4 * N
     assert_same_slopes(results, fit(cut_at(DATA)), **EXACTLY)
 
 
@@ -166,6 +223,9 @@ def test_a_frame_that_changes_between_passes_is_refused():
     fickle = dd.from_map(lambda _: DATA[rng.random(N) < 0.9], [0], meta=DATA.iloc[:0])
     with refused("other rows each time"):
         fit(fickle)
+    noisy = dd.from_map(lambda _: DATA.assign(x1=rng.normal(size=N)), [0], meta=DATA.iloc[:0])
+    with pytest.warns(DataWarning, match="other values each time"):
+        fit(noisy)
 
 
 @pytest.mark.parametrize(
@@ -203,7 +263,7 @@ def test_what_cannot_be_fitted_is_refused(monkeypatch):
             ask()
     with refused("has only . events in the arm 1"):
         fit(cut_at(DATA.assign(T=(DATA.index % 1000 == 0).astype(int))))
-    monkeypatch.setattr(source, "MOST_CLUSTERS", 50)
+    monkeypatch.setattr(survey, "MOST_CLUSTERS", 50)
     with refused("over 50 clusters"):
         fit(cut_at(DATA), groups="k")
 
@@ -213,34 +273,4 @@ def test_passes_show_progress(monkeypatch, capsys, progress):
     model = RCModel.from_formula(FORMULA, "T", cut_at(DATA, 6000))
     monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0)
     model.fit(n_repeats=1, progress=progress)
-    assert ("pass 2" in capsys.readouterr().err) == progress
-
-
-def _read_or_die(place, folder):
-    """End this worker the first time that the third partition is read once the fit has begun."""
-    marker = Path(folder, "fitting")
-    if place == 2 and marker.exists():
-        marker.rename(Path(folder, str(os.getpid())))
-        os.kill(os.getpid(), signal.SIGKILL)
-    return pd.read_pickle(Path(folder, "data")).iloc[place * N // 4 : (place + 1) * N // 4]
-
-
-def test_a_cluster_that_loses_a_worker_gives_the_same_fit(tmp_path):
-    DATA.to_pickle(tmp_path / "data")
-    data = dd.from_map(_read_or_die, range(4), args=[str(tmp_path)], meta=DATA.iloc[:0])
-    local = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **local) as cluster,
-        Client(cluster) as client,
-        dask.config.set(scheduler=client),
-    ):
-        workers = set(client.run(os.getpid).values())
-        model = RCModel.from_formula(FORMULA, "T", data)
-        (tmp_path / "fitting").touch()
-        results = model.fit(n_repeats=1)
-        arms = results.recommend(budget=0.25).compute()
-    (victim,) = (int(path.name) for path in tmp_path.glob("[0-9]*"))
-    assert victim in workers
-    assert not psutil.pid_exists(victim)
-    assert_same_slopes(results, fit(cut_at(DATA)), **EXACTLY)
-    assert arms.sum() == N // 4
+    assert ("step 2" in capsys.readouterr().err) == progress

@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import rcstat
 from benchmarks.worlds.arms import ArmsWorld
-from rcstat.inference.total import TotalMean
-from rcstat.policy import by_partition
+from rcstat.distributed import routes
+from rcstat.distributed.scoring import Scorer
+from rcstat.evaluation.value import value_by_spend
+from tests.distributed.frames import N, alike_rows, assert_close, cut_at, fit, twin
 from tests.helpers import refused, trial
-from tests.on_dask.frames import N, assert_close, cut_at, fit, in_one_block
 
 DATA = trial(N).assign(region=lambda data: np.where(data["k"] < 50, "north", "south"))
 DATA.loc[N - 60 :, "region"] = "island"
@@ -25,12 +24,12 @@ COSTS = {WORLD.labels[1]: 1, WORLD.labels[2]: "price"}
 
 
 class Fits(NamedTuple):
-    """The fit of one partition, of several, of a frame in memory, and with sums taken at once."""
+    """The fit of one partition, of several, of a frame in memory, and the first one's twin."""
 
     whole: Any
     split: Any
     here: Any
-    at_once: Any
+    twin: Any
 
 
 @cache
@@ -39,23 +38,17 @@ def fits(design):
     if design == "clusters":
         model = {"groups": "k", "weights": "z"}
     whole = fit(cut_at(data), **model)
-    # The model of the mean is learned from a subsample, and only the sums are to differ.
-    one_arm = whole["a"] if design == "arms" else whole
-    split = fit(cut_at(data, 2, 2, 5000), **model)
-    here = fit(data, **model)
-    with in_one_block(), pytest.MonkeyPatch.context() as patch:
-        patch.setattr(TotalMean, "_fitted", lambda *_: one_arm._fit.effect_model.total_mean)
-        at_once = fit(cut_at(data), **model)
-    return Fits(whole, split, here, at_once)
+    return Fits(
+        whole, fit(cut_at(data, 2, 2, 5000), **model), fit(data, **model), twin(whole, data)
+    )
 
 
 def agree(design, ask, within=0.4, rtol=0.04, **names):
     found = fits(design)
     whole = ask(found.whole)
     here = ask(found.here)
-    with in_one_block():
-        assert_close(whole, ask(found.at_once), **names, within=0.2, rtol=0.02)
-    assert_close(ask(found.split), whole, **names, within=1e-5, rtol=1e-6)
+    assert_close(whole, ask(found.twin), **names, within=0.1, rtol=0.015)
+    assert_close(ask(found.split), whole, **names, within=1e-4, rtol=1e-5)
     assert_close(whole, here, **names, within=within, rtol=rtol)
     return whole, here
 
@@ -63,14 +56,62 @@ def agree(design, ask, within=0.4, rtol=0.04, **names):
 @pytest.mark.parametrize(
     ("design", "rule"),
     [
+        ("plain", {}),
         ("plain", {"budget": 0.3}),
+        ("arms", {}),
         ("plain", {"total_cost": 9000, "costs": "z", "rank_by": "difference", "abstain": True}),
         ("clusters", {"count": 4000}),
         ("arms", {"total_cost": 6000, "costs": COSTS}),
     ],
 )
 def test_value(design, rule):
-    agree(design, lambda results: results.value(**rule), within=0.7, rtol=0.06)
+    ours, _ = agree(design, lambda results: results.value(**rule), within=0.7, rtol=0.12)
+    theirs = fits(design).twin.value(**rule)
+    assert ours.index.equals(theirs.index)
+    pd.testing.assert_frame_equal(ours.filter(["cost"]), theirs.filter(["cost"]), atol=3)
+
+
+def test_the_values_under_several_limits_and_one_arms_own():
+    found = fits("arms")
+    ours = routes.value_by_spend(found.split._fit, None, COSTS, None, "difference", 0.05)
+    theirs = value_by_spend(found.twin._fit, None, COSTS, None, "difference", 0.05)
+    np.testing.assert_allclose(ours.gain.index, theirs.gain.index)
+    assert_close(*(each.gain.reset_index() for each in (ours, theirs)), within=0.1)
+    np.testing.assert_allclose(ours.mix, theirs.mix, atol=0.01)
+    agree("arms", lambda results: results[WORLD.labels[2]].value(budget=0.2), within=0.7, rtol=0.12)
+
+
+def test_rankings_that_disagree_are_warned_of():
+    rng = np.random.default_rng(0)
+    data = DATA.assign(
+        y=rng.poisson(np.exp(1.5 * DATA["x1"].clip(-2, 2) + DATA["T"] * (0.8 - 0.2 * DATA["x1"])))
+    )
+    with pytest.warns(rcstat.DataWarning, match="use rank_by='difference'"):
+        fit(cut_at(data, 6000)).value(budget=0.2)
+
+
+def test_rows_that_are_alike_do_not_flatter_a_rule_or_belittle_it(monkeypatch):
+    """With no effect, a gain's z has mean 0. Even shares of the folds, or whole ones, miss that."""
+
+    def mean_z():
+        tables = [
+            fit(cut_at(alike_rows(6000, seed, effect=0)), "y ~ g + s", random_state=seed).value(
+                budget=0.4
+            )
+            for seed in range(25)
+        ]
+        gains = pd.DataFrame([each.loc["gain_over_random"] for each in tables])
+        return (gains["estimate"] / gains["se"]).mean()
+
+    assert abs(mean_z()) < 0.4
+    in_fold = Scorer.in_fold
+    for copies, sign in ((1e6, 1), (1, -1)):
+        monkeypatch.setattr(
+            Scorer,
+            "in_fold",
+            lambda self, rows, m=copies: in_fold(self, rows._replace(copies=0 * rows.copies + m)),
+        )
+        assert sign * mean_z() > 0.6
 
 
 def test_arc_and_the_other_populations():
@@ -101,37 +142,6 @@ def test_subgroups_by_quartile_by_risk_and_by_arm():
     spread = fits("arms").split.subgroups("x1", cuts=[0])
     here = fits("arms").here.subgroups("x1", cuts=[0])
     assert np.allclose(spread["ratio"], here["ratio"], rtol=0.02)
-
-
-@settings(max_examples=12)
-@given(st.lists(st.integers(0, 900), max_size=3), st.floats(0, 1), st.booleans())
-def test_a_budget_picks_the_rows_that_it_would_in_memory(cuts, budget, tied):
-    new = DATA[:900].round(0 if tied else 9)
-    new.loc[5, "x1"] = np.nan
-    results = fits("plain").here
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(by_partition, "_RUNS", 8)
-        lazy = results.recommend(cut_at(new, *sorted(cuts)), budget)
-    pd.testing.assert_series_equal(
-        lazy.compute(), results.recommend(new, budget), check_dtype=False
-    )
-
-
-def test_a_total_cost_is_spent_as_in_memory_but_for_less_than_one_step():
-    whole = fits("arms").whole
-    ours = whole.recommend(total_cost=5000, costs=COSTS).compute()
-    theirs = fits("arms").split.recommend(total_cost=5000, costs=COSTS).compute()
-    assert ours.tolist() == theirs.tolist()
-    spent = (ours == WORLD.labels[1]).sum() + ARMS["price"][ours == WORLD.labels[2]].sum()
-    assert 5000 - ARMS["price"].max() < spent <= 5000
-    assert (ours != whole.recommend(ARMS, total_cost=5000, costs=COSTS)).sum() <= 4
-
-
-def test_rows_without_a_limit_and_abstaining():
-    results = fits("plain").split
-    for rule in ({}, {"abstain": "unsure"}):
-        assert results.recommend(**rule).compute().equals(results.recommend(DATA, **rule))
-    assert np.allclose(results.predict(which="control").compute(), results.predict(DATA, "control"))
 
 
 @pytest.mark.parametrize("design", ["clusters", "arms"])

@@ -1,0 +1,127 @@
+"""The questions that a Dask frame answers in its own way. Each goes there, or to the usual code."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from rcstat.design.setup import Setup
+from rcstat.distributed import arc, lazy
+from rcstat.distributed import subgroups as subgroups_on_dask
+from rcstat.distributed import value as value_on_dask
+from rcstat.distributed.fitted import FittedRows, FittedSetup, GatheredSetup
+from rcstat.distributed.partitions import is_dask, not_on_dask
+from rcstat.distributed.setup import DaskSetup, named_columns
+from rcstat.evaluation import arc as arc_in_memory
+from rcstat.evaluation import subgroups as subgroups_in_memory
+from rcstat.evaluation import value as value_in_memory
+from rcstat.exceptions import InputError
+from rcstat.fitted import predictions
+from rcstat.fitted.fit import BaseFit, Fit
+from rcstat.inference.effect_model import Predictor
+from rcstat.inference.reference import require_alpha
+from rcstat.language import passed
+from rcstat.numerics.arrays import Floats
+from rcstat.policy import recommend as recommend_in_memory
+from rcstat.policy.rule import RuleArguments
+
+
+def _rows(fit: BaseFit, newdata: Any) -> FittedRows | None:
+    """Return the way to a fit's own rows, if they are wanted and are not in memory."""
+    return fit.setup.fitted if newdata is None and isinstance(fit.setup, FittedSetup) else None
+
+
+def _here(fit: Any, newdata: Any) -> Any:
+    """Return the fit that has its rows, if those of a Dask frame were gathered."""
+    return fit.setup.in_memory if newdata is None and isinstance(fit.setup, GatheredSetup) else fit
+
+
+def value(
+    fit: BaseFit,
+    newdata: Any,
+    arguments: RuleArguments,
+    interval: str,
+    n_subsamples: int,
+    alpha: float,
+) -> pd.DataFrame:
+    """As ``evaluation.value``."""
+    value_in_memory.require_interval(fit, newdata, interval, n_subsamples, alpha)
+    if newdata is None and isinstance(fit.setup, DaskSetup):
+        named_columns("costs", arguments.costs)
+        if interval == "subagging":
+            raise not_on_dask("Subagging", "the default interval holds, so leave it out")
+    if rows := _rows(fit, newdata):
+        return value_on_dask.value(fit, rows, arguments, alpha)
+    return value_in_memory.value(
+        _here(fit, newdata), newdata, arguments, interval, n_subsamples, alpha
+    )
+
+
+def value_by_spend(
+    fit: BaseFit, newdata: Any, costs: Any, limits: Any, rank_by: str, alpha: float
+) -> value_in_memory.Spending:
+    """As ``evaluation.value_by_spend``."""
+    if newdata is None and isinstance(fit.setup, DaskSetup):
+        named_columns("costs", costs)
+    if rows := _rows(fit, newdata):
+        return value_on_dask.value_by_spend(fit, rows, costs, limits, rank_by, require_alpha(alpha))
+    return value_in_memory.value_by_spend(
+        _here(fit, newdata), newdata, costs, limits, rank_by, alpha
+    )
+
+
+def curve_of(
+    fit: Fit, newdata: Any, levels: Floats, estimator: str, need: str
+) -> arc_in_memory.ArcCurve:
+    """As ``evaluation.arc.curve_of``."""
+    if rows := _rows(fit, newdata):
+        fit.warn_of_overlap(arc_in_memory.SUBJECTS[need])
+        return arc.curve(fit, rows, levels, estimator)
+    return arc_in_memory.curve_of(_here(fit, newdata), newdata, levels, estimator, need)
+
+
+def subgroups(fit: BaseFit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
+    """As ``evaluation.subgroups``."""
+    if isinstance(fit.setup, DaskSetup):
+        subgroups_on_dask.named_groups(fit.setup.source.data, by)
+    if rows := _rows(fit, None):
+        return subgroups_on_dask.subgroups(fit, rows, by, require_alpha(alpha), cuts)
+    return subgroups_in_memory.subgroups(_here(fit, None), by, alpha, cuts)
+
+
+def _frame(setup: Setup, newdata: Any, into: str | None) -> lazy.Rows:
+    rows = lazy.Rows.of(setup, newdata)
+    if into is not None and not isinstance(into, str):
+        raise InputError(f"{passed('into', into)} cannot be used. Pass the new column's name.")
+    if into is not None and not (is_dask(rows.data) or isinstance(newdata, pd.DataFrame)):
+        raise InputError("into adds a column to a pandas or Dask frame. Pass one as newdata.")
+    return rows
+
+
+def predict(
+    setup: Setup, models: Sequence[Predictor], newdata: Any, which: Any, into: str | None = None
+) -> Any:
+    """As ``fitted.predictions.predict``. With ``into``, it returns the frame with that column."""
+    rows = _frame(setup, newdata, into)
+    if is_dask(rows.data):
+        return lazy.predict(setup, models, rows, which, into)
+    found = predictions.predict(setup, models, newdata, which)
+    return found if into is None else lazy.with_result(newdata, found, into)
+
+
+def recommend(
+    setup: Setup,
+    models: Sequence[Predictor],
+    newdata: Any,
+    arguments: RuleArguments,
+    abstain: bool | str = False,
+    alpha: float = 0.05,
+    into: str | None = None,
+) -> Any:
+    """As ``policy.recommend``, and with ``into`` as ``predict``."""
+    rows = _frame(setup, newdata, into)
+    if is_dask(rows.data):
+        arguments, undecided = recommend_in_memory.checked_rule(setup, arguments, abstain, alpha)
+        return lazy.recommend(setup, models, rows, arguments, undecided, into)
+    found = recommend_in_memory.recommend(setup, models, newdata, arguments, abstain, alpha)
+    return found if into is None else lazy.with_result(newdata, found, into)

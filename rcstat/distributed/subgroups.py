@@ -1,0 +1,118 @@
+"""The subgroups of a Dask frame's rows, in three passes: their levels, totals and errors."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rcstat.design.arms import Arms
+from rcstat.design.sample import Sample
+from rcstat.design.setup import Training
+from rcstat.design.tally import Tally
+from rcstat.distributed.fitted import FittedRows
+from rcstat.distributed.partitions import empty_of, not_on_dask
+from rcstat.distributed.scoring import Scorer
+from rcstat.distributed.source import Block
+from rcstat.evaluation.grouping import BASELINE_RISK, QUARTILES, RISK_LEVELS, Grouping, variables
+from rcstat.evaluation.subgroups import Level, subgroup_table
+from rcstat.fitted.fit import BaseFit, Fit
+from rcstat.frames.frame import Frame
+from rcstat.inference.aipw import ArmSums, ScoreTotals
+from rcstat.inference.populations import Population, Thresholds
+from rcstat.inference.strata import STRATUM_LEVERAGE, Stratum, has_ratio
+from rcstat.nuisance.values import Nuisances
+from rcstat.numerics.arrays import Floats
+
+Key = tuple[int, int, int]  # The places of an arm, a variable and a level.
+
+
+@dataclass(frozen=True)
+class _Splitter:
+    """Divides a block into each contrast's subgroups."""
+
+    scorer: Scorer
+    thresholds: Thresholds
+    arms: Arms
+    groupings: list[Grouping]
+
+    def __call__(self, block: Block) -> Iterator[tuple[Key, tuple[Sample, Nuisances, Population]]]:
+        every, _ = self.scorer.models(block.among_all)
+        for variable, grouping in enumerate(self.groupings):
+            column = (
+                pd.Series(every.means[0]) if grouping.out_of_fold else block.column(grouping.name)
+            )
+            codes = grouping.encode(column)
+            for code in np.unique(codes).tolist():
+                rows = np.flatnonzero(codes == code)
+                own, values = block.sample.take(rows), every.take(rows)
+                for place, label in zip(self.arms.places[1:], self.arms.compared[1:], strict=True):
+                    sample, nuisances = own.against_control(label), values.of_arms([0, place])
+                    population = Population.of(
+                        sample, nuisances, "all", self.thresholds.of_arms([0, place])
+                    )
+                    yield (place, variable, code), (sample, nuisances, population)
+
+    def totals(self, block: Block) -> dict[Key, tuple[Tally, ScoreTotals]]:
+        """Add up what each subgroup's scores need."""
+        return {
+            key: (Tally.of(rows[0]).of_arms([0, key[0]]), ScoreTotals.of(*rows))
+            for key, rows in self(block)
+        }
+
+    def sums(self, totals: dict[Key, ScoreTotals], block: Block) -> dict[Key, ArmSums]:
+        """Add up the scores of the subgroups that have ``totals``."""
+        wanted = ((key, rows) for key, rows in self(block) if key in totals)
+        return {key: ArmSums.of(*rows, totals[key], STRATUM_LEVERAGE) for key, rows in wanted}
+
+
+def subgroups(fit: BaseFit, rows: FittedRows, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
+    """Return one row for each contrast, variable and level."""
+    columns = named_groups(rows.source.data, by)
+    block = rows.source.excerpt(columns)
+    values, points = variables(
+        fit.study, Training(block.sample, block.selection, [], block.frame), by, cuts
+    )
+    groupings = [
+        _by_risk(rows.scorer.models(block.among_all)[0].means[0], points.get(name))
+        if column is None
+        else Grouping.of(name, column, points.get(name))
+        for name, column in values.items()
+    ]
+    splitter = _Splitter(rows.scorer, rows.scaling.thresholds, fit.study.arms, groupings)
+    totals = rows.source.add_up(splitter.totals, "subgroups", columns)
+    comparable = {key: own[1] for key, own in totals.items() if has_ratio(*own)}
+    sums = rows.source.add_up(partial(splitter.sums, comparable), "their errors", columns)
+    empty = Tally.of(block.sample.take(np.arange(0))).of_arms([0, 1])
+
+    def levels(contrast: Fit, variable: int, code: int) -> list[Level]:
+        key = (contrast.study.arms.places[1], variable, code)
+        tally = totals[key][0] if key in totals else empty
+        stratum = None
+        if tally.rows.all():
+            stratum = Stratum.of(*totals[key], sums.get(key), rows.tally.event_value)
+        return [Level(tally, stratum, np.zeros(2, dtype=bool))]
+
+    return subgroup_table(fit, groupings, block.sample.covariates, levels, alpha)
+
+
+def named_groups(data: Any, by: Any) -> list[str]:
+    """Return the columns of a Dask frame that ``by`` names. Refuse values for its rows."""
+    wanted = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
+    if not all(isinstance(each, str) for each in wanted):
+        raise not_on_dask("Passing by as values", "make them a column, and pass its name")
+    frame = Frame(empty_of(data))
+    return [frame.resolve(name) for name in wanted if name != BASELINE_RISK or name in frame]
+
+
+def _by_risk(risk: Floats, points: Floats | None) -> Grouping:
+    """Cut the control's means, which a model of so many rows gives alike in every fold."""
+    if points is not None:
+        return replace(Grouping.of(BASELINE_RISK, pd.Series(risk), points), out_of_fold=True)
+    points, places = np.unique(np.quantile(risk, QUARTILES), return_index=True)
+    points = points + 1e-6 * np.abs(points)  # So that rounding cannot part equal means.
+    points, places = points[points < risk.max()], places[points < risk.max()]
+    levels = [RISK_LEVELS[place] for place in (*places, -1 if len(places) else 0)]
+    return Grouping(BASELINE_RISK, list(levels), np.searchsorted(points, risk), points, True)
