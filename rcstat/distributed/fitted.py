@@ -61,7 +61,7 @@ class FittedRows:
     def _fit_bands(self) -> list[list[Band]]:
         bands, problems = [], []
         for each, (whole, *_) in zip(self.contrasts, self.estimates, strict=True):
-            pair, space, scale = each
+            pair, space, scale, _ = each
             band, penalty = Band.unfitted(space, pair.loss.information, whole, each.n_rows)
             design = band.design(space.covariates)
             start = minimise(pair.loss, design, penalty, band.coefs).coefs

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from rcstat.design.setup import Setup, Training
+from rcstat.distributed.between_arms import join_contrasts
 from rcstat.distributed.fitted import (
     FittedRows,
     FittedSetup,
@@ -42,12 +42,9 @@ from rcstat.fitted.fitting import make_fit, with_notes
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.frames.frame import Frame
-from rcstat.inference import joint
-from rcstat.inference.aipw import ArmSums
 from rcstat.inference.average import Average
 from rcstat.inference.effect_model import EffectModel, SharedMean
 from rcstat.inference.populations import Population, Thresholds
-from rcstat.inference.reference import Reference
 from rcstat.language import passed
 from rcstat.nuisance.folds import enough_for_pilots, unseen_share
 from rcstat.nuisance.ready import ReadyModels
@@ -91,7 +88,7 @@ def _fit(setup: DaskSetup, options: FitOptions, subsample: Block, scorer: Scorer
     for place, (pair, own) in enumerate(zip(pairs, sample.contrasts(), strict=True)):
         whole = census.pair(own.arms.treated)
         space = IndexSpace.among(pair.sample.covariates, whole.moments, whole.ranges)
-        contrasts.append(Contrast(pair, space, census.tally.n / len(sample)))
+        contrasts.append(Contrast(pair, space, census.tally.n / len(sample), whole.ranges))
         models = ReadyModels(
             own.pair(), pair.nuisances, scorer.models.names(place), tuning_seed(options.seed)
         )
@@ -118,7 +115,7 @@ def _fit(setup: DaskSetup, options: FitOptions, subsample: Block, scorer: Scorer
             )
     if all_arms is None:
         return fits[label]
-    return _several_arms(fitted, fits, steps, shared, sums, all_arms)
+    return join_contrasts(fitted, fits, steps, shared, sums, all_arms)
 
 
 def _take_steps(
@@ -130,8 +127,6 @@ def _take_steps(
     thresholds: Thresholds,
 ) -> tuple[list[Progress], Floats | None, Scaling]:
     """Step along the subsample's pilots, and then along all rows' until the slopes settle."""
-    ranges = setup.census.ranges
-    gaps = ranges.binary * (ranges.high - ranges.low)
     problems = [
         each.problem(IndexFit(*start.whitened(each.space), True))
         for each, start in zip(contrasts, starts, strict=True)
@@ -151,10 +146,7 @@ def _take_steps(
         steps = list(map(Progress.after, found, steps)) or found
         if all(each.converged for each in steps):
             break
-        problems = [
-            each.further(gaps) if count > 1 else each.along_all_rows(options, gaps)
-            for each in steps
-        ]
+        problems = [each.further() if count > 1 else each.along_all_rows(options) for each in steps]
     assert totals is not None
     return steps, sums.shared, Scaling(thresholds, totals)
 
@@ -216,49 +208,6 @@ def _contrast(
     fit = Fit(setup, options, model, with_notes(record, study, options, estimate, reference))
     fit.warn_of_overlap()
     return fit
-
-
-def _several_arms(
-    setup: FittedSetup,
-    fits: dict[Any, Fit],
-    steps: list[Progress],
-    shared: Any,
-    sums: list[ContrastSums],
-    all_arms: ArmSums,
-) -> ArmsFit:
-    """Add the covariances between arms, which share the control's rows and any clusters."""
-    sizes = [each.step.sizes for each in steps]
-    roots = np.concatenate(
-        [np.full(len(e.step.coefs), s.dispersion**0.5) for e, s in zip(steps, sizes, strict=True)]
-    )
-    meat = shared[0] + np.outer(roots, roots) * shared[1]
-    if scores := [each.step.scores for each in steps if each.step.scores is not None]:
-        meat += np.hstack(scores).T @ np.hstack(scores)
-    influence = block_diag(
-        *(e.influence * s.small_sample_factor**0.5 for e, s in zip(steps, sizes, strict=True))
-    )
-    estimates = [fit.estimate for fit in fits.values()]
-    tally = setup.census.tally
-    reference = Reference.of_tally(tally)
-    return ArmsFit(
-        setup,
-        fits,
-        joint.with_own_covariances(estimates, influence @ meat @ influence.T),
-        joint.ratios_correlation(all_arms.means(setup.fitted.scaling.totals, reference)),
-        np.array(list(map(_levelling, estimates, steps, sums))),
-        reference,
-        None if tally.by_cluster is None else tally.units[0].tolist(),
-    )
-
-
-def _levelling(estimate: Estimate, step: Progress, sums: ContrastSums) -> float:
-    own, everyone = sums.bins[0], sums.everyone
-    assert everyone is not None
-    _, link = estimate.whitened(step.contrast.space)
-    weights = block_diag(own.weights, everyone.weights)
-    return joint.levelling(
-        replace(estimate, link=link), np.r_[own.centres, everyone.centres], *weights
-    )
 
 
 def _share(setup: DaskSetup) -> float:

@@ -60,9 +60,9 @@ class Distinct:
         """Merge the copies among some rows."""
         return cls(hashes, np.ones(len(hashes), dtype=int), table).merged()
 
-    def merged(self) -> "Distinct":
-        """Put them in order, and merge those with one hash."""
-        order = np.argsort(self.hashes)
+    def merged(self, in_runs: bool = False) -> "Distinct":
+        """Put them in order, and merge those with one hash. They may be ``in_runs`` already."""
+        order = np.argsort(self.hashes, kind="stable" if in_runs else None)
         ordered = self.hashes[order]
         firsts = np.flatnonzero(np.r_[True, ordered[1:] != ordered[:-1]][: len(order)])
         table = None if self.table is None else self.table.iloc[order[firsts]]
@@ -72,7 +72,7 @@ class Distinct:
         table = None if self.table is None else together([self.table, other.table])
         return Distinct(
             np.r_[self.hashes, other.hashes], np.r_[self.counts, other.counts], table
-        ).merged()
+        ).merged(in_runs=True)
 
     def __len__(self) -> int:
         return len(self.hashes)

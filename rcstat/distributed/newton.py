@@ -20,6 +20,7 @@ from rcstat.numerics.blocked import cluster_sums, gram, quadratic_forms
 Design = TypeVar("Design", bound=Callable[[Floats], Floats])
 MOST_STEPS = 15
 _SETTLED = 0.5  # A step that moves no estimate by more standard errors than this is the last.
+_EXACT = 0.1
 _SEEN = 20  # The rows that a cluster needs in the subsample, for its curvature to be taken there.
 
 
@@ -139,9 +140,15 @@ class Problem(Generic[Design]):
         return Step(coefs, held_out, curvature, bread, meat, sizes, scores, n_influential)
 
 
-def is_settled(moved: Floats, sandwich: Floats, bread: Floats) -> bool:
-    """Say whether a step was short. Far from the minimum the sandwich is too wide to judge by."""
-    return bool((moved**2 <= _SETTLED**2 * np.minimum(sandwich, bread).diagonal()).all())
+def is_settled(moved: Floats, sandwich: Floats, bread: Floats, reach: Floats | None = None) -> bool:
+    """Say whether a step was short. Far from the minimum the sandwich is too wide to judge by.
+
+    A step errs by at most its length times the change in the log ratio. So it may be longer where
+    it changes that little, over the whole ``reach`` of a column.
+    """
+    lengths = np.abs(moved) / np.sqrt(np.minimum(sandwich, bread).diagonal())
+    error = np.inf if reach is None else lengths * np.abs(moved) * reach
+    return bool(((lengths <= _SETTLED) | (error <= _EXACT)).all())
 
 
 def inverse_hessian(design: Floats, subsample: Pair, scale: float, penalty: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Nuisances that are cross-fitted on a subsample, and then predicted for every block of rows."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from rcstat.nuisance.by_fold import ByFold
 from rcstat.nuisance.choice import Given, choose_learners
 from rcstat.nuisance.crossfit import Units
 from rcstat.nuisance.folds import Parts, k_fold_splits, learning_rows
+from rcstat.nuisance.glm import predict_together
 from rcstat.nuisance.propensities import Propensities, boosters, multinomial
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Task, Trained
@@ -71,15 +73,15 @@ class _Model:
         is_boosted = isinstance(learner, BoostingLearner)
         glm = learner.start if is_boosted else learner
         fits = [glm.trained(train) for train in _training_sets(sample, parts)]
-        model = cls(learner.name, all(fit.converged for fit in fits), ByFold(parts, list(fits)))
+        model = cls(learner.name, all(fit.converged for fit in fits), ByFold(parts, fits))
         if not is_boosted:
             return model
         return replace(model, trees=(_trees(glm.task, sample, parts, model(sample), seed),))
 
-    def __call__(self, sample: Sample) -> Floats:
-        """Return the means (k, n)."""
+    def __call__(self, sample: Sample, means: Floats | None = None) -> Floats:
+        """Return the means (k, n). Those of the GLM may be given."""
         columns = sample.adjusters
-        means = self.glm(sample, columns)
+        means = self.glm(sample, columns) if means is None else means
         if not self.trees:
             return means
         starts = zip(self.trees, np.split(means, len(self.trees)), strict=True)
@@ -151,8 +153,16 @@ class SubsampleModels:
 
     def __call__(self, sample: Sample) -> tuple[Nuisances, list[Nuisances]]:
         """Return the nuisances of all arms on all rows, and those of each contrast on its own."""
-        propensities = _propensities(self.propensity, sample)
-        means = [own.units.restore(own.means(sample)) for own in self.contrasts]
+        of_arm = of_outcome = None
+        if self.propensity is not None and sample.n_arms == 2:
+            first, second = self.propensity.glm, self.contrasts[0].means.glm
+            fits = [
+                partial(predict_together, both)
+                for both in zip(first.fits, second.fits, strict=True)
+            ]
+            of_arm, of_outcome = np.split(ByFold(first.parts, fits)(sample, sample.adjusters), [1])
+        propensities = _propensities(self.propensity, sample, of_arm)
+        means = [own.units.restore(own.means(sample, of_outcome)) for own in self.contrasts]
         pairs = []
         for contrast, own, every in zip(sample.contrasts(), self.contrasts, means, strict=True):
             columns = sample.adjusters
@@ -167,11 +177,13 @@ class SubsampleModels:
         return of_all_arms(propensities.values, self.bounds, list(map(ContrastMeans, means))), pairs
 
 
-def _propensities(model: _Model | None, sample: Sample) -> Propensities:
+def _propensities(
+    model: _Model | None, sample: Sample, of_glm: Floats | None = None
+) -> Propensities:
     if model is None:
         assert sample.propensity is not None
         return Propensities(sample.propensity.T, "known")
-    values = model(sample).clip(LEAST_PROPENSITY)
+    values = model(sample, of_glm).clip(LEAST_PROPENSITY)
     values = np.vstack([1 - values, values]) if len(values) == 1 else values
     return Propensities(values / values.sum(axis=0), model.name, model.converged)
 

@@ -13,7 +13,7 @@ from rcstat.numerics.parallel import progress_bar
 from rcstat.numerics.threads import one_thread
 
 Record = TypeVar("Record")
-_FAN_IN = 4
+_FAN_IN = 2
 
 
 def is_dask(data: Any) -> bool:

@@ -15,6 +15,7 @@ from rcstat.estimation.smoothing import IndexedLoss
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis
 from rcstat.numerics.arrays import Floats, diagonal, weighted_lines, weighted_mean, with_intercept
+from rcstat.numerics.moments import Ranges
 
 _MANY_INFLUENTIAL = 1000
 _STEADY = 0.02
@@ -67,11 +68,20 @@ class Columns:
 
 
 class Contrast(NamedTuple):
-    """One contrast's rows in the subsample, each of which stands for ``scale``, and their space."""
+    """One contrast's rows in the subsample, each of which stands for ``scale``, and their space.
+
+    ``ranges`` are those of the columns in all rows.
+    """
 
     pair: Pair
     space: IndexSpace
     scale: float
+    ranges: Ranges
+
+    @property
+    def reach(self) -> Floats:
+        """How far each column ranges."""
+        return self.ranges.high - self.ranges.low
 
     @property
     def n_rows(self) -> int:
@@ -156,7 +166,8 @@ class Progress:
         covariance = self.slopes.covariance
         change = covariance.diagonal() / before.slopes.covariance.diagonal() - 1
         is_steady = self.columns is before.columns and np.abs(change).max() < _STEADY
-        is_short = is_settled(self.moved, covariance, self.influence @ self._to_slopes.T)
+        bread = self.influence @ self._to_slopes.T
+        is_short = is_settled(self.moved, covariance, bread, self.contrast.reach)
         is_sure = self.step.n_influential >= _MANY_INFLUENTIAL or is_steady
         return replace(self, converged=bool(is_short and is_sure))
 
@@ -168,19 +179,20 @@ class Progress:
         own = slice(first if curvature[first:].sum() > 0 else 1, None)
         return max(float(meat[own].sum() / curvature[own].sum()), 1e-6)
 
-    def further(self, gaps: Floats) -> Problem[Columns]:
-        """Go on from where the step led. ``gaps`` are those of the two-valued columns."""
+    def further(self) -> Problem[Columns]:
+        """Go on from where the step led."""
+        gaps = self.contrast.ranges.binary * self.contrast.reach
         length = 1 / max(np.abs(self.moved * gaps).max() / _LONGEST_STEP, 1)
         coefs = self.problem.coefs + length * (self.step.coefs - self.problem.coefs)
         return replace(self.problem, coefs=coefs, guess=self.step.bread)
 
-    def along_all_rows(self, options: FitOptions, gaps: Floats) -> Problem[Columns]:
+    def along_all_rows(self, options: FitOptions) -> Problem[Columns]:
         """As ``further``, but linearised again, at the new direction and the link of all rows."""
         space = self.contrast.space
         before = self.columns.along.fit.direction
         rows = self.contrast.indexed(self.bins, before, self.dispersion, space.max_bends)
         link = fit_link(rows, space, before, options.link, len(before)).link
-        line = self._to_line @ self.further(gaps).coefs
+        line = self._to_line @ self.further().coefs
         problem = self.contrast.problem(IndexFit(unit(line[1:]), link, True), line)
         # The subsample may lack a rare level, so the line's curvature is that of all rows.
         own = np.s_[: len(line), : len(line)]

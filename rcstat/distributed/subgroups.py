@@ -18,6 +18,7 @@ from rcstat.distributed.scoring import Scorer
 from rcstat.distributed.source import Block
 from rcstat.evaluation.grouping import BASELINE_RISK, QUARTILES, RISK_LEVELS, Grouping, variables
 from rcstat.evaluation.subgroups import Level, subgroup_table
+from rcstat.exceptions import InputError
 from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.frames.frame import Frame
 from rcstat.inference.aipw import ArmSums, ScoreTotals
@@ -45,6 +46,11 @@ class _Splitter:
                 pd.Series(every.means[0]) if grouping.out_of_fold else block.column(grouping.name)
             )
             codes = grouping.encode(column)
+            if codes.min() < 0:
+                raise InputError(
+                    f"{grouping.name!r} holds numbers as text, and a few that are blank. Make it "
+                    "numeric first, with dask.dataframe.to_numeric."
+                )
             for code in np.unique(codes).tolist():
                 rows = np.flatnonzero(codes == code)
                 own, values = block.sample.take(rows), every.take(rows)

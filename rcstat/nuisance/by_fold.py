@@ -1,12 +1,13 @@
 """Cross-fitted models that hold no rows, and predict any row out of fold."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.nuisance.folds import Parts
-from rcstat.nuisance.task import Trained
 from rcstat.numerics.arrays import Floats, take_rows
 
 
@@ -15,7 +16,7 @@ class ByFold:
     """For each of some ``parts``, a fit that learned from the others."""
 
     parts: Parts
-    fits: list[Trained]
+    fits: Sequence[Any]
 
     def __call__(self, sample: Sample, columns: Floats, *others: Floats) -> Floats:
         """Return the means (k, n). ``others`` (j, n) are what the fits need beside the columns."""

@@ -1,5 +1,6 @@
 """The penalised GLM learner."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -38,8 +39,17 @@ class TrainedGLM:
 
     def __call__(self, columns: Floats) -> Floats:
         """Return the means (arms, m)."""
-        predictors = bound_predictor(self.features.combine(columns, self.coefs), self.span)
-        return self.family.mean(predictors).clip(*self.limits)
+        return predict_together([self], columns)
+
+
+def predict_together(fits: Sequence[TrainedGLM], columns: Floats) -> Floats:
+    """Return the means of some fits, one under another. The terms that they share are made once."""
+    every = fits[0].features.combine(columns, np.vstack([fit.coefs for fit in fits]))
+    for fit, own in zip(
+        fits, np.split(every, np.cumsum([len(f.coefs) for f in fits])), strict=False
+    ):
+        own[:] = fit.family.mean(bound_predictor(own, fit.span)).clip(*fit.limits)
+    return every
 
 
 @dataclass(frozen=True)

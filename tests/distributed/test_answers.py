@@ -135,6 +135,12 @@ def test_subgroups_hold_every_level_and_every_row(design):
     assert np.allclose(spread["p_interaction"], here["p_interaction"], atol=0.08)
 
 
+def test_a_rare_blank_among_numbers_as_text_is_refused_and_not_dropped():
+    data = DATA.assign(text=DATA["z"].astype(str).mask(DATA.index == 5, " "))
+    with refused("'text' holds numbers as text"):
+        fit(cut_at(data, 6000)).subgroups("text")
+
+
 def test_subgroups_by_quartile_by_risk_and_by_arm():
     table = fits("plain").split.subgroups(["z", "baseline_risk"])
     assert np.allclose(table["n"], N / 4, rtol=0.1)
