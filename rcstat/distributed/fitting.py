@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,15 @@ from rcstat.estimation.index import IndexFit
 from rcstat.estimation.repeats import SeedNoise
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import MOST_BENDS
-from rcstat.exceptions import InputError, RCStatWarning, WeakSignalWarning, holding, noting, warn
+from rcstat.exceptions import (
+    InputError,
+    RCStatWarning,
+    WeakSignalWarning,
+    holding,
+    listed,
+    noting,
+    warn,
+)
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import Fit, FitRecord
 from rcstat.fitted.fitting import make_fit, with_notes
@@ -54,6 +63,7 @@ from rcstat.numerics.parallel import HERE
 from rcstat.numerics.threads import one_thread
 
 _FEWEST_EVENTS = 10
+_ABSURD = 5.0  # A change in the log ratio.
 _LEARNERS = ("auto", "glm", "boosting")
 
 
@@ -94,6 +104,7 @@ def _fit(setup: DaskSetup, options: FitOptions, subsample: Block, scorer: Scorer
         )
         starts.append(fit_with(models, options, space))
 
+    _warn_of_outliers(setup, contrasts, starts)
     thresholds = Population.of(sample, nuisances, "all").thresholds
     steps, shared, scaling = _take_steps(setup, options, scorer, contrasts, starts, thresholds)
     directions = list(map(_directions, steps))
@@ -116,6 +127,20 @@ def _fit(setup: DaskSetup, options: FitOptions, subsample: Block, scorer: Scorer
     if all_arms is None:
         return fits[label]
     return join_contrasts(fitted, fits, steps, shared, sums, all_arms)
+
+
+def _warn_of_outliers(setup: DaskSetup, contrasts: list[Contrast], starts: list[Estimate]) -> None:
+    """Steps over all rows have no line search, so they may not recover from a wild first guess."""
+    far = np.zeros(len(setup.study.terms.names), dtype=bool)
+    for each, start in zip(contrasts, starts, strict=True):
+        unseen = each.reach - np.ptp(each.space.covariates, axis=0)
+        far |= np.abs(start.slopes.values) * unseen > _ABSURD
+    if names := list(compress(setup.study.terms.names, far)):
+        with noting(setup.notes):
+            warn(
+                f"A few rows lie so far out in {listed(names)} that they may decide the slopes, "
+                "which are then not to be trusted. Correct or trim those values, or take a log."
+            )
 
 
 def _take_steps(

@@ -23,7 +23,7 @@ from tests.distributed.frames import (
     passes,
     twin,
 )
-from tests.helpers import FORMULA, refused, trial
+from tests.helpers import FORMULA, prose, refused, trial
 
 DATA = trial(N)
 EXACTLY = {"within": 1e-5, "rtol": 1e-6}
@@ -91,6 +91,15 @@ def test_errors_that_rest_on_a_few_rows_get_further_passes():
     results = fit(cut_at(data), propensity=0.5)
     assert results.converged
     assert_same_slopes(results, twin(results, data), within=0.1)
+
+
+def test_a_far_outlier_that_the_subsample_lacks_is_named(monkeypatch):
+    data = DATA.assign(x2=DATA["x2"].mask(DATA.index == 7, -999))
+    draw = source.Source.subsample
+    monkeypatch.setattr(source.Source, "subsample", lambda *own: draw(*own).query("x2 > -9"))
+    with pytest.warns(DataWarning, match="so far out in 'x2'"):
+        assert "so far out" in prose(fit(cut_at(data)).summary())
+    assert "so far out" not in prose(fit(cut_at(DATA)).summary())
 
 
 def test_a_fit_takes_six_passes_and_two_values_three_more():
