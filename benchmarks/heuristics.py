@@ -14,16 +14,12 @@ from rcstat.simulation import scenario
 from rcstat.simulation.journal import Rows
 
 SIZES = {"steep link": 2000, "convex link": 2000, "O2+PS2": 1000, "skewed covariates": 2000}
-SIZES |= {
-    "N": 1000,
-    "B18, constant": 530,
-    "costs, constant": 1000,
-    "lasso": 800,
-    "lasso, events": 800,
-}
+SIZES |= {"N": 1000, "B18, constant": 530, "costs, constant": 1000, "rare events": 1000}
+SIZES |= {"lasso": 800, "lasso, events": 800, "lasso, few events": 150}
 _CURVED = ("steep link", "convex link", "O2+PS2", "skewed covariates")
 _SKEWED = ("skewed covariates", "costs, constant")
 _LASSOS = {"lasso": SparseWorld(40), "lasso, events": SparseWorld(40, "events")}
+_LASSOS["lasso, few events"] = _LASSOS["lasso, events"]
 _SPARSE = ("B18, constant", "costs, constant")
 
 
@@ -44,12 +40,12 @@ WITHOUT: dict[str, tuple[str, Any, tuple[str, ...]]] = {
         _SKEWED,
     ),
     "any range": ("nuisance.jackknife._REACH", 50.0, _SKEWED),
-    "stratified events": ("nuisance.folds._RARE", 0.0, ("B18, constant",)),
+    "stratified events": ("nuisance.folds._RARE", 0.0, ("B18, constant", "rare events")),
     "floor on means": ("nuisance.crossfit._MEAN_FLOOR", 1e-9, (*_SPARSE, "skewed covariates")),
     "floor on variances": ("nuisance.variance._FLOOR", 1e-9, ("O2+PS2", *_SKEWED)),
     "spent degrees of freedom": ("nuisance.ridge._LEAST_UNSPENT", 1.0, ("O2+PS2", *_SPARSE)),
     "relaxed lasso": ("estimation.lasso_path._RELAXED", 0.0, ("lasso",)),
-    "stabilised lasso": ("estimation.lasso_fit._USUAL_SIZE", 1e-9, ("lasso", "lasso, events")),
+    "stabilised lasso": ("estimation.lasso_fit._USUAL_SIZE", 1e-9, tuple(_LASSOS)),
 }
 
 
