@@ -215,8 +215,14 @@ def _quartiles(numbers: Floats) -> Floats:
     return np.unique(points)
 
 
+def _text(point: float) -> str:
+    """Hide rounding error, as in 0.1 + 0.2. A number that is long anyway is written exactly."""
+    text = f"{point + 0.0:.15g}"
+    return text if float(text) in (point, float(f"{point:.12g}")) else repr(point)
+
+
 def _intervals(points: Floats) -> list[str]:
-    texts = [f"{point + 0.0:.15g}" for point in points]
+    texts = list(map(_text, points.tolist()))
     middles = [f"({low}, {high}]" for low, high in pairwise(texts)]
     return [f"<= {texts[0]}", *middles, f"> {texts[-1]}"]
 

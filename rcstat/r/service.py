@@ -120,7 +120,10 @@ def _with_rows(stored: Any, again: Any) -> Any:
         model = own.effect_model.with_held_out(new.estimate.rows())
         rows = {name: getattr(new, name) for name in ("setup", "options", "row_nuisances")}
         contrasts.append(replace(own, effect_model=model, **rows))
-    return stored.with_contrasts(contrasts, setup=again.setup, row_nuisances=again.row_nuisances)
+    if not isinstance(stored, ArmsFit):
+        return contrasts[0]
+    fits = dict(zip(stored.fits, contrasts, strict=True))
+    return replace(stored, fits=fits, setup=again.setup, row_nuisances=again.row_nuisances)
 
 
 def _describe(fit: Fit | ArmsFit, codings: Plain | None = None) -> Plain:

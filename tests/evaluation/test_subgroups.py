@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.special import expit
 from scipy.stats import chi2
@@ -64,6 +64,7 @@ def test_levels_keep_their_values_and_numbers_are_cut():
 
 
 @given(st.lists(st.floats(-1e6, 1e6) | st.integers(0, 9), min_size=6, max_size=60, unique=True))
+@example([0.0, 2.0, 3.0, 0.5, 1 / 3, 1])
 def test_every_row_lies_in_the_interval_that_its_level_names(values):
     grouping = Grouping.of("x", pd.Series(values * 2, dtype=float), None)
     for value, code in zip(values, grouping.codes, strict=False):
