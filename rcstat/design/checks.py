@@ -184,7 +184,7 @@ def missing_by_arm(study: Study, sample: Sample, flags: Mapping[str, Floats | Bo
     """In a trial, values that went missing before the treatment fall on the arms by chance."""
     if sample.propensity is None or not flags:
         return []
-    gaps = np.array(list(sample.by_arm.values())) - sample.propensity.T
+    gaps = sample.in_arm - sample.propensity.T
     uneven = [
         name
         for name, column in flags.items()

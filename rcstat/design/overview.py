@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from rcstat.design.sample import Sample
 from rcstat.design.tally import Tally
 from rcstat.frames.columns import Label
@@ -30,7 +28,7 @@ class Gaps(NamedTuple):
     @classmethod
     def from_propensities(cls, sample: Sample, propensities: Floats) -> "Gaps":
         """Add up those between each arm's indicator and its propensity (n, K)."""
-        return cls.of(sample, np.array(list(sample.by_arm.values())) - propensities.T)
+        return cls.of(sample, sample.in_arm - propensities.T)
 
     @property
     def surely_nonzero(self) -> list[bool]:
@@ -65,7 +63,7 @@ class Overview:
     def event_sums(self) -> Floats:
         """The sums (K, p) of the covariates over each arm's events."""
         sample = self.sample
-        return (np.array(list(sample.by_arm.values())) & sample.events) @ sample.covariates
+        return (sample.in_arm & sample.events) @ sample.covariates
 
     def correlations(self, places: Ints, with_arm: bool = False) -> Floats:
         """Return those of some covariates or confounders, and last of the treated arm."""

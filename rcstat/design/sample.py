@@ -93,6 +93,11 @@ class Sample:
         return {label: self.arm == place for place, label in enumerate(self.arms.every)}
 
     @property
+    def in_arm(self) -> Bools:
+        """The same, as an array (K, n)."""
+        return np.array(list(self.by_arm.values()))
+
+    @property
     def n_arms(self) -> int:
         """K."""
         return len(self.arms.every)
@@ -100,7 +105,7 @@ class Sample:
     @property
     def counts(self) -> Ints:
         """The rows and the events (2, K) of each of the study's arms."""
-        arms = np.array(list(self.by_arm.values()))
+        arms = self.in_arm
         return np.count_nonzero([arms, arms & self.events], axis=-1)
 
     def count_units(self, marked: Bools | Ints) -> int:

@@ -35,7 +35,7 @@ class Tally(NamedTuple):
     @classmethod
     def of(cls, sample: Sample) -> "Tally":
         """Count all of the study's arms, compared or not."""
-        arms = np.array(list(sample.by_arm.values()))
+        arms = sample.in_arm
         seen = sample.seen
         by_cluster = None
         if sample.groups is not None:

@@ -37,7 +37,7 @@ def _benefits(evaluation: Evaluation, block: Block) -> list[Floats]:
 
 def _in_order(evaluation: Evaluation, grids: list[Grid], block: Block) -> list[SortedSums]:
     pairs = zip(grids, _benefits(evaluation, block), strict=True)
-    return [grid.sums(benefits, block.sample.weights) for grid, benefits in pairs]
+    return [grid.sums(grid.steps(benefits), block.sample.weights) for grid, benefits in pairs]
 
 
 def _rankings(evaluation: Evaluation, cuts: Cuts, block: Block) -> list[Ranking]:

@@ -22,6 +22,6 @@ class Grid:
         steps[order] = np.searchsorted(self._points, values[order])
         return steps
 
-    def sums(self, values: Floats, amounts: Floats) -> SortedSums:
+    def sums(self, steps: Ints, amounts: Floats) -> SortedSums:
         """Add up some amounts by step."""
-        return SortedSums.of(self.steps(values), amounts, len(self._points) + 1)
+        return SortedSums.of(steps, amounts, len(self._points) + 1)

@@ -13,7 +13,7 @@ from rcstat.design.roles import Roles
 from rcstat.design.setup import Setup, Training
 from rcstat.design.width import require_rows
 from rcstat.distributed.census import Census, CensusSums
-from rcstat.distributed.partitions import not_on_dask, with_columns
+from rcstat.distributed.partitions import not_on_dask
 from rcstat.distributed.source import Reader, Source
 from rcstat.distributed.survey import Keys, Survey
 from rcstat.exceptions import noting, require_choice
@@ -59,7 +59,7 @@ def read_dask(
         request = ask()
         _require_supported(request, missing)
         keys = Keys.of(request)
-        survey = Survey.of(request, with_columns(data, [*keys.adjusted, *keys.others]))
+        survey = Survey.of(request, keys.select(data))
         surveyed = replace(request, frame=Frame(survey.table))
         study, learned = learning.learn(
             surveyed, learning.select(surveyed, meanings, "drop"), meanings

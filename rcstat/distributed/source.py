@@ -12,7 +12,7 @@ import pandas as pd
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
 from rcstat.distributed.hashes import Distinct, hashed, hashed_rows
-from rcstat.distributed.partitions import add_up, together, with_columns
+from rcstat.distributed.partitions import add_up, together
 from rcstat.distributed.records import add, among_clusters, with_dense_clusters
 from rcstat.distributed.survey import Excerpt, Keys, first_rows
 from rcstat.evaluation.grouping import MOST_LEVELS
@@ -155,13 +155,12 @@ class Source:
         cls, data: Any, reader: Reader, function: Callable[[Block], Record]
     ) -> tuple["Source", Record]:
         """Count a frame's rows, in a pass that also adds up a function's records."""
-        used = with_columns(data, [*reader.keys.adjusted, *reader.keys.others])
+        used = reader.keys.select(data)
         contents, record = add_up(used, partial(reader.add_up, function), "counts", True)
         return cls(data, reader, contents), with_dense_clusters(record)
 
     def _columns(self, further: Sequence[str] = ()) -> Any:
-        keys = self.reader.keys
-        return with_columns(self.data, [*keys.adjusted, *keys.others, *further])
+        return self.reader.keys.select(self.data, further)
 
     def add_up(
         self, function: Callable[[Block], Record], label: str, columns: Sequence[str] = ()

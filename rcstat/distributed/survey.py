@@ -1,6 +1,6 @@
 """The first pass: rows to learn a formula from, and the frame's repeated rows and clusters."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,7 +10,7 @@ import pandas as pd
 
 from rcstat.design.request import Request, columns_of
 from rcstat.distributed.hashes import Distinct, hashed
-from rcstat.distributed.partitions import add_up
+from rcstat.distributed.partitions import add_up, with_columns
 from rcstat.exceptions import InputError
 from rcstat.formula.expression import Expression, with_derived
 from rcstat.formula.factor import as_values
@@ -98,6 +98,10 @@ class Keys(NamedTuple):
         adjusted = columns_of([*request.terms, *request.confounders])
         every = [request.treatment, *columns_of([request.left]), *request.roles.columns]
         return cls(list(adjusted), [name for name in every if name not in adjusted])
+
+    def select(self, data: Any, further: Sequence[str] = ()) -> Any:
+        """Keep these columns of a Dask frame, and any further ones."""
+        return with_columns(data, [*self.adjusted, *self.others, *further])
 
     def __call__(self, frame: Frame) -> tuple[Ints, Ints]:
         """Return the hashes of each row's covariates and confounders, and of the whole row."""

@@ -14,13 +14,13 @@ from rcstat.distributed.setup import named_columns
 from rcstat.distributed.source import Block
 from rcstat.evaluation import value as in_memory
 from rcstat.evaluation.evaluator import PolicyScores, Usage, with_interval
-from rcstat.evaluation.policies import Outlay, Policies, at_random, random_share
+from rcstat.evaluation.policies import Outlay, Policies, at_random, predicted_effects, random_share
 from rcstat.fitted.fit import BaseFit
 from rcstat.inference.sums import Sums
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.policy.allocation import Allocation, PredictedEffects, Steps, cut_queue, left_to_spend
 from rcstat.policy.costs import read_costs
-from rcstat.policy.rule import RuleArguments
+from rcstat.policy.rule import Rule, RuleArguments
 from rcstat.policy.sorted_sums import SortedSums
 
 Queue = tuple[Allocation, Steps, Ints]  # One fold's rule on a block, its steps, and their places.
@@ -43,11 +43,15 @@ class Ranked:
     n_rows: int
     grids: tuple[Grid, ...] = ()
 
-    def allocations(self, block: Block) -> list[Allocation]:
-        """Predict what the rule needs."""
+    def rule(self, block: Block) -> Rule:
+        """Return the rule, with a block's costs."""
         setup = self.evaluation.setup
         costs = read_costs(setup, self.arguments.costs, block.frame, block.selection)
-        rule = self.arguments.checked(setup.study.benefit_sign, self.n_rows, costs)
+        return self.arguments.checked(setup.study.benefit_sign, self.n_rows, costs)
+
+    def allocations(self, block: Block) -> list[Allocation]:
+        """Predict what the rule needs."""
+        rule = self.rule(block)
         effects = (
             PredictedEffects.of(rule, each, block.sample.covariates)
             for each in self.evaluation.models
@@ -70,13 +74,11 @@ class Ranked:
     def sums(self, block: Block) -> QueueSums:
         """Add up what those steps cost."""
         weights = block.sample.weights
-        allocations = self.allocations(block)
-        ordered = []
-        for allocation, grid in zip(allocations, self.grids, strict=True):
-            steps = allocation.every_step()
-            ordered.append(grid.sums(-steps.priority, weights[steps.rows] * steps.costs))
-        least = np.array([each.least(weights) for each in allocations])
-        return QueueSums(ordered, least, allocations[0].rule.costs @ weights)
+        ordered, least = [], []
+        for (allocation, steps, places), grid in zip(self.queues(block), self.grids, strict=True):
+            ordered.append(grid.sums(places, weights[steps.rows] * steps.costs))
+            least.append(allocation.least(weights))
+        return QueueSums(ordered, np.array(least), allocation.rule.costs @ weights)
 
 
 @dataclass(frozen=True)
@@ -118,8 +120,8 @@ class Budget:
 
 
 def _unlimited(ranked: Ranked, evaluator: BlockEvaluator, block: Block) -> Policies:
-    allocations = ranked.allocations(block)
-    return Policies.of(evaluator, allocations[0].rule, [each.effects for each in allocations])
+    rule = ranked.rule(block)
+    return Policies.of(evaluator, rule, predicted_effects(evaluator, rule))
 
 
 def _sums_of(evaluator: BlockEvaluator, policies: list[PolicyScores]) -> list[Sums]:
@@ -183,7 +185,7 @@ def value(fit: BaseFit, rows: FittedRows, arguments: RuleArguments, alpha: float
     """Judge a rule, with each row scored by a fit that never saw it."""
     ranked, subsample, columns = _set_up(fit, rows, arguments)
     evaluation, arms = ranked.evaluation, fit.study.arms
-    rule = ranked.allocations(subsample)[0].rule
+    rule = ranked.rule(subsample)
     rules, budgets = [ranked], []
     if other := in_memory.other_ranking(arms, rule):
         rules.append(replace(ranked, arguments=replace(arguments, rank_by=other)))

@@ -116,8 +116,7 @@ class Loss:
     @property
     def effective_events(self) -> float:
         """How many equal events would give the loss as steady a curvature."""
-        term = self._at_anchor
-        return float(np.abs(term).sum() ** 2 / max(term @ term, 1e-300))
+        return _effective_count(self._at_anchor)
 
     def stabilised(self, n_parameters: int, events: float | None = None) -> "Loss":
         """Replace a share rho of the loss by a quadratic surrogate at the anchor.
@@ -127,9 +126,10 @@ class Loss:
         expects. Rho falls as 1/n, so double robustness and the asymptotic variance are kept. Where
         these rows are only a part of the loss, give the whole's effective ``events``.
         """
-        events = self.effective_events if events is None else events
+        term = self._at_anchor
+        events = _effective_count(term) if events is None else events
         rho = 1 / (1 + events / (_EVENTS_PER_PARAMETER * n_parameters))
-        linear = self.linear - rho * (self.sign * self._at_anchor + self.modelled * self.anchor)
+        linear = self.linear - rho * (self.sign * term + self.modelled * self.anchor)
         return replace(
             self, exponential=(1 - rho) * self.exponential, linear=linear, exact_share=1 - rho
         )
@@ -180,6 +180,10 @@ class Loss:
         value += float(term @ (1 + excess))
         residual = self.sign * term - self.linear - pull
         return Evaluation(value, residual, term * (excess == 0) + self.quadratic)
+
+
+def _effective_count(terms: Floats) -> float:
+    return float(np.abs(terms).sum() ** 2 / max(terms @ terms, 1e-300))
 
 
 def efficient_weights(nuisances: Nuisances, log_ratio: Floats | None = None) -> Floats:

@@ -46,6 +46,8 @@ def join_contrasts(setup: Setup, fits: list[Fit], nuisances: Nuisances) -> ArmsF
 
 
 def _levelling(contrast: Sample, estimate: Estimate) -> float:
+    if estimate.link.straight:
+        return 1.0  # Spares building the loss.
     held_out = estimate.rows()
     information = Loss.build(contrast.pair(), held_out.nuisances, held_out.weights).information
     own = np.bincount(contrast.paired, information, len(contrast)) * 1.0
