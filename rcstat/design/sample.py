@@ -39,6 +39,8 @@ class Sample:
         For a censored outcome: what is wanted, each row's follow-up (n,), and how it ended (n,).
     augmentation : (n,) or None
         The augmentation term, where ``outcome`` is an augmented IPCW pseudo-outcome.
+    undrawn : (n,) or None
+        The part of that one's variance which the sample's events do not show.
     numbers : (n,) or None
         A number for each row, by which a large sample is split and thinned.
     """
@@ -57,6 +59,7 @@ class Sample:
     times: Floats | None = None
     ends: Ints | None = None
     augmentation: Floats | None = None
+    undrawn: Floats | None = None
     numbers: Ints | None = None
 
     def __post_init__(self) -> None:
@@ -187,7 +190,7 @@ class Sample:
         times = horizon.aligned(times)
         losses = horizon.losses(times, ends)
         timing: dict[str, Any] = {"horizon": horizon, "times": times, "ends": ends}
-        return replace(self, outcome=losses, augmentation=None, **timing)
+        return replace(self, outcome=losses, augmentation=None, undrawn=None, **timing)
 
     def take(self, rows: Ints) -> "Sample":
         """Return the sample of the given rows."""

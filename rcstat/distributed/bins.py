@@ -33,8 +33,7 @@ class Bins(NamedTuple):
     @classmethod
     def of_loss(cls, index: Floats, loss: Loss, kept: Floats | float = 1.0) -> "Bins":
         """Add up a loss, in which only a share of each row may be ``kept``."""
-        parts = (loss.information, loss.exponential, loss.linear, loss.quadratic)
-        return cls.of(index, 1 * (loss.sign > 0), *(kept * each for each in parts))
+        return cls.of(index, 1 * (loss.sign > 0), *(kept * each for each in loss.additive))
 
     @property
     def _used(self) -> Ints:
@@ -52,7 +51,5 @@ class Bins(NamedTuple):
 
     @property
     def loss(self) -> Loss:
-        """Their loss. With no exact share left to take off, ``modelled`` is its quadratic part."""
-        information, _, exponential, linear, quadratic = self.sums[:, self._used]
-        sign = 2.0 * (self._used % 2) - 1
-        return Loss(sign, exponential, linear, information, 0 * sign, quadratic, exact_share=0.0)
+        """Their loss."""
+        return Loss.of_sums(2.0 * (self._used % 2) - 1, np.delete(self.sums[:, self._used], 1, 0))

@@ -55,7 +55,7 @@ from rcstat.inference.average import Average
 from rcstat.inference.effect_model import EffectModel, SharedMean
 from rcstat.inference.populations import Population, Thresholds
 from rcstat.language import passed
-from rcstat.nuisance.folds import enough_for_pilots, unseen_share
+from rcstat.nuisance.folds import enough_for_pilots, subsample_noise
 from rcstat.nuisance.ready import ReadyModels
 from rcstat.nuisance.spec import Nuisance
 from rcstat.numerics.arrays import Floats
@@ -189,7 +189,7 @@ def _estimates(
     """Return the estimate from all rows, and then those without each fold."""
     contrast = step.contrast
     span = np.array([sums.span.low, sums.span.high])
-    noise = SeedNoise.of([], by_folds=False, unseen=unseen_share(contrast.pair.sample))
+    noise = SeedNoise.of([], by_folds=False, shared=subsample_noise(contrast.pair.sample))
     found = []
     for slopes, bins in zip((step.slopes, *step.held_out), sums.bins, strict=True):
         along = whitened_direction(contrast.space, slopes)

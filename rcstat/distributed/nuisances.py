@@ -10,15 +10,16 @@ from rcstat.design.sample import Sample
 from rcstat.design.tally import Tally
 from rcstat.frames.columns import Label
 from rcstat.nuisance.arms import ContrastMeans, bounds_of_arms, of_all_arms
-from rcstat.nuisance.boosting import BoostingLearner, Trees
+from rcstat.nuisance.boosting import BoostingLearner
 from rcstat.nuisance.by_fold import ByFold
-from rcstat.nuisance.choice import Given, choose_learners
+from rcstat.nuisance.choice import choose_learners
 from rcstat.nuisance.crossfit import Units
-from rcstat.nuisance.folds import Parts, k_fold_splits, learning_rows
+from rcstat.nuisance.escalation import escalate
+from rcstat.nuisance.folds import Drawn, Parts, k_fold_splits, learning_rows
 from rcstat.nuisance.glm import predict_together
 from rcstat.nuisance.propensities import Propensities, boosters, multinomial
 from rcstat.nuisance.spec import Nuisance
-from rcstat.nuisance.task import Task, Trained
+from rcstat.nuisance.task import Given, Prediction, Task, Trained
 from rcstat.nuisance.values import LEAST_PROPENSITY, Nuisances, propensity_bounds
 from rcstat.nuisance.variance import trained_variances
 from rcstat.numerics.arrays import Floats, Ints, take_rows
@@ -66,9 +67,10 @@ class _Model:
     converged: bool
     glm: ByFold
     trees: tuple[ByFold, ...] = ()
+    overfitted: bool = False
 
     @classmethod
-    def of(cls, learner: Any, sample: Sample, parts: Parts, seed: int) -> "_Model":
+    def of(cls, learner: Any, sample: Sample, parts: Parts) -> "_Model":
         """Train a GLM's or a booster's learner on its own ``sample``."""
         is_boosted = isinstance(learner, BoostingLearner)
         glm = learner.start if is_boosted else learner
@@ -76,25 +78,23 @@ class _Model:
         model = cls(learner.name, all(fit.converged for fit in fits), ByFold(parts, fits))
         if not is_boosted:
             return model
-        return replace(model, trees=(_trees(glm.task, sample, parts, model(sample), seed),))
+        return replace(model, trees=(learner.tuned,), overfitted=learner.overfitted)
 
-    def __call__(self, sample: Sample, means: Floats | None = None) -> Floats:
+    def __call__(self, sample: Sample, means: Floats | None = None) -> Prediction:
         """Return the means (k, n). Those of the GLM may be given."""
         columns = sample.adjusters
         means = self.glm(sample, columns) if means is None else means
         if not self.trees:
-            return means
+            return Prediction(means, self.converged)
         starts = zip(self.trees, np.split(means, len(self.trees)), strict=True)
-        return np.vstack([trees(sample, columns, start) for trees, start in starts])
+        means, change = np.hstack(
+            [np.split(trees(sample, columns, own), 2) for trees, own in starts]
+        )
+        return Prediction(means, self.converged, change if self.overfitted else None)
 
 
 def _training_sets(sample: Sample, parts: Parts) -> list[Ints]:
     return [train for train, _ in k_fold_splits(parts.of(sample))]
-
-
-def _trees(task: Task, sample: Sample, parts: Parts, start: Floats, seed: int) -> ByFold:
-    sets = _training_sets(sample, parts)
-    return ByFold(parts, [Trees.learn(task, train, start[:, train], seed) for train in sets])
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,11 @@ class _Contrast:
     variances: Trained
     units: Units
     bounds: Floats | None
+
+    def predict(self, sample: Sample, of_glm: Floats | None) -> ContrastMeans:
+        """Return all rows' means, in the outcome's units."""
+        means, _, change = self.means(sample, of_glm)
+        return ContrastMeans(self.units.restore(means), None, self.units.of_change(change))
 
 
 @dataclass(frozen=True)
@@ -124,7 +129,7 @@ class SubsampleModels:
         parts = Parts.draw(sample, _FOLDS, np.random.default_rng([seed, 7]))
         propensity = None
         if sample.propensity is None and sample.n_arms > 2:
-            propensity = _of_arms(sample, spec, parts, seed)
+            propensity = _of_arms(sample, spec, seed)
         given = _propensities(propensity, sample) if sample.n_arms > 2 else None
         contrasts = []
         for contrast in sample.contrasts():
@@ -133,13 +138,14 @@ class SubsampleModels:
             task = Task.outcome(pair)
             rows = learning_rows(pair, seed)
             own = spec if given is None else given.for_pair(contrast, spec)
-            chosen = choose_learners(pair, own, task, rows, seed)
-            if not isinstance(chosen.propensity, Given):
-                propensity = _Model.of(chosen.propensity, pair, parts, seed)
-            model = _Model.of(chosen.outcome, pair, parts, seed)
+            glms = choose_learners(pair, own, task, Drawn(rows))
+            of_arm, of_outcome = escalate(pair, own, glms, seed, n_draws=1).every
+            if not isinstance(of_arm, Given):
+                propensity = _Model.of(of_arm, pair, parts)
+            model = _Model.of(of_outcome, pair, parts)
             units = Units.of(pair)
             variances = trained_variances(
-                pair, task, units.restore(model(pair)) / units.size, rows, seed
+                pair, task, units.restore(model(pair).means) / units.size, rows, seed
             )
             bounds = propensity_bounds(pair) if sample.propensity is None else None
             contrasts.append(_Contrast(model, variances, units, bounds))
@@ -162,19 +168,23 @@ class SubsampleModels:
             ]
             of_arm, of_outcome = np.split(ByFold(first.parts, fits)(sample, sample.adjusters), [1])
         propensities = _propensities(self.propensity, sample, of_arm)
-        means = [own.units.restore(own.means(sample, of_outcome)) for own in self.contrasts]
+        means = [own.predict(sample, of_outcome) for own in self.contrasts]
         pairs = []
-        for contrast, own, every in zip(sample.contrasts(), self.contrasts, means, strict=True):
+        for contrast, own, (every, _, change) in zip(
+            sample.contrasts(), self.contrasts, means, strict=True
+        ):
             columns = sample.adjusters
             if sample.n_arms > 2:
                 columns, every = take_rows(columns, contrast.paired), every[:, contrast.paired]
             converged = propensities.converged and own.means.converged
             values = Nuisances.of_pair(propensities.of_pair(contrast), own.bounds, every, converged)
             variances = own.variances(columns, every / own.units.size) * own.units.size**2
-            pairs.append(replace(values, variances=variances))
+            pairs.append(
+                replace(values, variances=variances, change=change if sample.n_arms == 2 else None)
+            )
         if sample.n_arms == 2:
             return pairs[0], pairs
-        return of_all_arms(propensities.values, self.bounds, list(map(ContrastMeans, means))), pairs
+        return of_all_arms(propensities.values, self.bounds, means), pairs
 
 
 def _propensities(
@@ -183,16 +193,17 @@ def _propensities(
     if model is None:
         assert sample.propensity is not None
         return Propensities(sample.propensity.T, "known")
-    values = model(sample, of_glm).clip(LEAST_PROPENSITY)
+    values = model(sample, of_glm).means.clip(LEAST_PROPENSITY)
     values = np.vstack([1 - values, values]) if len(values) == 1 else values
-    return Propensities(values / values.sum(axis=0), model.name, model.converged)
+    return Propensities(
+        values / values.sum(axis=0), model.name, model.converged, boosted=bool(model.trees)
+    )
 
 
-def _of_arms(sample: Sample, spec: Nuisance, parts: Parts, seed: int) -> _Model:
+def _of_arms(sample: Sample, spec: Nuisance, seed: int) -> _Model:
     """Learn the propensities of three or more arms."""
     glm, fits = multinomial(sample, sample.adjusters, seed)
     model = _Model(glm.name, glm.converged, fits)
-    if not (boosted := boosters(sample, spec.propensity, glm, seed)):
-        return model
-    trees = [_trees(each.task, sample, parts, each.start.means, seed) for each in boosted]
-    return replace(model, name=f"{BoostingLearner.name}, by arm", trees=tuple(trees))
+    grown = boosters(sample, spec.propensity, glm, seed)
+    trees = tuple(each.learner.tuned for each in grown)
+    return replace(model, name=glm.with_trees(grown).name, trees=trees)

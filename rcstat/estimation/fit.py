@@ -15,7 +15,6 @@ from rcstat.estimation.smoothing import IndexedLoss
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.nuisance.crossfit import NuisanceModels
-from rcstat.nuisance.folds import unseen_share
 from rcstat.nuisance.ready import Models, ReadyModels
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.values import Nuisances
@@ -131,7 +130,10 @@ def nuisance_models(sample: Sample, options: FitOptions) -> NuisanceModels:
     lone = options.n_repeats == 1 or repeats.most_repeats(len(sample), by_folds=True) == 1
     inner = options.workers if lone else HERE
     with one_thread():
-        return NuisanceModels(sample, options.nuisance, tuning_seed(options.seed), inner)
+        seed = tuning_seed(options.seed)
+        return NuisanceModels(
+            sample, options.nuisance, seed, inner, options.n_repeats, options.workers.progress
+        )
 
 
 def lean_models(sample: Sample, options: FitOptions) -> Models:
@@ -161,9 +163,9 @@ def fit_with(models: Models, options: FitOptions, space: IndexSpace | None = Non
         loss = Loss.build(sample, nuisances, weights).stabilised(len(space.prior) + 1)
         final = final_link(loss, space, slopes, options)
     noise = SeedNoise.of(
-        by_split if _is_random(models, options) else [],
+        by_split if _is_random(models, options, splits[0]) else [],
         by_folds=_by_folds(models, options),
-        unseen=unseen_share(sample),
+        shared=nuisances.seed_noise,
     )
     propensity_model, outcome_model = models.names
     index = combine(sample.covariates, final.direction)
@@ -237,18 +239,23 @@ def _seeds(seed: int, count: int) -> list[int]:
 
 def _splits(models: Models, space: IndexSpace, options: FitOptions) -> list[SplitFit]:
     """Run the method on as many splits as were asked for, or as its noise calls for."""
-    fixed = options.n_repeats
-    if fixed is None and (options.method in _PUBLISHED or not _is_random(models, options)):
-        fixed = 1
-    most = fixed or repeats.most_repeats(len(models.sample), _by_folds(models, options))
-    splits: list[SplitFit] = []
-    unseen = unseen_share(models.sample)
-    more = fixed or repeats.further_repeats([], most, unseen)
-    while more:
-        seeds = _seeds(options.seed, 1 + len(splits) + more)[-more:]
+
+    def run(first: int, count: int) -> list[SplitFit]:
+        seeds = _seeds(options.seed, 1 + first + count)[-count:]
         tasks = [(models, space, options.link, seed) for seed in seeds]
-        splits += options.workers.map(METHODS[options.method], tasks, "splits")
-        more = repeats.further_repeats(_slopes_of(splits, space, options), most, unseen)
+        return options.workers.map(METHODS[options.method], tasks, "splits")
+
+    splits = run(0, options.n_repeats or 1)
+    if (
+        options.n_repeats
+        or options.method in _PUBLISHED
+        or not _is_random(models, options, *splits)
+    ):
+        return splits
+    most = repeats.most_repeats(len(models.sample), _by_folds(models, options))
+    shared = splits[0].nuisances.seed_noise
+    while more := repeats.further_repeats(_slopes_of(splits, space, options), most, shared):
+        splits += run(len(splits), more)
     return splits
 
 
@@ -259,9 +266,9 @@ def _by_folds(models: Models, options: FitOptions) -> bool:
     return models.settled is None
 
 
-def _is_random(models: Models, options: FitOptions) -> bool:
+def _is_random(models: Models, options: FitOptions, first: SplitFit) -> bool:
     """Say whether another split would give other slopes."""
-    return options.method in ("three_split", "paper") or _by_folds(models, options)
+    return first.by_pilots or _by_folds(models, options)
 
 
 def _slopes_of(splits: list[SplitFit], space: IndexSpace, options: FitOptions) -> list[Slopes]:

@@ -25,13 +25,16 @@ class LinkOptions:
     """The link's constraint, the solver of its convex step, and how exactly the index is fitted.
 
     The tolerance is in log-likelihood units: 1e-4 puts the direction within 0.01 standard errors.
-    A pilot gives only a shape, and need not be closer than its own error.
+    A pilot gives only a shape, and need not be closer than its own error. Steps along all rows end
+    within ``step_tolerance`` standard errors of where more would lead, or after ``most_steps``.
     """
 
     monotone: bool = True
     solver: str = "newton"
     tolerance: float = 1e-4
     pilot_tolerance: float = 0.2
+    step_tolerance: float = 0.05
+    most_steps: int = 4
 
 
 @dataclass(frozen=True)
@@ -117,15 +120,15 @@ def fit_link(
 ) -> IndexFit:
     """Fit the link alone, along a direction that may have learned the noise of some columns."""
     slope_precision = float(direction @ space.prior @ direction)
+    loss, index = rows.merged()
 
     def refit(start: Link, smoothing: Smoothing) -> IndexFit:
         """Step 2: solve for the link, on a new basis."""
         basis = smoothing.basis
-        root = Penalty(smoothing.penalty, slope_precision, direction=0.0).root(basis)
-        design = basis.tabulate(basis.matrix, rows.index)
-        problem = _link_problem(rows.loss, design, root, options)
+        penalty = Penalty(smoothing.penalty, slope_precision, direction=0.0)
+        problem = _link_problem(loss, basis.matrix(index), penalty.root(basis), options)
         found = SOLVERS[options.solver](problem, start(basis.sites))
-        return IndexFit(direction, Link(basis, found.coefs), found.converged)
+        return IndexFit(direction, Link(basis, found.coefs), found.converged, penalty)
 
     fit = refit(Link.line(0.0, 0.0), Smoothing(Basis.line(), 0.0, 0.0))
     smoothing = choose_smoothing(rows, fit.link, n_searched)

@@ -15,7 +15,7 @@ from rcstat.estimation.smoothing import IndexedLoss
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis, Link
 from rcstat.estimation.term_space import TermSpace
-from rcstat.nuisance.folds import N_FOLDS, split, unseen_share
+from rcstat.nuisance.folds import N_FOLDS, split
 from rcstat.numerics.arrays import Floats, combine, weighted_mean
 from rcstat.numerics.threads import one_thread
 
@@ -45,7 +45,7 @@ def fit_lasso(sample: Sample, options: FitOptions) -> tuple[Estimate, Path]:
         index = combine(sample.covariates, direction)
         found = _link(loss, index, length, len(np.flatnonzero(slopes)), options.link)
     converged = path.converged and nuisances.converged and found.converged
-    noise = SeedNoise.of([], by_folds=False, unseen=unseen_share(sample))
+    noise = SeedNoise.of([], by_folds=False, shared=nuisances.seed_noise)
     estimate = Estimate(
         slopes=Slopes(slopes, np.empty((0, 0)), converged),
         direction=direction,
@@ -54,7 +54,7 @@ def fit_lasso(sample: Sample, options: FitOptions) -> tuple[Estimate, Path]:
         propensity_model=models.propensity.name,
         outcome_model=models.outcome.name,
         n_repeats=1,
-        noise=noise if models.settled is not None else noise.with_one_split(),
+        noise=noise if models.settled is not None else noise.with_shared(),
         converged=converged,
         held_out=HeldOut(nuisances, weights),
     )

@@ -39,6 +39,8 @@ class Loss:
         The outcome model's log ratio.
     modelled, noise : (n,)
         The curvature and the residual's variance that this model expects, given the arm.
+    undrawn : (n,) or None
+        The variance of a censored outcome's residual that the sample's events do not show.
     exact_share
         One minus rho: see ``stabilised``. The loss gains the term ``rho * modelled * f^2 / 2``.
     """
@@ -52,6 +54,7 @@ class Loss:
     noise: Floats | None = None
     groups: Ints | None = None
     exact_share: float = 1.0
+    undrawn: Floats | None = None
 
     @classmethod
     def build(cls, sample: Sample, nuisances: Nuisances, weights: Floats) -> "Loss":
@@ -66,7 +69,9 @@ class Loss:
         total_mean = nuisances.total_mean
         control, treated = nuisances.means
         own = np.where(sample.treated, treated, control)
-        noise = None
+        noise = undrawn = None
+        if sample.undrawn is not None:
+            undrawn = (inverse * total_mean / own) ** 2 * sample.undrawn
         if (variances := nuisances.variances) is not None:
             noise = (inverse * total_mean / own) ** 2 * np.where(sample.treated, *variances[::-1])
         rest = total_mean - sample.seen
@@ -81,7 +86,22 @@ class Loss:
             modelled=inverse * (total_mean - own),
             noise=noise,
             groups=sample.groups,
+            undrawn=undrawn,
         )
+
+    @classmethod
+    def of_sums(cls, sign: Floats, sums: Floats) -> "Loss":
+        """Return the loss of merged rows, given the sums (4, m) of their ``additive`` parts.
+
+        With no exact share left to take off, ``modelled`` is the quadratic part.
+        """
+        information, exponential, linear, quadratic = sums
+        return cls(sign, exponential, linear, information, 0 * sign, quadratic, exact_share=0.0)
+
+    @property
+    def additive(self) -> tuple[Floats, ...]:
+        """What may be added over rows that have the same arm and log ratio."""
+        return self.information, self.exponential, self.linear, self.quadratic
 
     def take(self, rows: Ints | slice) -> "Loss":
         """Return the loss of the given rows."""
@@ -98,6 +118,7 @@ class Loss:
             information=factors * self.information,
             modelled=factors * self.modelled,
             noise=None if self.noise is None else factors**2 * self.noise,
+            undrawn=None if self.undrawn is None else factors**2 * self.undrawn,
         )
 
     @cached_property

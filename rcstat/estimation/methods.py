@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rcstat.estimation.all_rows import along_all_rows, has_many_events
 from rcstat.estimation.index import LEVEL_PRECISION, IndexFit, LinkOptions, fit_index, unit
 from rcstat.estimation.loss import Loss, constant_weights, efficient_weights
 from rcstat.estimation.one_step import one_step
@@ -23,22 +24,38 @@ from rcstat.numerics.newton import minimise
 
 @dataclass(frozen=True)
 class SplitFit:
-    """One split's slopes, with the held-out nuisances and the loss weights (n,) behind them."""
+    """One split's slopes, with the held-out nuisances and the loss weights (n,) behind them.
+
+    ``by_pilots`` says that another split would move them, even if it had the same nuisances.
+    """
 
     slopes: Slopes
     nuisances: Nuisances
     weights: Floats
+    by_pilots: bool = True
 
 
 Method = Callable[[Any, IndexSpace, LinkOptions, int], SplitFit]
 
 
 def three_split(models: Models, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:
-    """Update each third along a pilot from the next third, with nuisances from other rows."""
+    """Update each third along a pilot from the next third, with nuisances from other rows.
+
+    The pilots' shapes add noise. In a large sample, steps along all rows take that out.
+    """
     parts = split(models.sample, 3, np.random.default_rng(seed))
     nuisances, weights = _cross_fit(models, parts, seed)
-    slopes = along_pilots(models, nuisances, weights, parts, space, options).slopes()
-    return SplitFit(slopes, nuisances, weights)
+    update = along_pilots(models, nuisances, weights, parts, space, options)
+    if not (options.monotone and has_many_events(update.loss, space)):
+        return SplitFit(update.slopes(), nuisances, weights)
+    # A Newton step that changes the log ratio so little is nearly exact.
+    first = update.minimum(options.step_tolerance**2 * update.loss.information.sum()).coefs[
+        update.gamma
+    ]
+    loss = update.loss
+    del update  # A large fit has no room for two designs.
+    slopes = along_all_rows(loss, space, np.concatenate(parts), first, options)
+    return SplitFit(slopes, nuisances, weights, by_pilots=False)
 
 
 def along_pilots(
@@ -82,7 +99,7 @@ def pooled(models: Models, space: IndexSpace, options: LinkOptions, seed: int) -
         (fit_index(loss, space, options) if turn is None else turn.fit, np.arange(len(weights)))
     ]
     slopes = Update.of(loss, space, everything, options.monotone).slopes()
-    return SplitFit(slopes, nuisances, weights)
+    return SplitFit(slopes, nuisances, weights, by_pilots=False)
 
 
 def doubly_robust(
@@ -110,7 +127,7 @@ def doubly_robust(
         covariance += linearised.covariance
         converged = converged and linearised.converged
     slopes = Slopes(values / len(parts), covariance / len(parts) ** 2, converged)
-    return SplitFit(slopes, nuisances, weights)
+    return SplitFit(slopes, nuisances, weights, by_pilots=False)
 
 
 def paper(models: NuisanceModels, space: IndexSpace, options: LinkOptions, seed: int) -> SplitFit:

@@ -10,9 +10,7 @@ from rcstat.numerics.arrays import Floats
 _FIRST = 3
 _QUIET = 0.03
 _DECISIVE = 5.0
-# Noise that one fit cannot measure, as found on real data: of a lone split, and of a subsample.
-_ONE_SPLIT = 0.1
-_SUBSAMPLE = 0.08
+_ONE_SPLIT = 0.1  # The noise of a lone split, as found on real data. One fit cannot measure it.
 
 
 @dataclass(frozen=True)
@@ -29,22 +27,19 @@ class SeedNoise:
     overall: float
 
     @classmethod
-    def of(cls, repeats: list[Slopes], by_folds: bool, unseen: float) -> "SeedNoise":
+    def of(cls, repeats: list[Slopes], by_folds: bool, shared: float) -> "SeedNoise":
         """Measure it between ``repeats``, whose nuisances differ only if they came ``by_folds``.
 
-        A method that needs no split has no repeats. ``unseen`` is the share of the rows that the
-        nuisance models did not learn from.
+        Slopes that no split can move have no repeats. ``shared`` is the noise of the nuisances that
+        all repeats have in common.
         """
         between = _between(repeats) if len(repeats) > 1 else _ONE_SPLIT * len(repeats)
-        shared = _SUBSAMPLE * unseen**0.5
         slopes = float(np.hypot(between, shared))
         return cls(slopes, slopes if by_folds else shared)
 
-    def with_one_split(self) -> "SeedNoise":
-        """Add the noise of a nuisance that all repeats shared, and that came of one split."""
-        return SeedNoise(
-            *(float(np.hypot(each, _ONE_SPLIT)) for each in (self.slopes, self.overall))
-        )
+    def with_shared(self, noise: float = _ONE_SPLIT) -> "SeedNoise":
+        """Add the noise of a nuisance that all repeats shared. By default it came of one split."""
+        return SeedNoise(*(float(np.hypot(each, noise)) for each in (self.slopes, self.overall)))
 
 
 def most_repeats(n: int, by_folds: bool) -> int:
@@ -53,13 +48,12 @@ def most_repeats(n: int, by_folds: bool) -> int:
     return max(most // 3 if by_folds else most, 1)
 
 
-def further_repeats(repeats: list[Slopes], most: int, unseen: float) -> int:
+def further_repeats(repeats: list[Slopes], most: int, shared: float) -> int:
     """Return how many more splits to make. Going by steps, a high first reading wastes little.
 
-    Splits need be no quieter than the subsample, which leaves a share of the rows ``unseen``.
+    Splits need be no quieter than the nuisances that they share, whose noise is ``shared``.
     """
     done = len(repeats)
-    shared = _SUBSAMPLE * unseen**0.5
     if done < 2:
         return min(2 if shared > _QUIET else _FIRST, most) - done
     needed = int(np.ceil(done * (_between(repeats) / max(_QUIET, shared)) ** 2))

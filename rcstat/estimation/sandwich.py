@@ -79,10 +79,12 @@ def sandwich_parts(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -
     bread = np.linalg.inv(hessian)
     hat = quadratic_forms(design, bread)  # Times the curvature, this is the leverage.
     noise, model_share = model_variances(loss, hat)
+    undrawn = 0.0 if loss.undrawn is None else (1 - model_share) * loss.undrawn
     if (groups := loss.groups) is None:
         factors, sizes = row_factors(residual, curvature, hat, model_share, noise)
         observed = np.multiply(residual, factors, out=residual)  # A large fit's memory peaks here.
         modelled = np.multiply(model_share, sizes.dispersion * noise, out=model_share)
+        modelled += undrawn
         meat = gram(design, observed**2 + modelled)
     else:
         scores = cluster_sums(design, residual, groups)
@@ -91,7 +93,7 @@ def sandwich_parts(loss: Loss, design: Design, coefs: Floats, penalty: Floats) -
         model_share = np.bincount(groups, model_share) / np.bincount(groups).clip(1) ** 2
         factors, sizes = cluster_factors(scores, bread, own, model_share, float(noise @ hat))
         observed = residual * factors[groups]
-        modelled = model_share[groups] * sizes.dispersion * noise
+        modelled = model_share[groups] * sizes.dispersion * noise + undrawn
         meat = gram(scores, factors**2) + gram(design, modelled)
     return SandwichParts(bread, sizes.small_sample_factor * meat, observed, np.sqrt(modelled))
 

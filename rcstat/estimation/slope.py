@@ -168,14 +168,14 @@ class Update:
             converged=all(fit.converged for fit, _ in pilots),
         )
 
-    def minimum(self) -> Minimum:
+    def minimum(self, tolerance: float = 1e-8) -> Minimum:
         """Minimise the penalised loss."""
-        return minimise(self.loss, self.design, self.penalty, self.start, 1e-8)
+        return minimise(self.loss, self.design, self.penalty, self.start, tolerance)
 
-    def slopes(self) -> Slopes:
-        """Return gamma at the minimum, with its covariance."""
+    def slopes(self, found: Minimum | None = None) -> Slopes:
+        """Return gamma at the minimum, which may have been ``found``, with its covariance."""
         gamma = self.gamma
-        found = self.minimum()
+        found = found or self.minimum()
         prior = np.zeros_like(self.penalty)
         prior[gamma, gamma] = self.penalty[gamma, gamma]
         covariance = sandwich(self.loss, self.design, found.coefs, self.penalty, prior)

@@ -8,6 +8,7 @@ from rcstat.estimation.loss import Loss
 from rcstat.estimation.spline import MOST_BENDS, Basis, Link
 from rcstat.numerics.arrays import Floats, weighted_covariance
 from rcstat.numerics.blocked import gram, score_products
+from rcstat.numerics.tabulated import Tabulated
 
 # The link bends only if that raises the log marginal likelihood by this much.
 MIN_EVIDENCE = 1.0
@@ -40,6 +41,17 @@ class IndexedLoss:
     def of(cls, loss: Loss, index: Floats, max_bends: int = MOST_BENDS) -> "IndexedLoss":
         """Place the knots."""
         return cls(loss, index, Basis.at_quantiles(index, max_bends))
+
+    def merged(self) -> tuple[Loss, Floats]:
+        """Return the loss and the index. Many rows are first added up on the splines' grid."""
+        grid = self.basis.tabulate(np.asarray, self.index)
+        if not isinstance(grid, Tabulated):
+            return self.loss, self.index
+        # Negative outcomes have a limit of their own on the exponent, so they stay apart.
+        cells = 4 * grid.lines + 2 * (self.loss.exponential < 0) + (self.loss.sign > 0)
+        sums = 1.0 * np.array([np.bincount(cells, part) for part in self.loss.additive])
+        used = np.flatnonzero(sums[0] > 0)
+        return Loss.of_sums(2.0 * (used % 2) - 1, sums[:, used]), grid.table[used // 4]
 
 
 def choose_smoothing(rows: IndexedLoss, link: Link, n_covariates: int) -> Smoothing:

@@ -41,6 +41,7 @@ from rcstat.numerics.threads import one_thread
 _FEW_UNITS = 4
 _FEW_IF_IMPRECISE = 10
 _IMPRECISE = 0.3  # A standard error of the log ratio.
+_SOME_BIAS, _MOSTLY_BIAS = 0.2, 0.5  # As shares of a squared error.
 _NOT_CONVERGED = (
     "The fit did not converge, so its estimates and intervals are unreliable. Try fewer terms, "
     "merging rare levels, trimming extreme outcomes, or another random_state."
@@ -108,7 +109,8 @@ def _fit_contrasts(
 
 
 def _allowing_for(shared: Propensities, estimate: Estimate) -> Estimate:
-    noise = estimate.noise.with_one_split() if shared.by_folds else estimate.noise
+    noise = estimate.noise.with_shared(shared.seed_noise)
+    noise = noise.with_shared() if shared.by_folds else noise
     return replace(estimate, noise=noise, converged=estimate.converged and shared.converged)
 
 
@@ -175,6 +177,10 @@ def with_notes(
     if concern := _few_units(study, reference, record.averages["all"]):
         notes.append(concern)
         warn(concern)
+    if concern := _remaining_bias(record.averages["all"]):
+        notes.append(concern)
+        if record.averages["all"].bias_share > _MOSTLY_BIAS:
+            warn(concern)
     return replace(record, notes=notes)
 
 
@@ -194,6 +200,23 @@ def _few_units(study: Study, reference: Reference, average: Average) -> str | No
         f"extreme values of {study.outcome.name!r}, heavy weights or few events. No interval or "
         "p-value here is then to be trusted. diagnostics() lists the rows with most influence: "
         "check them, and report the results with and without them."
+    )
+
+
+def _remaining_bias(average: Average) -> str | None:
+    """Say so if the nuisances' remaining bias widens the overall ratio's interval by much."""
+    if average.bias_share < _SOME_BIAS:
+        return None
+    size = f"{np.expm1(average.se * average.bias_share**0.5):.2%}"
+    note = (
+        "The overall ratio was still moving as the boosted outcome model grew, so it may keep a "
+        f"bias of about {size}. The intervals of means, ratios and values are widened for that."
+    )
+    if average.bias_share <= _MOSTLY_BIAS:
+        return note
+    return (
+        f"{note} That is more than its sampling error, and only a rough guess, so no interval or "
+        "p-value here is to be trusted. Add terms for the confounders' shapes to confounders."
     )
 
 

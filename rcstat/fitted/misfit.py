@@ -20,6 +20,7 @@ from rcstat.numerics.arrays import Floats
 from rcstat.numerics.threads import one_thread
 
 _MOST_ROWS = 250_000
+_OVERWHELMING = 100  # For each slope. The straight model need not then be fitted to see one.
 _SLOPED = 0.01
 
 
@@ -84,7 +85,8 @@ def _model_to_test(
 
     An increasing link that bends where there is no slope is hiding half of a U.
     """
-    if not estimate.link.straight and not estimate.turns:
+    is_plain = estimate.slopes.statistic > _OVERWHELMING * covariates.shape[1]
+    if not (estimate.link.straight or estimate.turns or is_plain):
         straight = Deletion.of(loss, IndexSpace.of(covariates))
         statistic = straight.statistic_without(np.empty(0, dtype=int))
         if reference.joint(statistic, covariates.shape[1]) >= _SLOPED:

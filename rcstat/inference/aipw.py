@@ -13,6 +13,9 @@ from rcstat.inference.sums import Means, Sums
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import MAX_LEVERAGE, Floats, Ints, sum_by_cluster
 
+# The bias that is left, over what the last trees took out. It is the median in rough scenarios.
+_STILL_TO_COME = 2.0
+
 
 class ScoreTotals(NamedTuple):
     """The sums that must be known before any row is scored. They add across parts of the rows.
@@ -116,6 +119,8 @@ class AIPWScores:
         Each row's share of the population, or with an exposure of the time at risk. They sum to 1.
     corrections
         For each arm, the variance corrections for poor overlap.
+    bias : (k, n) or None
+        What the scores would still gain if a boosted outcome model grew without end.
     """
 
     arms: Floats
@@ -123,6 +128,7 @@ class AIPWScores:
     groups: Ints | None
     reference: Reference
     corrections: tuple[tuple[Extrapolation, UndrawnWeights], ...] = ()
+    bias: Floats | None = None
 
     @classmethod
     def of(
@@ -159,8 +165,14 @@ class AIPWScores:
             if nuisances.variances is None:
                 variances *= own.rescaled(own.squares) / own.means
             expected = nuisances.arm_probabilities[arm, heavy] * variances / totals.size**2
-            corrections.append((extrapolation, UndrawnWeights.of(heavy, expected, own)))
-        return cls(arms, shares, sample.groups, reference, tuple(corrections))
+            undrawn = UndrawnWeights.of(heavy, expected, own)
+            if sample.undrawn is not None:
+                undrawn = undrawn.with_rows(shares * inverse[arm] * np.sqrt(sample.undrawn))
+            corrections.append((extrapolation, undrawn))
+        bias = None
+        if nuisances.change is not None:
+            bias = _STILL_TO_COME * (population.members - inverse) * nuisances.change
+        return cls(arms, shares, sample.groups, reference, tuple(corrections), bias)
 
     def mean(self, values: Floats) -> Any:
         """Return the population's means of ``values`` (..., n)."""
@@ -174,7 +186,7 @@ class AIPWScores:
         """Add up what the means of ``values`` (m, n) need.
 
         ``loadings`` (k, m, n) say how much of each arm's score the values hold. With them, the
-        corrections for poor overlap count too.
+        corrections for poor overlap and any bias count too.
         """
         m = len(values)
         own = self.shares * values
@@ -187,10 +199,15 @@ class AIPWScores:
                 columns.append(extrapolation.influences)
                 derivatives.append(extrapolation.derivatives(loading))
                 further += undrawn.covariance(loading)
+        bias = np.zeros(m)
+        if loadings is not None and self.bias is not None:
+            bias = np.einsum("kmn,kn->m", loadings, self.shares * self.bias)
         z = np.concatenate(columns)
         by_cluster = None if self.groups is None else sum_by_cluster(z.T, self.groups)
         products = z @ z.T if by_cluster is None else np.zeros((len(z), len(z)))
-        return Sums(self.mean(values), np.concatenate(derivatives), products, by_cluster, further)
+        return Sums(
+            self.mean(values), np.concatenate(derivatives), products, by_cluster, further, bias
+        )
 
     def means(self, values: Floats, loadings: Floats | None = None) -> Means:
         """Return the means of ``values`` (m, n), with their covariance."""

@@ -45,6 +45,8 @@ class Average:
         What a ratio that is pooled over imputations is referred to.
     effective_units
         The number of rows or clusters that the variance rests on, in effect. Files do not hold it.
+    bias_share
+        The share of the squared error that stands for bias. Nor do they hold that.
     """
 
     log_ratio: float
@@ -53,6 +55,7 @@ class Average:
     means: ArmMeans | None
     pooled: Reference | None = None
     effective_units: float = np.inf
+    bias_share: float = 0.0
 
     @classmethod
     def of(cls, sample: Sample, nuisances: Nuisances, target: str = "all") -> "Average":
@@ -69,13 +72,15 @@ class Average:
         """Estimate it from the sums of all rows."""
         arms = sums.means(totals, reference)
         gradient = [-1, 1] / arms.estimates
+        variance = float((gradient @ arms.covariance @ gradient).clip(0))
         return cls(
             log_ratio=float(np.log(arms.estimates[1] / arms.estimates[0])),
-            se=float(np.sqrt((gradient @ arms.covariance @ gradient).clip(0))),
+            se=variance**0.5,
             unmatched=float(np.clip(sums.unmatched, 0, 1)),
             means=ArmMeans(arms.estimates, arms.errors, ceiling),
             # A unit with most of the weight is fitted so closely that it shows no influence.
             effective_units=float(min(sums.evenness.units[0], sums.evenness.kish[2])),
+            bias_share=float(gradient @ sums.scores.bias) ** 2 / max(variance, 1e-300),
         )
 
     @property

@@ -135,6 +135,11 @@ class UndrawnWeights:
         drawn, wanted = totals.heavy
         return cls(rows, np.sqrt(max(1 - drawn / max(wanted, 1e-300), 0.0) * expected))
 
+    def with_rows(self, errors: Floats) -> "UndrawnWeights":
+        """Add further ``errors`` (n,), most of which are zero."""
+        rows = np.flatnonzero(errors)
+        return UndrawnWeights(np.r_[self.rows, rows], np.r_[self.errors, errors[rows]])
+
     def covariance(self, loadings: Floats) -> Floats:
         """Return what they add (m, m) to that of the means of ``loadings * scores``."""
         errors = loadings[:, self.rows] * self.errors

@@ -36,6 +36,8 @@ class Sums(NamedTuple):
         The sum of ``z z'`` over independent rows, or of z within each cluster.
     further : (m, m)
         Any covariance that the rows' influences do not show.
+    bias : (m,)
+        What the nuisances may have left in each mean. It counts as one more error.
     """
 
     values: Floats
@@ -43,6 +45,7 @@ class Sums(NamedTuple):
     products: Floats
     by_cluster: Floats | None
     further: Floats
+    bias: Floats
 
     def means(self, inflation: float) -> Means:
         """Finish the sums of all rows. ``inflation`` multiplies the influences' variance."""
@@ -50,4 +53,5 @@ class Sums(NamedTuple):
         weights = np.vstack([np.eye(m), -self.values, self.derivatives]) * np.sqrt(inflation)
         by_cluster = np.empty((0, m)) if self.by_cluster is None else self.by_cluster @ weights
         covariance = weights.T @ self.products @ weights + by_cluster.T @ by_cluster + self.further
+        covariance += np.outer(self.bias, self.bias)
         return Means(self.values, covariance, by_cluster)

@@ -12,9 +12,10 @@ from rcstat.design.sample import Sample
 from rcstat.nuisance.crossfit import NuisanceModels, joined
 from rcstat.nuisance.folds import N_FOLDS, k_fold_splits, split
 from rcstat.nuisance.glm import GLMLearner
+from rcstat.nuisance.held_out import all_held_out
 from rcstat.nuisance.propensities import Propensities
 from rcstat.nuisance.spec import Nuisance
-from rcstat.nuisance.task import Trainable, predict_fold
+from rcstat.nuisance.task import Prediction, Trainable, predict_fold
 from rcstat.nuisance.values import Nuisances, log_odds, propensity_bounds
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.parallel import HERE
@@ -24,10 +25,14 @@ _FOLDS = 3
 
 
 class ContrastMeans(NamedTuple):
-    """All rows' means (2, n) under the control and one arm, and the log ratio of any exposures."""
+    """All rows' means (2, n) under the control and one arm, and the log ratio of any exposures.
+
+    ``change`` is as in ``Nuisances``.
+    """
 
     means: Floats
     log_exposure_ratio: Floats | None = None
+    change: Floats | None = None
 
 
 def bounds_of_arms(sample: Sample) -> Floats:
@@ -39,11 +44,17 @@ def bounds_of_arms(sample: Sample) -> Floats:
 def of_all_arms(propensities: Floats, bounds: Floats, contrasts: list[ContrastMeans]) -> Nuisances:
     """Bound the propensities (K, n), and average the means that each contrast gives the control."""
     inside = np.maximum(propensities, bounds[:, None])
-    control = np.mean([each.means[0] for each in contrasts], axis=0)
-    means = np.array([control, *(each.means[1] for each in contrasts)])
+
+    def stacked(pairs: list[Floats]) -> Floats:
+        return np.array([np.mean([own[0] for own in pairs], axis=0), *(own[1] for own in pairs)])
+
+    means = stacked([each.means for each in contrasts])
     values = Nuisances(inside, inside != propensities, log_odds(propensities), means)
-    if ratios := [ratio for _, ratio in contrasts if ratio is not None]:
-        values = values.with_follow_up(np.array([np.zeros(len(control)), *ratios]))
+    if any(each.change is not None for each in contrasts):
+        changes = [0 * each.means if each.change is None else each.change for each in contrasts]
+        values = replace(values, change=stacked(changes))
+    if ratios := [ratio for _, ratio, _ in contrasts if ratio is not None]:
+        values = values.with_follow_up(np.array([np.zeros(means.shape[1]), *ratios]))
     return values
 
 
@@ -74,38 +85,41 @@ def predict_all_rows(
     places = np.argsort(order)
     wide = contrast.take(order)
 
-    def predict(learner: Any) -> Floats:
+    def predict(learner: Any) -> Prediction:
         unsplit = isinstance(learner, GLMLearner) and parts is None
-        if unsplit and wide.groups is None:
+        if unsplit and wide.groups is None and not learner.refines:
             others = learner.trained()(wide.adjusters[n_known:])
-            return np.hstack([models.unsplit(learner), others])[:, places]
+            return Prediction(np.hstack([models.unsplit(learner), others]))
+        refines = unsplit and learner.refines
         if len(wide) > n_known:
             learner = _widened(learner, wide)
         if unsplit:
-            return learner.leave_one_out().means[:, places]
+            return all_held_out([learner])[0] if refines else learner.leave_one_out()
         folds = parts or split(contrast, _FOLDS, np.random.default_rng([seed, 6]))
         pairs = k_fold_splits([np.sort(places[fold]) for fold in folds])
         pairs = [(train[train < n_known], test) for train, test in pairs]
         tasks = [(learner, train, test, seed) for train, test in pairs]
         found = models.workers.map(predict_fold, tasks, "nuisances")
-        return joined(learner, found, pairs, n_known, seed).means[:, places]
+        return joined(learner, found, pairs, n_known, seed)
 
-    means = models.units.restore(predict(models.outcome))
-    if models.follow_up is None:
-        return ContrastMeans(means, np.zeros(len(contrast)) if np.ptp(contrast.exposure) else None)
-    control, treated = predict(models.follow_up)
-    return ContrastMeans(means, np.log(treated / control))
+    means, _, change = predict(models.outcome)
+    ratio = np.zeros(len(contrast)) if np.ptp(contrast.exposure) else None
+    if models.follow_up is not None:
+        control, treated = predict(models.follow_up).means[:, places]
+        ratio = np.log(treated / control)
+    change = None if change is None else models.units.of_change(change[:, places])
+    return ContrastMeans(models.units.restore(means[:, places]), ratio, change)
 
 
 def _widened(learner: Trainable, wide: Sample) -> Trainable:
-    """Give a learner the further rows of ``wide``. It never trains on their stand-in targets."""
+    """Give a learner the further rows of ``wide``. Their stand-in targets have no weight."""
     task = learner.task
     more = (0, len(wide) - len(task.target))
     task = replace(
         task,
         columns=wide.adjusters,
         target=np.pad(task.target, more, "edge"),
-        weights=np.pad(task.weights, more, "edge"),
+        weights=np.pad(task.weights, more),
         groups=wide.groups,
         treated=wide.treated,
     )

@@ -19,7 +19,7 @@ from rcstat.design.horizon import CENSORED, COMPETING, EVENT, Horizon
 from rcstat.design.sample import Sample
 from rcstat.exceptions import warn
 from rcstat.nuisance.curves import Curves, learn_curves
-from rcstat.nuisance.folds import thin
+from rcstat.nuisance.folds import tuning_rows
 from rcstat.nuisance.hazards import Hazard, Proportional, RiskSets
 from rcstat.nuisance.sparse import AnyFeatures
 from rcstat.nuisance.spec import HAZARDS, Nuisance, hazard_choices
@@ -29,6 +29,7 @@ from rcstat.numerics.threads import one_thread
 
 _N_TIMES = 16  # For the censorings, and again for the events.
 _SELDOM_FOLLOWED = 0.05
+_HEAVY = 3.0  # A weight 1 / G.
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,8 @@ class Hazards:
         horizon, times, ends = sample.timed()
         ends = horizon.ends(times, ends)
         task = replace(Task.outcome(sample), binary=False)
-        rows = thin(np.arange(len(sample)), task.enough_rows, seed)
+        drawn = tuning_rows(sample, seed)
+        rows = drawn.rows
 
         @cache
         def features() -> AnyFeatures:
@@ -61,7 +63,7 @@ class Hazards:
             sets = RiskSets.of(sample, kind)
             if choice == "km":
                 return Proportional.by_arm(sets)
-            return Proportional.cox(sets, task, features(), rows)
+            return Proportional.cox(sets, task, features(), drawn)
 
         with one_thread():
             competing = build(COMPETING, spec.competing) if (ends == COMPETING).any() else None
@@ -72,14 +74,20 @@ class Hazards:
         horizon, times, ends = sample.timed()
         ends = horizon.ends(times, ends)
         grid = _grid(times, ends)
-        seen, augmentation = np.empty((2, len(sample)))
+        seen, augmentation, undrawn, drawn = np.empty((4, len(sample)))
         for arm in (False, True):
             rows = np.flatnonzero(sample.treated == arm)
             losses = _mean_losses(horizon, grid, times[rows][ends[rows] == EVENT])
             for part in (rows[block] for block in blocks(len(rows), 2 * len(grid))):
                 expected = self._expected(part, np.r_[grid, horizon.time], losses)
                 seen[part], augmentation[part] = self._parts(sample, part, grid, expected)
-        return replace(sample, outcome=seen + augmentation, augmentation=augmentation)
+                jumps = losses[:, None] - np.vstack([expected[1:], 0 * expected[:1]])
+                undrawn[part], drawn[part] = self._heavy_events(sample, part, grid, jumps)
+            squares = sample.weights[rows] ** 2
+            wanted = float(squares @ undrawn[rows]) + 1e-300
+            undrawn[rows] *= max(1 - float(squares @ drawn[rows]) / wanted, 0.0)
+        outcome = seen + augmentation
+        return replace(sample, outcome=outcome, augmentation=augmentation, undrawn=undrawn)
 
     def _expected(self, rows: Ints, edges: Floats, losses: Floats) -> Floats:
         """Return Q (k, m) at all ``edges`` but the last, backwards from Q = 0 at the horizon."""
@@ -109,6 +117,33 @@ class Hazards:
         weights = uncensored * np.exp(np.minimum(self.censoring.before(rows, times), most))
         last = expected[np.searchsorted(cuts, times), np.arange(len(rows))]
         return weights * sample.outcome[rows], expected[0] + changes - weights * last
+
+    def _heavy_events(
+        self, sample: Sample, rows: Ints, grid: Floats, jumps: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return the variance that events of heavy weight are expected to add, and that they do.
+
+        An event after each time of the grid moves the outcome by its ``jumps`` (k, m), over G.
+        Where a sample has too few such events, the event model stands in for them. Its own noise
+        then takes the place of theirs, and no residual shows it.
+        """
+        horizon, times, ends = sample.timed()
+        edges = np.r_[grid, horizon.time]
+        censoring = self.censoring.at(rows, (edges[1:] + edges[:-1]) / 2)
+        expected, observed = np.zeros((2, len(rows)))
+        if not (some := censoring[-1] > np.log(_HEAVY)).any():
+            return expected, observed
+        rows, censoring, jumps = rows[some], censoring[:, some], jumps[:, some]
+        weights = np.exp(np.minimum(censoring, -np.log(censoring_bound(len(sample)))))
+        squares = (jumps * weights * (weights > _HEAVY)) ** 2
+        own = self.event.at(rows, edges)
+        total = own if self.competing is None else own + self.competing.at(rows, edges)
+        probabilities = np.exp(-total[:-1] - censoring) * -np.expm1(-np.diff(own, axis=0))
+        expected[some] = (squares * probabilities).sum(axis=0)
+        after = grid.searchsorted(times[rows]) - 1
+        is_event = (horizon.ends(times[rows], ends[rows]) == EVENT) & (after >= 0)
+        observed[some] = squares[after, np.arange(len(rows))] * is_event
+        return expected, observed
 
     def seldom_followed(self, sample: Sample, arm: bool) -> float:
         """Return the share of an arm's rows that are very unlikely to reach the horizon."""
@@ -168,16 +203,18 @@ def augmented(sample: Sample, by_contrast: list[Hazards | None]) -> Sample:
     """Give each row its pseudo-outcome. A control's is the average of those of the contrasts."""
     if not is_censored(sample):
         return sample
-    outcome, augmentation, counts = np.zeros((3, len(sample)))
+    outcome, augmentation, undrawn, counts = np.zeros((4, len(sample)))
     for contrast, hazards in zip(sample.contrasts(), by_contrast, strict=True):
         rows = contrast.paired
         pair = contrast.pair()
         if hazards is not None and is_censored(pair):
             pair = hazards.augment(pair)
             augmentation[rows] += pair.outcome - pair.seen
+            undrawn[rows] += 0.0 if pair.undrawn is None else pair.undrawn
         outcome[rows] += pair.outcome
         counts[rows] += 1
-    return replace(sample, outcome=outcome / counts, augmentation=augmentation / counts)
+    outcome, augmentation, undrawn = np.array([outcome, augmentation, undrawn]) / counts
+    return replace(sample, outcome=outcome, augmentation=augmentation, undrawn=undrawn)
 
 
 def with_pseudo_outcome(

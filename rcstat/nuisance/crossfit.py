@@ -7,13 +7,20 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.nuisance.calibration import recalibrate
-from rcstat.nuisance.choice import Given, choose_learners
+from rcstat.nuisance.choice import choose_learners
+from rcstat.nuisance.escalation import escalate
 from rcstat.nuisance.estimator import EstimatorLearner
-from rcstat.nuisance.folds import k_fold_splits, learning_rows, pilot_rows
-from rcstat.nuisance.glm import GLMLearner, all_leave_one_out
+from rcstat.nuisance.folds import (
+    k_fold_splits,
+    learning_rows,
+    pilot_rows,
+    subsample_noise,
+    tuning_rows,
+)
+from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance
-from rcstat.nuisance.task import Learner, Prediction, Task, outcome_unit
+from rcstat.nuisance.task import Given, Learner, Prediction, Task, outcome_unit
 from rcstat.nuisance.values import Nuisances, propensity_bounds
 from rcstat.nuisance.variance import estimate_variances
 from rcstat.numerics.arrays import Floats, Ints
@@ -40,6 +47,10 @@ class Units:
         """Return a learner's means (2, m) in the outcome's units, and above zero."""
         return np.maximum(means, self.floor) * self.size
 
+    def of_change(self, change: Floats | None) -> Floats | None:
+        """Return any change of those in the outcome's units."""
+        return None if change is None else change * self.size
+
 
 class NuisanceModels:
     """The chosen learners, ready to be fitted on any rows of one sample.
@@ -47,25 +58,36 @@ class NuisanceModels:
     Attributes
     ----------
     rows, for_pilots
-        Those that the learners are tuned on, and those that pilots learn from.
+        Those that the variances are tuned on, and those that pilots learn from.
     settled
         Every row's nuisances, where no learner needs folds. No split changes them then.
     """
 
-    def __init__(self, sample: Sample, spec: Nuisance, seed: int, workers: Workers = HERE) -> None:
+    def __init__(
+        self,
+        sample: Sample,
+        spec: Nuisance,
+        seed: int,
+        workers: Workers = HERE,
+        n_draws: int | None = None,
+        progress: bool = False,
+    ) -> None:
         self.sample = sample
         self.workers = workers
         self.rows = learning_rows(sample, seed)
         self.for_pilots = pilot_rows(sample, seed)
         self.units = Units.of(sample)
         self._outcome_task = Task.outcome(sample)
-        chosen = choose_learners(sample, spec, self._outcome_task, self.rows, seed)
-        self.propensity = chosen.propensity
-        self.outcome = chosen.outcome
-        self.follow_up = chosen.follow_up
-        self.names = (chosen.propensity.name, chosen.outcome.name)
-        self._learners = [learner for learner in chosen if learner is not None]
-        self._unsplit = _without_folds(self._learners)
+        drawn = tuning_rows(sample, seed)
+        chosen = choose_learners(sample, spec, self._outcome_task, drawn)
+        chosen = escalate(sample, spec, chosen, seed, n_draws, progress)
+        self._learners, self._unsplit, boosting = chosen
+        self._seed_noise = float(
+            np.hypot(boosting, subsample_noise(sample, drawn.probabilities is not None))
+        )
+        self.propensity, self.outcome, *follow_up = chosen.every
+        self.follow_up = follow_up[0] if follow_up else None
+        self.names = (self.propensity.name, self.outcome.name)
         self.settled: Nuisances | None = None
         if len(self._unsplit) == len(self._learners):
             self.settled = self.with_variances(self._values(self._unsplit), None, seed)
@@ -102,12 +124,14 @@ class NuisanceModels:
         means = self.units.restore(means)
         bounds = propensity_bounds(self.sample) if estimated else None
         values = Nuisances.of_pair(propensity, bounds, means, converged)
+        change = self.units.of_change(found[1].change)
+        values = replace(values, change=change, seed_noise=self._seed_noise)
         return values.with_follow_up(np.log(exposures[0])) if exposures else values
 
     def cross_fit(self, parts: list[Ints], seed: int) -> Nuisances:
         """Return each row's nuisances, variances included, from other rows.
 
-        A GLM leaves out just that row or its cluster. Any other learner leaves out its part.
+        Our GLMs and boosters have theirs already. Any other learner leaves out its part.
         """
         if self.settled is not None:
             return self.settled
@@ -136,14 +160,6 @@ class NuisanceModels:
         return replace(values, variances=scaled * self.units.size**2)
 
 
-def _without_folds(learners: list[Learner]) -> dict[int, Prediction]:
-    """Return, by their place, the held-out predictions of the learners that need no folds."""
-    glms = {place: each for place, each in enumerate(learners) if isinstance(each, GLMLearner)}
-    given = {place: each for place, each in enumerate(learners) if isinstance(each, Given)}
-    found = dict(zip(glms, all_leave_one_out(list(glms.values())), strict=True))
-    return found | {place: Prediction(each.means) for place, each in given.items()}
-
-
 def _predict_pair(learners: list[Learner], train: Ints, test: Ints, seed: int) -> list[Prediction]:
     return [learner.predict(train, test, seed) for learner in learners]
 
@@ -158,9 +174,12 @@ def joined(
     """Put a learner's predictions for the test sets together. ``n_known`` rows have a target."""
     n = max(int(test.max(initial=0)) for _, test in pairs) + 1
     means: Floats = np.empty((len(found[0].means), n))
+    change = None if found[0].change is None else np.empty_like(means)
     for (_, test), prediction in zip(pairs, found, strict=True):
         means[:, test] = prediction.means
+        if change is not None:
+            change[:, test] = prediction.change
     if isinstance(learner, EstimatorLearner) and learner.needs_calibration:
         held_out = np.concatenate([np.setdiff1d(test, train) for train, test in pairs])
         means = recalibrate(learner.task, means, np.sort(held_out[held_out < n_known]), seed)
-    return Prediction(means, all(prediction.converged for prediction in found))
+    return Prediction(means, all(prediction.converged for prediction in found), change)

@@ -1,17 +1,22 @@
 """Random splits that keep arms and rare events balanced, and clusters whole; and subsamples."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.numerics.arrays import Ints, uniform
+from rcstat.nuisance.refinement import can_refine
+from rcstat.numerics.arrays import Floats, Ints, uniform
 
 N_FOLDS = 5
 _RARE = 0.2
 _ENOUGH = 40_000
 _MOST = 400_000
 _WIDE = 10
+# Between seeds, as found on real and simulated data. One fit cannot measure it.
+_SUBSAMPLE_NOISE, _REFINED_NOISE = 0.08, 0.02
+_OUTLYING = 6  # In squared standard deviations.
 _PILOTS = 2  # Times the nuisances' rows, up to the next figure.
 _PILOT_ROWS = 150_000
 
@@ -30,7 +35,7 @@ class Parts:
     @classmethod
     def draw(cls, sample: Sample, n_parts: int, rng: np.random.Generator) -> "Parts":
         """Draw one."""
-        if sample.groups is None and unseen_share(sample) > 0:
+        if sample.groups is None and _is_thinned(sample):
             return cls(n_parts, np.empty(0, dtype=int), int(rng.integers(2**31)))
         if sample.groups is None:
             return cls(n_parts, _balanced(sample, np.arange(len(sample)), n_parts, rng))
@@ -147,9 +152,41 @@ def learning_rows(sample: Sample, seed: int) -> Ints:
     return _some_rows(sample, enough_rows(sample), seed)
 
 
-def unseen_share(sample: Sample) -> float:
-    """Return the share of the rows that the nuisance models do not learn from."""
-    return max(1 - enough_rows(sample) / int(sample.counts[0].sum()), 0.0)
+class Drawn(NamedTuple):
+    """Some ``rows``, and each of all rows' probability (n,) of being drawn, if those differ."""
+
+    rows: Ints
+    probabilities: Floats | None = None
+
+
+def tuning_rows(sample: Sample, seed: int) -> Drawn:
+    """Draw the rows that GLMs are tuned on. Fewer will do where those go on to all rows.
+
+    That step takes its Hessian from these, so outlying rows and rare levels are drawn more often.
+    """
+    n = len(sample)
+    share = min(max(_ENOUGH / 4, 40 * np.sqrt(n)) * _sparsity(sample.counts), _MOST) / n
+    if share >= 0.5 or not can_refine(n, sample.groups):
+        return Drawn(learning_rows(sample, seed))
+    farthest = np.zeros(n, "f4")
+    for column in sample.adjusters.T:
+        squares = (column - column.mean()) ** 2
+        np.maximum(farthest, squares / max(squares.mean(), 1e-300), out=farthest)
+    more = (farthest / _OUTLYING).clip(1, share**-0.5) ** 2 - 1
+    probabilities = np.minimum(share * (1 + more / max(more.mean(), 1)), 1)
+    return Drawn(np.flatnonzero(uniform(_numbers(sample), seed) < probabilities), probabilities)
+
+
+def _is_thinned(sample: Sample) -> bool:
+    return enough_rows(sample) < sample.counts[0].sum()
+
+
+def subsample_noise(sample: Sample, refined: bool = False) -> float:
+    """Return the noise in z of nuisances from a subsample, which may be ``refined`` on all rows."""
+    if refined:
+        return _REFINED_NOISE
+    unseen = max(1 - enough_rows(sample) / int(sample.counts[0].sum()), 0.0)
+    return _SUBSAMPLE_NOISE * unseen**0.5
 
 
 def _some_rows(sample: Sample, count: int, seed: int) -> Ints:

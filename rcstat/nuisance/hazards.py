@@ -7,7 +7,9 @@ import numpy as np
 
 from rcstat.design.horizon import CENSORED
 from rcstat.design.sample import Sample
+from rcstat.nuisance.folds import Drawn
 from rcstat.nuisance.glm import GLMLearner
+from rcstat.nuisance.held_out import all_held_out
 from rcstat.nuisance.sparse import AnyFeatures
 from rcstat.nuisance.task import Task
 from rcstat.numerics.arrays import Bools, Floats, Ints
@@ -124,21 +126,21 @@ class Proportional:
         return cls(sets, sets.baseline(ones), ones, "Kaplan-Meier, by arm")
 
     @classmethod
-    def cox(cls, sets: RiskSets, task: Task, features: AnyFeatures, rows: Ints) -> "Proportional":
-        """Alternate the baselines and the ridge GLM on ``rows``, then leave each row out of it."""
+    def cox(cls, sets: RiskSets, task: Task, features: AnyFeatures, drawn: Drawn) -> "Proportional":
+        """Alternate the baselines and the ridge GLM on some rows, then hold each row out of it."""
         if np.count_nonzero(sets.ended) < _FEWEST_ENDS:
             return cls.by_arm(sets)
         everyone = np.arange(len(sets.places))
         risks = np.ones(len(everyone))
-        learner = GLMLearner.on(sets.as_rates(task, risks), features, rows)
+        learner = GLMLearner.on(sets.as_rates(task, risks), features, *drawn)
         for _ in range(_MOST_ROUNDS):
-            found = task.observed(learner.predict(rows, everyone, 0).means, everyone).clip(1e-12)
+            found = task.observed(learner.trained()(task.columns), everyone).clip(1e-12)
             change = np.log(found / risks).std()
             risks = found
             learner = learner.with_task(sets.as_rates(task, risks))
             if change < _SETTLED:
                 break
-        risks = task.observed(learner.leave_one_out().means, everyone).clip(1e-12)
+        risks = task.observed(all_held_out([learner])[0].means, everyone).clip(1e-12)
         name = learner.name.replace("GLM", "Cox").replace("level only", "no terms")
         return cls(sets, sets.baseline(risks), risks, f"{name}, by arm")
 

@@ -159,6 +159,16 @@ class Multinomial:
         )
         return [start + step.reshape(start.shape) for step in steps], converged
 
+    def refined(self, rows: Likelihood, start: Floats, scores: list[Floats]) -> list[Floats]:
+        """Step from a subsample's fit to that of all rows but each fold's, given their ``scores``.
+
+        The subsample's ``rows`` are weighted to stand for all, and give the Hessian.
+        """
+        hessian = rows.hessian(rows.at(start).probabilities) * (1 - 1 / len(scores))
+        inverse = np.linalg.inv(hessian + np.diag(np.tile(self.penalties, len(start))))
+        descent = sum(scores) - self.penalties * start
+        return [start + (inverse @ (descent - own).ravel()).reshape(start.shape) for own in scores]
+
 
 def _score_variances(design: Floats, residuals: Floats, groups: Ints | None) -> Floats:
     """Return the variance (d,) of each term's scores, summed over the contrasts."""

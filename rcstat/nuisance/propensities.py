@@ -7,20 +7,30 @@ import numpy as np
 from scipy.special import softmax
 
 from rcstat.design.sample import Sample
-from rcstat.nuisance.boosting import BoostingLearner
+from rcstat.nuisance.boosting import clear_columns, variance_of
 from rcstat.nuisance.by_fold import ByFold
 from rcstat.nuisance.cells import bins_of
-from rcstat.nuisance.choice import MAX_TRIAL_ROWS, MIN_TRIAL_ROWS, Given, wins_trial
+from rcstat.nuisance.escalation import can_boost
 from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.features import describe_terms
-from rcstat.nuisance.folds import N_FOLDS, Parts, k_fold_splits, learning_rows, split, thin
+from rcstat.nuisance.folds import (
+    N_FOLDS,
+    Parts,
+    k_fold_splits,
+    split,
+    subsample_noise,
+    tuning_rows,
+)
+from rcstat.nuisance.growth import Grown, Growth
 from rcstat.nuisance.jackknife import bound_predictor, range_of
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.multinomial import Likelihood, Multinomial, from_contrasts
+from rcstat.nuisance.roughness import MIN_TESTED_ROWS, tested_rows
 from rcstat.nuisance.sparse import AnyFeatures, learn_features
 from rcstat.nuisance.spec import Nuisance
-from rcstat.nuisance.task import Learner, Task, predict_fold
-from rcstat.nuisance.unexplained import unexplained
+from rcstat.nuisance.steps import stepped_columns
+from rcstat.nuisance.task import Given, Learner, Prediction, Task, predict_fold
+from rcstat.nuisance.unexplained import Patterns
 from rcstat.nuisance.values import LEAST_PROPENSITY, log_odds
 from rcstat.numerics.arrays import Floats, Ints, take_rows
 from rcstat.numerics.parallel import Workers
@@ -32,13 +42,16 @@ _CHEAP_FOLDS = 10
 class Propensities:
     """The propensities (K, n), not yet bounded, and the ``name`` of their model.
 
-    ``by_folds`` says that another seed would give other values, to a degree that matters.
+    ``by_folds`` says that another seed would give other values, to a degree that matters. Where
+    that can be measured, it is ``seed_noise`` instead.
     """
 
     values: Floats
     name: str
     converged: bool = True
     by_folds: bool = False
+    seed_noise: float = 0.0
+    boosted: bool = False
 
     @classmethod
     def shared(
@@ -64,9 +77,18 @@ class Propensities:
             learners = [KernelLearner(task) for task in tasks]
             return _each_against_the_rest(sample, learners, seed, workers)
         glm, _ = multinomial(sample, sample.adjusters, seed)
-        if boosted := boosters(sample, choice, glm, seed):
-            return _each_against_the_rest(sample, list(boosted), seed, workers)
-        return glm
+        return glm.with_trees(boosters(sample, choice, glm, seed, workers.progress))
+
+    def with_trees(self, grown: list[Grown]) -> "Propensities":
+        """Take each arm's boosted propensity, if there are any. Each row's add up to 1."""
+        if not grown:
+            return self
+        values = np.vstack([each.prediction.means for each in grown]).clip(LEAST_PROPENSITY)
+        name = f"{grown[0].learner.name}, by arm"
+        noise = max(each.noise for each in grown)
+        return replace(
+            self, values=values / values.sum(axis=0), name=name, seed_noise=noise, boosted=True
+        )
 
     def of_pair(self, contrast: Sample) -> Floats:
         """Return the propensity ``pi_a / (pi_a + pi_0)`` of two arms' rows."""
@@ -75,7 +97,7 @@ class Propensities:
 
     def for_pair(self, contrast: Sample, spec: Nuisance) -> Nuisance:
         """Return the choice for two arms' rows, with that propensity."""
-        given = Given(self.of_pair(contrast)[None], self.name, estimated=True)
+        given = Given(self.of_pair(contrast)[None], self.name, estimated=True, boosted=self.boosted)
         return replace(spec, propensity=given)
 
 
@@ -94,27 +116,56 @@ class _TrainedMultinomial:
 
 def multinomial(sample: Sample, columns: Floats, seed: int) -> tuple[Propensities, ByFold]:
     """Fit the ridge multinomial logit, and step away from each of many folds."""
-    train = learning_rows(sample, seed)
+    train, probabilities = tuning_rows(sample, seed)
     seen = sample.take(train)
     arm = sample.arm[train]
     # A confounder matters to both models, so terms are ranked by outcome and by arm.
     targets = np.column_stack([seen.outcome, arm[:, None] == np.arange(sample.n_arms)])
-    features = learn_features(take_rows(columns, train), targets, seen.weights, seen.groups)
-    rows = Likelihood(features(take_rows(columns, train)), arm, seen.weights)
-    model = Multinomial.tune(rows, sample.n_arms, features.kinds, seen.groups)
-    rows = replace(rows, design=rows.design.T[model.columns].T)
+    own = take_rows(columns, train)
+
+    def tuned(steps: dict[int, Floats]) -> tuple[AnyFeatures, Likelihood, Multinomial]:
+        features = learn_features(own, targets, seen.weights, seen.groups, steps=steps)
+        rows = Likelihood(features(own), arm, seen.weights)
+        model = Multinomial.tune(rows, sample.n_arms, features.kinds, seen.groups)
+        return features, replace(rows, design=rows.design.T[model.columns].T), model
+
+    features, rows, model = tuned({})
+    residuals = rows.residuals(rows.at(model.coefs).probabilities)
+    if steps := stepped_columns(own, arm, residuals, seen.groups):
+        features, rows, model = tuned(steps)
 
     parts = Parts.draw(sample, _CHEAP_FOLDS, np.random.default_rng([seed, 5]))
-    folds: list[Ints] = [
-        np.flatnonzero(np.isin(train, part, kind="table")) for part in parts.of(sample)
-    ]
-    by_fold, converged = model.leave_fold_out(rows, folds)
+    folds = parts.of(sample)
+    among_seen: list[Ints] = [np.flatnonzero(np.isin(train, f, kind="table")) for f in folds]
+    by_fold, converged = model.leave_fold_out(rows, among_seen)
+    start = np.mean(by_fold, axis=0)
+
+    def widened(coefs: Floats) -> Floats:
+        every = np.zeros((sample.n_arms - 1, len(features.kinds)))
+        every[:, model.columns] = coefs
+        return every
+
+    if probabilities is not None:
+        scores = [_scores(sample, columns, fold, features, widened(start)) for fold in folds]
+        weighted = replace(rows, weights=rows.weights / probabilities[train])
+        by_fold = model.refined(weighted, start, [each[:, model.columns] for each in scores])
     span = range_of(from_contrasts(np.mean(by_fold, axis=0) @ rows.design.T))
-    every = np.zeros((_CHEAP_FOLDS, sample.n_arms - 1, len(features.kinds)))
-    every[:, :, model.columns] = by_fold
-    fits = ByFold(parts, [_TrainedMultinomial(features, coefs, span) for coefs in every])
+    fits = ByFold(parts, [_TrainedMultinomial(features, widened(own), span) for own in by_fold])
     name = f"penalised multinomial GLM ({describe_terms(model.sizes)})"
-    return Propensities(fits(sample, columns), name, converged), fits
+    noise = subsample_noise(sample, refined=probabilities is not None)
+    return Propensities(fits(sample, columns), name, converged, seed_noise=noise), fits
+
+
+def _scores(
+    sample: Sample, columns: Floats, fold: Ints, features: AnyFeatures, coefs: Floats
+) -> Floats:
+    """Return some rows' scores (K - 1, d)."""
+
+    def residuals(block: slice, predictors: Floats) -> Floats:
+        rows = Likelihood(np.empty(0), sample.arm[fold[block]], sample.weights[fold[block]])
+        return rows.residuals(softmax(from_contrasts(predictors), axis=0))
+
+    return features.sums(take_rows(columns, fold), coefs, residuals)
 
 
 def against_the_rest(sample: Sample) -> list[Task]:
@@ -123,27 +174,31 @@ def against_the_rest(sample: Sample) -> list[Task]:
     return [replace(whole, target=1.0 * rows) for rows in sample.by_arm.values()]
 
 
-def boosters(sample: Sample, choice: str, glm: Propensities, seed: int) -> list[BoostingLearner]:
-    """Return each arm's learner from where the GLM ends, if boosting is wanted or proves better."""
-    boosted = [
-        BoostingLearner(task, Given(start[None], glm.name))
-        for task, start in zip(against_the_rest(sample), glm.values, strict=True)
-    ]
-    is_used = choice == "boosting" or (choice == "auto" and _misses(sample, boosted, glm, seed))
-    return boosted if is_used else []
-
-
-def _misses(sample: Sample, boosted: list[BoostingLearner], glm: Propensities, seed: int) -> bool:
-    """Say whether boosting finds more than the GLM did, for any arm."""
-    if len(sample) < MIN_TRIAL_ROWS:
-        return False
-    rows = thin(np.arange(len(sample)), MAX_TRIAL_ROWS, seed)
-    bins = bins_of(sample.adjusters, rows)
-    return any(
-        unexplained(learner.task, rows, bins, propensities[rows])
-        and wins_trial(learner, sample, seed)
-        for learner, propensities in zip(boosted, glm.values, strict=True)
+def boosters(
+    sample: Sample, choice: str, glm: Propensities, seed: int, progress: bool = False
+) -> list[Grown]:
+    """Boost each arm from where the GLM ends, if that is wanted or proves better for any."""
+    is_asked = choice == "boosting"
+    if not (is_asked or (choice == "auto" and len(sample) >= MIN_TESTED_ROWS)):
+        return []
+    tasks = against_the_rest(sample)
+    rows = tested_rows(sample)
+    starts = glm.values[:, rows]
+    residuals = np.array(
+        [task.residuals(rows, own) for task, own in zip(tasks, starts, strict=True)]
     )
+    if not is_asked:
+        patterns = Patterns.of(residuals, bins_of(sample.adjusters, rows), starts[-1])
+        if not (patterns.unexplained(slice(None)) and can_boost()):
+            return []
+    scaled = residuals / np.sqrt(variance_of(starts, binary=True))
+    focus = np.any([clear_columns(tasks[0], rows, own) for own in scaled], axis=0)
+    growth = Growth(sample, focus | ~focus.any(), seed, progress=progress)
+    grown = [
+        growth.best(Given(own[None], glm.name), task, Prediction(own[None]))
+        for task, own in zip(tasks, glm.values, strict=True)
+    ]
+    return grown if is_asked or any(each.is_better for each in grown) else []
 
 
 def _each_against_the_rest(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from rcstat.nuisance.tuning import Tuning
-from rcstat.numerics.arrays import Floats, Ints, positive_inverse, weighted_mean
+from rcstat.numerics.arrays import Floats, Ints, solve_positive, weighted_mean
 from rcstat.numerics.multiples import Multiples
 from rcstat.numerics.newton import Design, Evaluation, Minimum, Point, minimise
 
@@ -129,16 +129,16 @@ def tune(
     curvature, dispersion = moments(at)
     for _ in tuning.rounds(dispersion):
         ridge = np.diag(tuning.penalties)
-        inverse = positive_inverse(curvature + ridge)
         here = Point(loss, design, ridge, coefs, at)
-        moved = here.along(inverse @ here.descent) or here
+        step, variances = solve_positive(curvature + ridge, here.descent)
+        moved = here.along(step) or here
         coefs = moved.coefs
         at = moved.evaluation
         drift = coefs - measured_at
         if drift @ curvature @ drift > _STALE**2 * curvature[0, 0]:
             curvature, dispersion = moments(at)
             measured_at = coefs
-        effective = 1 - ridge.diagonal() * inverse.diagonal()
+        effective = 1 - ridge.diagonal() * variances
         unspent = max(1 - effective.sum() / len(target), _LEAST_UNSPENT)
         keep = tuning.update(dispersion / unspent**2, effective, coefs**2)
         if not keep.all():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from rcstat.nuisance.features import BLOCK_NAMES, Features
+from rcstat.nuisance.features import BLOCK_NAMES, Features, Values
 from rcstat.numerics.arrays import Bools, Floats, Ints, column_scales
 from rcstat.numerics.screening import screen, standard
 
@@ -67,6 +67,20 @@ class SparseFeatures:
         strong = self.features.combine(columns[:, self.strong], first)
         return strong + rest @ self._faint_terms(columns).T
 
+    def sums(self, columns: Floats, coefs: Floats, values: Values) -> Floats:
+        """As ``Features.sums``."""
+        first, rest = np.hsplit(coefs, [len(self.features.kinds)])
+        of_faint = np.zeros(rest.shape)
+
+        def with_faint(rows: slice, combined: Floats) -> Floats:
+            faint = self._faint_terms(columns[rows])
+            own = values(rows, combined + rest @ faint.T)
+            of_faint[:] += own @ faint
+            return own
+
+        strong = self.features.sums(columns[:, self.strong], first, with_faint)
+        return np.hstack([strong, of_faint])
+
 
 AnyFeatures = Features | SparseFeatures
 
@@ -77,20 +91,24 @@ def learn_features(
     weights: Floats,
     groups: Ints | None,
     treated: Bools | None = None,
+    steps: dict[int, Floats] | None = None,
 ) -> AnyFeatures:
     """Lay out terms for ``columns`` (n, p), by which to learn any of the ``targets`` (n, k).
 
     Where the first target is wanted under each arm, what modifies the arm's effect is strong too.
+    ``steps`` holds the values of any columns that get an indicator for each.
     """
+    steps = steps or {}
     if not is_wide(*columns.shape):
-        return Features.learn(columns, targets)
+        return Features.learn(columns, targets).with_steps(steps)
     if treated is not None:
         effect = (targets[:, 0] - targets[:, 0].mean()) * (treated - treated.mean())
         targets = np.column_stack([targets, effect])
-    strong = strong_columns(columns, targets, weights, groups)
+    strong = np.union1d(strong_columns(columns, targets, weights, groups), np.array([*steps], int))
     faint = np.setdiff1d(np.arange(columns.shape[1]), strong)
     if len(faint) > _MOST_FAINT:
         faint = faint[:0]
     rest = columns[:, faint]
-    features = Features.learn(columns[:, strong], targets)
+    steps = {int(strong.searchsorted(j)): values for j, values in steps.items()}
+    features = Features.learn(columns[:, strong], targets).with_steps(steps)
     return SparseFeatures(strong, features, faint, rest.mean(axis=0), column_scales(rest))

@@ -24,7 +24,7 @@ class Task:
     treated : (n,) or None
         Where given, the mean is wanted under each arm.
     enough_rows
-        The most training rows that our own learners use.
+        The most rows that a GLM is tuned on, or a kernel trained on.
     """
 
     columns: Floats
@@ -63,12 +63,19 @@ class Task:
         weights = sample.weights * sample.exposure
         return cls._of(sample, target, weights, binary=sample.event_value is not None, by_arm=True)
 
-    def features(self, rows: Ints, targets: Floats) -> AnyFeatures:
+    def features(
+        self, rows: Ints, targets: Floats, steps: dict[int, Floats] | None = None
+    ) -> AnyFeatures:
         """Lay out the GLMs' terms on some rows, for ``targets`` (m, k) of those rows."""
-        groups = None if self.groups is None else self.groups[rows]
         treated = None if self.treated is None else self.treated[rows]
         columns = take_rows(self.columns, rows)
-        return learn_features(columns, targets, self.weights[rows], groups, treated)
+        return learn_features(
+            columns, targets, self.weights[rows], self.groups_of(rows), treated, steps
+        )
+
+    def groups_of(self, rows: Ints) -> Ints | None:
+        """Return some rows' clusters, if there are any."""
+        return None if self.groups is None else self.groups[rows]
 
     def by_arm(self, rows: Ints) -> list[Ints]:
         """Divide rows into control and treated, or leave them whole if arms play no part."""
@@ -94,10 +101,14 @@ def outcome_unit(sample: Sample) -> float:
 
 
 class Prediction(NamedTuple):
-    """Means (arms, m), control first, and whether the fit behind them converged."""
+    """Means (arms, m), control first, and whether the fit behind them converged.
+
+    ``change`` (arms, m) is what a learner that was still improving added to them last.
+    """
 
     means: Floats
     converged: bool = True
+    change: Floats | None = None
 
 
 # A fit that holds no rows: from any rows' columns (m, p), and maybe other means, to means (k, m).
@@ -122,6 +133,31 @@ class Trainable(Learner, Protocol):
 
     def with_task(self, task: Task) -> "Trainable":
         """Return the learner of a like task, whose rows start with this one's."""
+
+
+@dataclass(frozen=True)
+class Given:
+    """Means (arms, n) that need no fitting. Those that we ``estimated`` are bounded as usual."""
+
+    means: Floats
+    name: str
+    estimated: bool = False
+    boosted: bool = False
+
+    def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
+        return Prediction(self.means[:, test])
+
+
+class Learners(NamedTuple):
+    """The learners of the propensity, of the outcome, and of any follow-up that differs.
+
+    ``held_out`` has, by their place, the predictions of those that need no further folds.
+    ``noise`` is what the seed gives a z statistic through any boosting.
+    """
+
+    every: list[Learner]
+    held_out: dict[int, Prediction]
+    noise: float = 0.0
 
 
 def predict_fold(learner: Learner, train: Ints, test: Ints, seed: int) -> Prediction:

@@ -26,6 +26,10 @@ class Nuisances:
         mu_a, and the outcome's variance where it is modelled.
     follow_up
         With an exposure, the log of its mean under each arm over its mean given X alone.
+    change
+        What the last trees added to the means, if those were grown until the estimate stood still.
+    seed_noise
+        The standard deviation that they give a z statistic between seeds, whatever the split.
     """
 
     propensities: Floats
@@ -35,6 +39,8 @@ class Nuisances:
     converged: bool = True
     variances: Floats | None = None
     follow_up: Floats | None = None
+    change: Floats | None = None
+    seed_noise: float = 0.0
 
     @classmethod
     def of_pair(

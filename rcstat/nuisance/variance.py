@@ -10,6 +10,7 @@ from rcstat.nuisance.dispersion import overdispersion
 from rcstat.nuisance.folds import thin
 from rcstat.nuisance.jackknife import Jackknife, bound_by_others, bound_predictor, range_of
 from rcstat.nuisance.kernel import KernelLearner
+from rcstat.nuisance.refinement import Scores, can_refine, refine, refinement_folds
 from rcstat.nuisance.sparse import is_wide, strong_columns
 from rcstat.nuisance.task import Prediction, Task, Trained
 from rcstat.numerics.arrays import (
@@ -21,6 +22,8 @@ from rcstat.numerics.arrays import (
     weighted_mean,
     with_intercept,
 )
+from rcstat.numerics.multiples import Multiples
+from rcstat.numerics.newton import Evaluation
 
 _SIDES = np.array([[-0.5], [0.5]])
 _FLOOR = 0.02  # No variance is taken as less than this share of the mean squared residual.
@@ -46,7 +49,7 @@ def estimate_variances(
     squared, unit, worth = _squares(sample, task, means, follow_up)
     variances = np.ones_like(means)
     if not isinstance(pairs, list):
-        variances = _PowerLaw(squared, means, pairs, seed).leave_one_out()
+        variances = _PowerLaw(squared, means, pairs, seed).held_out()
     else:
         seen = np.unique(np.concatenate([train for train, _ in pairs]))
         learner = KernelLearner(squared) if by_kernel else _PowerLaw(squared, means, seen, seed)
@@ -136,7 +139,7 @@ class _PowerLaw:
         typical = float(means.mean())
         self._own = task.observed(means, np.arange(len(task.target)))
         self._target = task.target * typical / self._own
-        groups = None if task.groups is None else task.groups[rows]
+        groups = task.groups_of(rows)
         columns = take_rows(task.columns, rows)
         strong: Ints = np.arange(columns.shape[1])
         if is_wide(*columns.shape):
@@ -147,7 +150,7 @@ class _PowerLaw:
         self._law = _Law(
             strong, columns.mean(axis=0), column_scales(columns), typical, coefs, coefs
         )
-        kinds = np.minimum(np.arange(len(coefs)), 3)
+        self._kinds = kinds = np.minimum(np.arange(len(coefs)), 3)
         self._ridge = ridge.tune(
             ridge.GAMMA, self._terms(rows), kinds, self._target[rows], task.weights[rows], groups
         )
@@ -181,8 +184,14 @@ class _PowerLaw:
         law = self.trained(train, seed)
         return Prediction(law(take_rows(self._task.columns, test), self._means[:, test]))
 
-    def leave_one_out(self) -> Floats:
+    def held_out(self) -> Floats:
         """Return every row's variances, as if the fit had not seen it or its cluster."""
+        n_rows = len(self._target)
+        refines = len(self._rows) < n_rows and can_refine(n_rows, self._task.groups)
+        predictors = self._refined() if refines else self._leave_one_out()
+        return np.exp(predictors) * self._means / self._law.typical_mean
+
+    def _leave_one_out(self) -> Floats:
         task = self._task
         train = self._rows
         design = self._design(train)
@@ -194,5 +203,29 @@ class _PowerLaw:
         own = jackknife.rows
         for rows in (own[block] for block in blocks(len(own), len(fit.coefs))):
             predictors[:, rows] += self._predictors(rows, jackknife.moves[jackknife.units[rows]])
-        factors = np.exp(bound_by_others(predictors, seen, train, task.groups))
-        return factors * self._means / self._law.typical_mean
+        return bound_by_others(predictors, seen, train, task.groups)
+
+    def _refined(self) -> Floats:
+        """The curvature is the expected one, since squared residuals have heavy tails."""
+        task, train = self._task, self._rows
+        start = self._every(self._ridge.coefs)
+
+        def evaluated(rows: Ints) -> tuple[Floats, Evaluation]:
+            terms, weights = self._terms(rows), task.weights[rows]
+            at = ridge.GAMMA.loss(self._target[rows], weights, terms @ start)
+            return terms, at._replace(curvature=weights)
+
+        folds = refinement_folds(len(task.target), task.groups)
+        scores = [
+            Scores(at.residual @ terms, float(at.residual @ at.residual), at.curvature.sum())
+            for terms, at in map(evaluated, folds)
+        ]
+        terms, at = evaluated(train)
+        coefs, _ = refine(
+            Multiples.plain(terms), self._kinds, start, at, task.groups_of(train), scores
+        )
+        predictors = np.empty_like(self._means)
+        for rows, own in zip(folds, coefs, strict=True):
+            columns = take_rows(task.columns, rows)
+            predictors[:, rows] = self._law.predictors(columns, self._means[:, rows], own)
+        return bound_predictor(predictors, predictors[:, train])

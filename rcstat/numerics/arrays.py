@@ -79,6 +79,16 @@ def positive_inverse(matrix: Floats) -> Floats:
     return np.linalg.inv(matrix)
 
 
+def solve_positive(matrix: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Return ``inverse @ values`` and the inverse's diagonal, in half the time of the whole."""
+    root, failed = lapack.dpotrf(matrix.T, lower=True)
+    if failed:
+        inverse = np.linalg.inv(matrix)
+        return inverse @ values, inverse.diagonal()
+    half = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+    return half @ values @ half, np.einsum("ij,ij->j", half, half)
+
+
 def quantiles(ordered: Floats, levels: Floats) -> Floats:
     """Return the quantiles of sorted values, as ``np.quantile`` defines them."""
     place = levels * (len(ordered) - 1)
@@ -88,12 +98,14 @@ def quantiles(ordered: Floats, levels: Floats) -> Floats:
 
 
 def search_few(edges: Floats, values: Floats, side: str) -> Ints:
-    """As ``np.searchsorted``. With so few edges, comparing with them all is faster."""
+    """As ``np.searchsorted``. With few edges, comparing with them all is faster."""
+    if len(edges) > 255:
+        return edges.searchsorted(values, "left" if side == "left" else "right")
     passes = np.greater if side == "left" else np.greater_equal
     counts = np.empty(len(values), dtype=np.intp)
     for rows in blocks(len(values), 16):
         passed = passes(values[rows], edges[:, None])
-        counts[rows] = passed.view(np.uint8).sum(axis=0, dtype=np.min_scalar_type(len(edges)))
+        counts[rows] = passed.view(np.uint8).sum(axis=0, dtype=np.uint8)
     return counts
 
 

@@ -6,6 +6,8 @@ import numpy as np
 
 from rcstat.numerics.arrays import Floats, Ints, column_scales, search_few
 
+_ENDS = 20_000  # One row in so many lies past the even steps, on each side.
+
 
 @dataclass(frozen=True)
 class Bins:
@@ -19,12 +21,18 @@ class Bins:
     edges: Floats
 
     @classmethod
-    def learn(cls, columns: Floats, n_bins: int) -> "Bins":
-        """Cut ``columns`` (n, p) into bins of equal size."""
+    def learn(cls, columns: Floats, n_bins: int, n_even: int = 0) -> "Bins":
+        """Cut ``columns`` (n, p) into bins of equal size, and again at ``n_even`` even steps."""
         centre = columns.mean(axis=0)
         scale = column_scales(columns)
         ordered = np.sort(((columns - centre) / scale).T.astype(np.float32), axis=1)
-        return cls(centre, scale, ordered[:, np.arange(1, n_bins) * len(columns) // n_bins])
+        edges = ordered[:, np.arange(1, n_bins) * len(columns) // n_bins]
+        if n_even:
+            low, high = ordered[:, [len(columns) // _ENDS, -1 - len(columns) // _ENDS]].T
+            # The odd shift keeps the steps off whole numbers, where rounding would decide.
+            even = low[:, None] + np.outer(high - low, (np.arange(n_even) + 0.382) / n_even)
+            edges = np.sort(np.hstack([edges, even.astype(np.float32)]), axis=1)
+        return cls(centre, scale, edges)
 
     def __call__(self, columns: Floats) -> Ints:
         """Number each value (n, p) by the middle of the quantiles that it spans in its column."""

@@ -10,9 +10,11 @@ import pandas as pd
 
 from rcstat.baselines import estimators
 from rcstat.design.sample import Sample
+from rcstat.estimation.all_rows import has_many_events, pilot_along
 from rcstat.estimation.index import IndexFit, LinkOptions, fit_index, unit
 from rcstat.estimation.loss import Loss, constant_weights, efficient_weights
-from rcstat.estimation.methods import METHODS
+from rcstat.estimation.methods import METHODS, along_pilots
+from rcstat.estimation.slope import Update
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Basis
 from rcstat.exceptions import DataWarning, RCStatError
@@ -32,7 +34,7 @@ from rcstat.specification import setup_of
 TOLERANCE = 1e-5
 CASES = (("O1+PS1", 900), ("steep link", 3000))
 _SCRIPTS = tuple(f"crosscheck/{name}.R" for name in ("algorithms", "baselines", "censoring"))
-_EXACT = LinkOptions(tolerance=1e-11, pilot_tolerance=1e-11)
+_EXACT = LinkOptions(tolerance=1e-11, pilot_tolerance=1e-11, step_tolerance=0.0, most_steps=2)
 _SEED = 0
 _EARL_PENALTY = 2.0
 Plain = dict[str, Any]
@@ -110,7 +112,7 @@ def _knots(basis: Basis) -> Plain:
 
 
 def _shape(fit: IndexFit) -> Plain | None:
-    return None if fit.penalty is None else _knots(fit.link.basis) | vars(fit.penalty)
+    return None if fit.link.straight else _knots(fit.link.basis) | vars(fit.penalty)
 
 
 def _gap(ours: Floats, theirs: Floats) -> float:
@@ -150,8 +152,25 @@ def _default(case: _Case, function: str = "three_split", **more: Any) -> Iterato
     plans = [
         case.plan(loss.take(parts[k]).stabilised(size), parts[k], parts[k - 1]) for k in range(3)
     ]
-    sent = {"rows": case.rows(values), "pilots": plans, **more}
-    yield from case.compare("three_split", "three_split", case.models, function, sent)
+    steps = _steps(case, values, parts)
+    sent = {"rows": case.rows(values), "pilots": plans, "steps": steps, **more}
+    label = "three_split, with steps" if steps else "three_split"
+    yield from case.compare(label, "three_split", case.models, function, sent)
+
+
+def _steps(case: _Case, values: Nuisances, parts: list[Ints]) -> list[Plain]:
+    """Return the knots and penalties of each step along all rows, if the sample takes any."""
+    space = case.space
+    update = along_pilots(case.models, values, efficient_weights(values), parts, space, _EXACT)
+    order = np.concatenate(parts)
+    steps = []
+    for _ in range(_EXACT.most_steps * has_many_events(update.loss, space)):
+        direction = unit(update.minimum().coefs[update.gamma])
+        pilot = pilot_along(update.loss, space, order, direction, _EXACT)
+        bends = Basis.at_quantiles(space.index(direction), space.max_bends)
+        steps.append({"shape": _shape(pilot), "bends": _knots(bends)})
+        update = Update.of(update.loss, space, [(pilot, order)], monotone=True)
+    return steps
 
 
 def _censored() -> Iterator[Difference]:

@@ -138,7 +138,8 @@ def test_rows_that_are_alike_are_drawn_in_proportion_however_they_are_partitione
     here = fit(data, "y ~ g + s", method="pooled")
     assert_same_slopes(whole, here, within=0.2, rtol=0.02)
     assert_close(whole.average_effect(), here.average_effect(), within=0.1)
-    assert_close(whole.value(budget=0.2), here.value(budget=0.2), within=0.25, rtol=0.04)
+    # The folds differ, and with them which of two like groups a held-out rule prefers.
+    assert_close(whole.value(budget=0.2), here.value(budget=0.2), within=0.4, rtol=0.04)
 
 
 def test_a_rare_level_that_the_subsample_lacks_is_stepped_to(monkeypatch):

@@ -5,8 +5,8 @@
 # Python is what the data do not settle by an equation: folds, nuisances, knots and penalties.
 #
 # `rows` is a list of equally long vectors: y, arm (+1 or -1), propensity, mu0, mu1, and for the
-# efficient weights var0 and var1. A censored outcome has W as y, and A as `augmentation`.
-# `z` holds the whitened covariates.
+# efficient weights var0 and var1. A censored outcome has W as y, A as `augmentation`, and
+# `undrawn`. `z` holds the whitened covariates.
 
 slope_prior <- 1 / 4
 level_prior <- 1 / 100
@@ -72,20 +72,22 @@ stabilised_loss <- function(rows, n_parameters) {
   tilt <- plain$first(anchor)
   quadratic <- function(f) tilt * f + expected * (f - anchor)^2 / 2
   variance <- ifelse(rows$arm > 0, rows$var1, rows$var0)
+  squares <- (w * (1 + exp(-rows$arm * anchor)) / received(rows))^2
   list(
     value = function(f) (1 - rho) * plain$value(f) + rho * quadratic(f),
     first = function(f) (1 - rho) * plain$first(f) + rho * (tilt + expected * (f - anchor)),
     second = function(f) (1 - rho) * plain$second(f) + rho * expected,
     information = plain$information, rho = rho, expected = expected,
-    noise = (w * (1 + exp(-rows$arm * anchor)) / received(rows))^2 * variance
+    noise = squares * variance, undrawn = if (is.null(rows$undrawn)) 0 else squares * rows$undrawn
   )
 }
 
-linear_fit <- function(loss, design, penalty) {
+linear_fit <- function(loss, design, penalty, lower = -Inf) {
   minimum(
     numeric(ncol(design)),
     function(b) sum(loss$value(drop(design %*% b))) + sum(b * penalty %*% b) / 2,
-    function(b) drop(crossprod(design, loss$first(drop(design %*% b))) + penalty %*% b)
+    function(b) drop(crossprod(design, loss$first(drop(design %*% b))) + penalty %*% b),
+    lower
   )
 }
 
@@ -105,6 +107,33 @@ greville <- function(basis) {
   vapply(seq_len(size), function(j) mean(basis$knots[j + seq_len(basis$degree)]), 0)
 }
 
+link_penalty <- function(shape) {
+  sites <- greville(shape)
+  d <- length(sites)
+  bends <- diff(diff(diag(d)) / diff(sites))
+  first_and_last <- function(a, b) tcrossprod(c(a, numeric(d - 2), b))
+  shape$roughness * crossprod(bends) + level_prior * first_and_last(0.5, 0.5) +
+    shape$slope * first_and_last(-1, 1) / diff(range(sites))^2
+}
+
+# The link alone, along a given direction.
+link_along <- function(loss, z, beta, shape) {
+  u <- drop(z %*% beta)
+  if (is.null(shape)) {
+    line <- linear_fit(loss, cbind(1, u), diag(c(level_prior, slope_prior)))
+    psi <- function(u, derivative = FALSE) {
+      if (derivative) rep(line[2], length(u)) else line[1] + line[2] * u
+    }
+    return(list(beta = beta, psi = psi, straight = TRUE))
+  }
+  d <- length(greville(shape))
+  running <- 1 * lower.tri(diag(d), diag = TRUE)
+  penalty <- crossprod(running, link_penalty(shape) %*% running)
+  steps <- linear_fit(loss, splines_at(shape, u) %*% running, penalty, c(-Inf, numeric(d - 1)))
+  psi <- function(u, derivative = FALSE) drop(splines_at(shape, u, derivative) %*% cumsum(steps))
+  list(beta = beta, psi = psi, straight = FALSE)
+}
+
 # `shape` is NULL for a straight link, and otherwise holds its knots, degree and penalties.
 algorithm_1 <- function(loss, z, shape) {
   p <- ncol(z)
@@ -121,10 +150,7 @@ algorithm_1 <- function(loss, z, shape) {
   }
   sites <- greville(shape)
   d <- length(sites)
-  bends <- diff(diff(diag(d)) / diff(sites))
-  first_and_last <- function(a, b) tcrossprod(c(a, numeric(d - 2), b))
-  penalty <- shape$roughness * crossprod(bends) + level_prior * first_and_last(0.5, 0.5) +
-    shape$slope * first_and_last(-1, 1) / diff(range(sites))^2
+  penalty <- link_penalty(shape)
   # The direction is start + Q delta, normalised, and xi is a running sum of steps that cannot fall.
   q <- across(start)
   unpack <- function(par) {
@@ -200,7 +226,8 @@ slopes_along <- function(loss, z, parts, pilots, bases) {
   variance <- (loss$first(f) / kept)^2
   if (!is.null(loss$noise)) {
     own <- (1 - loss$rho) / (1 + 10 * reach * loss$expected)
-    variance <- own * variance + (1 - own) * loss$noise * sum(sizes) / sum(loss$noise * reach)
+    modelled <- loss$noise * sum(sizes) / sum(loss$noise * reach)
+    variance <- own * (variance + loss$undrawn) + (1 - own) * modelled
   }
   allowance <- 1 + sum(sizes^2) / sum(sizes)^2 - 1 / nrow(z)
   meat <- allowance * crossprod(design, variance * design) + diag(slope_prior * is_slope)
@@ -283,5 +310,11 @@ three_split <- function(case) {
   })
   field <- function(name) lapply(case$pilots, `[[`, name)
   loss <- stabilised_loss(case$rows, size)
-  report(slopes_along(loss, z, field("update"), pilots, field("bends")), case$x)
+  slopes <- slopes_along(loss, z, field("update"), pilots, field("bends"))
+  # A large sample goes on along the link of all its rows.
+  for (step in case$steps) {
+    pilot <- link_along(loss, z, unit(slopes$gamma), step$shape)
+    slopes <- slopes_along(loss, z, list(seq_len(nrow(z))), list(pilot), list(step$bends))
+  }
+  report(slopes, case$x)
 }
