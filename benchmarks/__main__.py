@@ -8,7 +8,7 @@ from benchmarks.common import Settings
 
 REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit")
 REST += ("censored", "arms", "missing", "sensitivity", "sparse", "large", "causes")
-REST += ("claims", "comparison", "heuristics")
+REST += ("claims", "comparison", "heuristics", "rough", "steps")
 OTHERS = ("redrawn", "seeds", "peers", "arms_peers", "sparse_peers", "speed", "scale")
 OTHERS += ("unchanged",)
 

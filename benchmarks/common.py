@@ -28,7 +28,7 @@ class Settings:
 
     def count(self, replications: int) -> int:
         """Return how many of a study's replications to run."""
-        return max(round(replications * self.share), 2)
+        return max(round(replications * self.share), min(replications, 2))
 
     def study(
         self,

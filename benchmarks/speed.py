@@ -25,7 +25,8 @@ from benchmarks.worlds.sparse import SparseWorld
 from rcstat import RCModel, RCResults
 from rcstat.simulation import censored
 
-SIZES = ((1000, 4), *((10**k, 10) for k in range(3, 8)), (20_000, 200))
+ROWS = (1000, 10_000, 30_000, 100_000, 1_000_000)
+SIZES = ((1000, 4), *((n, 10) for n in (*ROWS, 10**7)), (20_000, 200))
 _LARGEST_GLM = 10**6
 _WARM = 1  # The first turn that counts. The one before it pays for imports.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -42,6 +43,24 @@ def draw(n: int, p: int, seed: int = 0) -> pd.DataFrame:
     return pd.DataFrame(x.T, copy=False).add_prefix("x").assign(T=treated.astype(int), y=y)
 
 
+def overdispersed(n: int, p: int, curved: bool = True) -> pd.DataFrame:
+    """Return confounded, overdispersed counts, whose log ratio follows two columns faintly."""
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(p, n))
+    treated = rng.random(n) < expit(0.4 * x[0] - 0.3 * x[1])
+    log_ratio = 0.3 * np.tanh(x[1] - x[2]) if curved else 0.15 * (x[1] - x[2])
+    mean = np.exp(0.5 + 0.3 * x[0] + 0.2 * x[3] + treated * (0.1 + log_ratio))
+    y = rng.poisson(mean * rng.gamma(2, 0.5, n))
+    return pd.DataFrame(x.T, copy=False).add_prefix("x").assign(T=treated.astype(int), y=y)
+
+
+WORLDS: dict[str, Callable[[int, int], pd.DataFrame]] = {
+    "curved": draw,
+    "faintly curved": overdispersed,
+    "straight": partial(overdispersed, curved=False),
+}
+
+
 def seconds(work: Callable[[], Any]) -> float:
     """Time one call."""
     start = time.perf_counter()
@@ -55,9 +74,9 @@ def in_turns(count: int, **works: Callable[[], Any]) -> pd.DataFrame:
     return pd.DataFrame(turns)
 
 
-def measure(n: int, p: int) -> dict[str, float]:
+def measure(n: int, p: int, world: int = 0) -> dict[str, float]:
     """Time both fits from formula to standard errors, in turns, and take the medians."""
-    data = draw(n, p)
+    data = list(WORLDS.values())[world](n, p)
     terms = " + ".join(data.columns[:p])
 
     def ours() -> RCResults:
@@ -82,7 +101,7 @@ def measure(n: int, p: int) -> dict[str, float]:
     del results
     import statsmodels.api  # noqa: F401  Its import is not part of its time.
 
-    turns = in_turns(21 if n * p <= 10**5 else 3, fit=ours, glm=theirs)
+    turns = in_turns(21 if n * p <= 3 * 10**5 else 5, fit=ours, glm=theirs)
     row |= turns.median().to_dict()
     row["fit_over_glm"] = (turns["fit"] / turns["glm"]).median()
     row["value_over_fit"] = first_value / row["fit"]
@@ -166,6 +185,11 @@ def _apart(work: Callable[..., dict[str, float]], *sizes: int) -> dict[str, floa
 def main(settings: Settings) -> None:
     rows = {size: _apart(measure, *size) for size in SIZES}
     show("Seconds, and peak memory with the data", pd.DataFrame(rows).T.rename_axis(["n", "p"]))
+    others = {
+        name: {n: _apart(measure, n, 10, place)["fit_over_glm"] for n in ROWS}
+        for place, name in list(enumerate(WORLDS))[1:]
+    }
+    show("Time over the GLM's, with other links", pd.DataFrame(others))
     timed = {n: _apart(censored_over_plain, n) for n in (10**3, 10**6)}
     show("Seconds with a censored outcome", pd.DataFrame(timed).T)
     sizes = [(n, n_arms) for n in (3000, 30_000, 300_000) for n_arms in (3, 5)]

@@ -100,6 +100,12 @@ DEVELOPED = [
         BINARY,
     ),
     _world(
+        "three signs: whether the product of three of twenty columns is positive",
+        _normal(20),
+        lambda x: 0.4 * np.sign(x[:, 7] * x[:, 14] * (x[:, 17] - 0.2)) + 0.3 * x[:, 0],
+        POISSON,
+    ),
+    _world(
         "age in years: each of 45 values has an effect of its own",
         _with_whole_numbers(45),
         lambda x: 0.9 * _BY_VALUE[0, _whole(x[:, 3])],

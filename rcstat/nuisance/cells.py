@@ -3,21 +3,45 @@
 from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import combinations
+from math import comb
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from rcstat.numerics.arrays import Floats, Ints, take_rows
+from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
 from rcstat.numerics.bins import quantile_bins
 
 _N_BINS = 32
-_MAX_PAIRED = 12
-_MAX_TRIPLED = 7
+# How many columns enter the tables of pairs and of triples, and how many are screened for them.
+_MAX_IN_TABLES = {2: 12, 3: 7}
+_MAX_SCREENED = {2: 200, 3: 24}
 
 
 def bins_of(columns: Floats, rows: Ints) -> Ints:
     """Return each column's fine bins (p, m) on some rows."""
     return quantile_bins(take_rows(columns, rows), _N_BINS).T.astype(np.intp)
+
+
+def _best_product(bins: Ints, ranked: Ints, residuals: Floats, size: int) -> list[int]:
+    """Return the ``size`` columns whose signs' product the residuals (k, m) follow most.
+
+    There are none if the tables hold all columns anyway.
+    """
+    if len(ranked) <= _MAX_IN_TABLES[size]:
+        return []
+    screened = ranked[: _MAX_SCREENED[size]]
+    sets = np.array(list(combinations(range(len(screened)), size - 1))).T
+    scaled = (residuals / (np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-300)).astype("f4")
+    signs = (bins[screened] >= _N_BINS // 2).astype("f4")
+    signs -= signs.mean(axis=1, keepdims=True)
+    signs /= np.maximum(signs.std(axis=1, keepdims=True), 0.2)
+    sums = np.zeros((len(scaled), sets.shape[1], len(screened)))
+    for rows in blocks(signs.shape[1], sets.shape[1]):
+        own = signs[:, rows]
+        sums += own[sets].prod(axis=0) @ (scaled[:, None, rows] * own).swapaxes(1, 2)
+    statistics = (sums**2).sum(axis=0).round(2) * (np.arange(len(screened)) > sets[-1, :, None])
+    others, last = np.unravel_index(statistics.argmax(), statistics.shape)
+    return screened[[*sets[:, others], last]].tolist()
 
 
 @cache
@@ -49,17 +73,29 @@ class Tables:
     together: int
 
     @classmethod
-    def of(cls, bins: Ints, means: Floats) -> list["Tables"]:
-        """Take each column finely, and coarsely the pairs and triples that ``means`` follow."""
+    def of(cls, bins: Ints, means: Floats, residuals: Floats) -> list["Tables"]:
+        """Take each column finely, and coarsely the pairs and triples that ``means`` follow.
+
+        Columns may act only together. So those go first whose product the ``residuals`` follow.
+        """
         strength = np.abs(bins @ (means - means.mean())).round(6)
-        paired = np.argsort(-strength, kind="stable")[:_MAX_PAIRED]
-        tripled = paired[:_MAX_TRIPLED]
+        ranked = np.argsort(-strength, kind="stable")
+        first = [
+            *_best_product(bins, ranked, residuals, 2),
+            *_best_product(bins, ranked, residuals, 3),
+        ]
+        paired = np.array(list(dict.fromkeys([*first, *ranked]))[: _MAX_IN_TABLES[2]])
+        tripled = paired[: _MAX_IN_TABLES[3]]
         families = [
             cls(np.arange(len(bins)), bins, _N_BINS, size=1, together=1),
             cls(paired, bins[paired] * 6 // _N_BINS, 6, size=2, together=4),
-            cls(tripled, bins[tripled] * 3 // _N_BINS, 3, size=3, together=_MAX_TRIPLED),
+            cls(tripled, bins[tripled] * 3 // _N_BINS, 3, size=3, together=len(tripled)),
         ]
         return [family for family in families if family.size <= len(bins)]
+
+    def n_candidates(self, n_columns: int) -> int:
+        """Return how many such tables these were chosen from."""
+        return comb(min(n_columns, _MAX_SCREENED.get(self.size, n_columns)), self.size)
 
     def cells(self, places: list[int]) -> Ints:
         """Return each row's cell in the table of some places among ``columns``."""

@@ -72,6 +72,8 @@ class Growth:
         treated = self.sample.treated
         inverse = np.array([~treated / (1 - propensity), treated / propensity])
         gradient = np.array([-1, 1]) / (start.means @ task.weights)
+        # A subsample must serve a whole frame, whose error is smaller.
+        still = _STILL * np.sqrt(len(self.sample) / self.sample.counts[0].sum())
         least = np.inf
         for stage in self._path(task, start):
             means, _, change = stage.prediction
@@ -81,7 +83,7 @@ class Growth:
             least = min(least, error)
             cost = (error / least) ** 2 - 1
             moved, noise = abs(moves.sum()) / error, self._error(moves) / error
-            is_still = stage.n_trees >= _FEWEST_TREES and cost > 0 and moved + noise < _STILL
+            is_still = stage.n_trees >= _FEWEST_TREES and cost > 0 and moved + noise < still
             if is_still or cost > (_DEAR if moved > 2 * noise else _CHEAP):
                 break
         return self._finished(glm, task, start, stage, True)

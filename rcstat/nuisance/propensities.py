@@ -187,12 +187,13 @@ def boosters(
     residuals = np.array(
         [task.residuals(rows, own) for task, own in zip(tasks, starts, strict=True)]
     )
-    if not is_asked:
-        patterns = Patterns.of(residuals, bins_of(sample.adjusters, rows), starts[-1])
-        if not (patterns.unexplained(slice(None)) and can_boost()):
-            return []
+    patterns = Patterns.of(residuals, bins_of(sample.adjusters, rows), starts[-1])
+    columns = patterns.unexplained(slice(None)).columns
+    if not (is_asked or (columns and can_boost())):
+        return []
     scaled = residuals / np.sqrt(variance_of(starts, binary=True))
     focus = np.any([clear_columns(tasks[0], rows, own) for own in scaled], axis=0)
+    focus[columns] = True
     growth = Growth(sample, focus | ~focus.any(), seed, progress=progress)
     grown = [
         growth.best(Given(own[None], glm.name), task, Prediction(own[None]))

@@ -86,13 +86,14 @@ class Roughness:
     @property
     def in_propensity(self) -> bool:
         """Whether its residuals show a pattern."""
-        return self.propensities is not None and self._patterns.unexplained(slice(1)) > 0
+        return self.propensities is not None and self._patterns.unexplained(slice(1)).share > 0
 
     @property
     def in_outcome(self) -> bool:
         """Whether its residuals show one so strong that it costs precision."""
         return (
-            self.means is not None and self._patterns.unexplained(slice(-2, None)) > _WORTH_BOOSTING
+            self.means is not None
+            and self._patterns.unexplained(slice(-2, None)).share > _WORTH_BOOSTING
         )
 
     @cached_property
@@ -117,7 +118,7 @@ class Roughness:
         )
         residuals = task.residuals(rows, means) / task.weights[rows].mean()
         variance = np.mean(residuals**2) / (weights @ variance_of(propensities, binary=True))
-        return bool(bias**2 * len(self.sample) > _BENT**2 * variance)
+        return bool(bias**2 * self.sample.counts[0].sum() > _BENT**2 * variance)
 
     def focus(self) -> Bools:
         """Mark the columns, and last the arm, in which either model misses something.
@@ -125,7 +126,7 @@ class Roughness:
         If none stands out, they are all marked.
         """
         clear = np.zeros(self.outcome.columns.shape[1] + 1, dtype=bool)
-        clear[self.shared] = True
+        clear[self.shared or self._patterns.unexplained(slice(None)).columns] = True
         for task, means in self._models:
             residuals = task.residuals(self._rows, means) / np.sqrt(variance_of(means, task.binary))
             clear |= clear_columns(task, self._rows, residuals)

@@ -12,12 +12,23 @@ from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
 _LEVEL = 0.002  # The false positive rate of a look, where a model is right.
 
 
+class Pattern(NamedTuple):
+    """The share of the residuals' variance that the table of some columns explains."""
+
+    share: float
+    columns: list[int]
+
+
 class _Family(NamedTuple):
-    """Some tables, each one's places, and the z statistics (tables, k, cells) of their cells."""
+    """Some tables, each one's places, and the z statistics (tables, k, cells) of their cells.
+
+    They were chosen from ``n_candidates``.
+    """
 
     tables: Tables
     places: list[tuple[int, ...]]
     z: Floats
+    n_candidates: int
 
 
 @dataclass(frozen=True)
@@ -33,26 +44,30 @@ class Patterns:
         squares = residuals**2
         # Without events, a cell's residuals share one sign and say little of their variance.
         values = np.vstack([residuals, (squares + squares.mean(axis=1, keepdims=True)) / 2])
-        every = Tables.of(bins, means)
+        every = Tables.of(bins, means, residuals)
         # Without its own pairs as rivals, a triple would win with one column that plays no part.
         every += [replace(tables, size=2) for tables in every if tables.size == 3]
         families = []
         for tables in every:
             found = tables.sums(values)
             sums, variances = np.split(np.array(list(found.values())), 2, axis=1)
-            families.append(_Family(tables, list(found), sums / np.sqrt(variances + 1e-300)))
+            z = sums / np.sqrt(variances + 1e-300)
+            families.append(_Family(tables, list(found), z, tables.n_candidates(len(bins))))
         return cls(residuals, families)
 
-    def unexplained(self, kinds: slice) -> float:
-        """Return the largest share of some kinds' variance that significant cells explain, or 0."""
-        largest = 0.0
-        for family in self.families:
-            z = family.z[:, kinds]
+    def unexplained(self, kinds: slice) -> Pattern:
+        """Return the significant table that explains most of some kinds' variance, if any."""
+        largest = Pattern(0.0, [])
+        for tables, places, every, n_candidates in self.families:
+            z = every[:, kinds]
             statistics = (z**2).sum(axis=2)
             df = np.count_nonzero(z, axis=2).clip(1)
-            is_found = chdtrc(df, statistics) < _LEVEL / (len(self.families) * statistics.size)
-            largest = (statistics - df).max(where=is_found, initial=largest)
-        return largest / self.residuals.shape[1]
+            level = _LEVEL / (len(self.families) * n_candidates * z.shape[1])
+            shares = (statistics - df) * (chdtrc(df, statistics) < level) / self.residuals.shape[1]
+            if shares.max() > largest.share:
+                own = list(places[shares.max(axis=1).argmax()])
+                largest = Pattern(shares.max(), tables.columns[own].tolist())
+        return largest
 
     def missed_by_both(self, groups: Ints | None) -> list[int]:
         """Return the columns of a table in which the first two kinds go together, if any.
@@ -62,7 +77,7 @@ class Patterns:
         must reject. So the level holds if either model is right.
         """
         suspects = []
-        for tables, places, z in self.families:
+        for tables, places, z, _ in self.families:
             products = z[:, 0] * z[:, 1]
             n_cells = np.count_nonzero(products, axis=1).clip(1)
             agreements = (np.abs(products.sum(axis=1)) / np.sqrt(n_cells)).round(6)
@@ -73,7 +88,9 @@ class Patterns:
         cells = tables.cells(first)
         for own, other in (self.residuals[:2], self.residuals[1::-1]):
             pattern = np.bincount(cells, other)[cells] / np.bincount(cells)[cells]
-            if _pvalue(own, pattern, groups) >= _LEVEL / len(suspects):
+            if _pvalue(own, pattern, groups) >= _LEVEL / sum(
+                each.n_candidates for each in self.families
+            ):
                 return []
         return sorted(tables.columns[first].tolist())
 
