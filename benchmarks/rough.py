@@ -13,14 +13,17 @@ import pandas as pd
 
 from benchmarks.common import Settings, covered, covers, show
 from benchmarks.worlds.rough import HELD_BACK, WORLDS
-from rcstat import RCModel
+from rcstat import RCModel, RCResults
 from rcstat.results.base import fit_of
+from rcstat.simulation import Scenario
 from rcstat.simulation.journal import Rows
 
 # For each size, our replications, and how many of them LightGBM gets too.
 PLANS = {10_000: (100, 10), 100_000: (10, 2), 1_000_000: (1, 1)}
 SMALL = [("age in years", 500), ("site and month", 1000)]
 _FOLDS = 3
+_DASK_ROWS = 5_000_000
+_ON_DASK = ("non-linear confounding", "checkerboard", "shell", "worst of four", "chirp")
 
 
 @cache
@@ -66,6 +69,25 @@ def _ours(name: str, n: int, replication: int) -> Rows:
     return [{"world": name, "n": n} | {key: float(value) for key, value in row.items()}]
 
 
+def on_dask(results: RCResults, data: pd.DataFrame, world: Scenario) -> dict[str, float]:
+    """Return the bias of a Dask fit, and its own estimate of that."""
+    rows, average = fit_of(results).setup.fitted, fit_of(results).average()
+    nuisances, _ = rows.scorer.models(rows.source.reader.block(data).among_all)
+    found = bias(data, world.truth(data), nuisances.propensity, nuisances.means)
+    return {"bias": found, "estimated": (average.bias_share / (1 - average.bias_share)) ** 0.5}
+
+
+def _dask(name: str, replication: int) -> Rows:
+    import dask
+    import dask.dataframe as dd
+
+    world = WORLDS[name]
+    data = world.sample(_DASK_ROWS, replication)
+    with dask.config.set(scheduler="sync"):
+        model = RCModel.from_formula(world.formula, "T", dd.from_pandas(data, 10))
+        return [{"world": name} | on_dask(model.fit(progress=False), data, world)]
+
+
 def _lightgbm(name: str, n: int, replication: int) -> Rows:
     """It has its default settings, and a model for each arm."""
     import lightgbm
@@ -101,3 +123,5 @@ def main(settings: Settings) -> None:
         ]
         table = pd.concat(means, axis=1)
         show("Rough confounding", table.assign(held_back=table.index.isin(held_back, "world")))
+    rows = settings.replicate("rough_dask", _dask, [(name,) for name in _ON_DASK], 1)
+    show(f"On Dask, with {_DASK_ROWS:,} rows", rows.set_index("world"))

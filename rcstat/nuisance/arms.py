@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rcstat.design.sample import Sample
+from rcstat.nuisance.boosting import BoostingLearner
 from rcstat.nuisance.crossfit import NuisanceModels, joined
 from rcstat.nuisance.folds import N_FOLDS, k_fold_splits, split
 from rcstat.nuisance.glm import GLMLearner
@@ -78,7 +79,8 @@ def predict_all_rows(
 ) -> ContrastMeans:
     """Predict all rows of a study by the ``models`` of two of its arms.
 
-    No row is predicted by a fit that saw it or its cluster, nor, with ``parts``, its part.
+    No row is predicted by a fit that saw it or its cluster, nor, with ``parts``, its part. Those
+    are for ranking the rows, so a boosted model is then not overfitted.
     """
     n_known = len(models.sample)
     order = np.argsort(~contrast.received.any(axis=0), kind="stable")
@@ -102,7 +104,10 @@ def predict_all_rows(
         found = models.workers.map(predict_fold, tasks, "nuisances")
         return joined(learner, found, pairs, n_known, seed)
 
-    means, _, change = predict(models.outcome)
+    outcome = models.outcome
+    if parts is not None and isinstance(outcome, BoostingLearner):
+        outcome = outcome.for_prediction()
+    means, _, change = predict(outcome)
     ratio = np.zeros(len(contrast)) if np.ptp(contrast.exposure) else None
     if models.follow_up is not None:
         control, treated = predict(models.follow_up).means[:, places]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -47,65 +48,73 @@ def variance_of(means: Floats, binary: bool) -> Floats:
     return np.maximum(means * (1 - means) if binary else means, 1e-6)
 
 
-def _earlier(n_trees: int) -> int:
-    return ((0,) * _BACK + SIZES)[SIZES.index(n_trees)]
+def _inputs(bins: Bins, columns: Floats, arm: Bools | int) -> Floats:
+    """Return what a booster reads: the columns' bins, which have no units, and then the arm."""
+    inputs = np.empty((len(columns), columns.shape[1] + 1), "f4")
+    inputs[:, :-1] = bins(columns)
+    inputs[:, -1] = arm
+    return inputs
+
+
+def _sums(booster: Any, inputs: Floats, n_arms: int, first: int = 0) -> Floats:
+    """Return those (arms, m) of the trees from the ``first`` on. The inputs' arm is overwritten."""
+    sums = np.zeros((n_arms, len(inputs)))
+    if booster is None or booster.current_iteration() <= first or not len(inputs):
+        return sums
+    before = booster.feature_importance(iteration=first)[-1] if first else 0
+    for arm in range(1 + (booster.feature_importance(iteration=-1)[-1] > before)):
+        inputs[:, -1] = arm
+        sums[arm:] = booster.predict(inputs, first, -1, num_threads=1)
+    return sums
+
+
+def _added(start: Floats, sums: Floats, binary: bool) -> Floats:
+    """Return the means (arms, m), given those of the ``start`` and the trees' working residuals."""
+    means = start + variance_of(start, binary) * sums
+    return means.clip(start / 10, 1 - (1 - start) / 10 if binary else np.inf)
 
 
 @dataclass(frozen=True)
 class Trees:
-    """The first ``n_trees`` of a booster of working residuals. The arm is its last column."""
+    """A booster's ``early`` trees and its ``last`` ones. Either may be None.
 
-    booster: Any
+    They are kept apart because threads cannot safely ask one booster for different trees.
+    """
+
+    early: Any
+    last: Any
     bins: Bins
-    n_arms: int
     binary: bool
-    n_trees: int = 0
-
-    def inputs(self, columns: Floats, arm: Bools | int) -> Floats:
-        """Return what the booster reads, free of the columns' units."""
-        inputs = np.empty((len(columns), columns.shape[1] + 1), "f4")
-        inputs[:, :-1] = self.bins(columns)
-        inputs[:, -1] = arm
-        return inputs
-
-    def sums(self, inputs: Floats, first: int, last: int) -> Floats:
-        """Return those (arms, m) of some of the trees. The inputs' arm is overwritten."""
-        sums = np.zeros((self.n_arms, len(inputs)))
-        last = min(last, self.booster.current_iteration())
-        if last <= first or not len(inputs):
-            return sums
-        splits = [
-            self.booster.feature_importance(iteration=k)[-1] if k else 0 for k in (first, last)
-        ]
-        for arm in range(1 + (splits[1] > splits[0])):
-            inputs[:, -1] = arm
-            sums[arm:] = self.booster.predict(inputs, first, last - first, num_threads=1)
-        return sums
-
-    def added(self, start: Floats, sums: Floats) -> Floats:
-        """Return the means (arms, m), given those of the ``start`` and the trees' sums."""
-        means = start + variance_of(start, self.binary) * sums
-        return means.clip(start / 10, 1 - (1 - start) / 10 if self.binary else np.inf)
 
     def __call__(self, columns: Floats, start: Floats) -> Floats:
         """Return some rows' means (arms, m), and under them their change with the last trees."""
-        inputs = self.inputs(columns, 0)
-        before = _earlier(self.n_trees)
-        early = self.sums(inputs, 0, before)
-        means = self.added(start, early + self.sums(inputs, before, self.n_trees))
-        return np.vstack([means, means - self.added(start, early)])
+        inputs = _inputs(self.bins, columns, 0)
+        early, last = (_sums(each, inputs, len(start)) for each in (self.early, self.last))
+        means = _added(start, early + last, self.binary)
+        return np.vstack([means, means - _added(start, early, self.binary)])
 
 
 class Stage(NamedTuple):
-    """Each training set's trees, of one size, and their prediction of the test sets' rows."""
+    """Each training set's booster, and the test sets' prediction by its first ``n_trees``."""
 
-    fits: list[Trees]
+    boosters: list[Any]
+    bins: Bins
+    n_trees: int
     prediction: Prediction
 
-    @property
-    def n_trees(self) -> int:
-        """How many trees each fit has."""
-        return self.fits[0].n_trees
+    def fits(self, binary: bool) -> list[Trees]:
+        """Return those trees, without their training rows."""
+
+        def part(booster: Any, first: int, last: int) -> Any:
+            if (count := min(last, booster.current_iteration()) - first) <= 0:
+                return None
+            return lightgbm().Booster(model_str=booster.model_to_string(count, first))
+
+        cut = ((0,) * _BACK + SIZES)[SIZES.index(self.n_trees)]
+        return [
+            Trees(part(each, 0, cut), part(each, cut, self.n_trees), self.bins, binary)
+            for each in self.boosters
+        ]
 
 
 def stages(
@@ -127,32 +136,26 @@ def stages(
         "max_bin": n_bins + 1,
         "feature_contri": np.where(focus, 1, _OUT_OF_FOCUS).tolist(),
     }
-    blank = Trees(
-        None, Bins.learn(task.columns, n_bins - n_bins // 4, n_bins // 4), len(start), task.binary
-    )
-    inputs = blank.inputs(task.columns, 0 if task.treated is None else task.treated)
+    bins = Bins.learn(task.columns, n_bins - n_bins // 4, n_bins // 4)
+    inputs = _inputs(bins, task.columns, 0 if task.treated is None else task.treated)
     own = task.observed(start, everyone)
     variance = variance_of(own, task.binary)
     weights = task.weights * variance
     # Single precision hides the rounding that a change of units brings.
     label, weight = np.array([(task.target - own) / variance, weights / weights.mean()], "f4")
     data = library.Dataset(inputs, label, weight=weight, params=settings)
-    fits = [
-        replace(blank, booster=library.Booster(settings, data.subset(np.sort(train).tolist())))
-        for train, _ in pairs
-    ]
+    boosters = [library.Booster(settings, data.subset(train.tolist())) for train, _ in pairs]
     tests = [inputs[test] for _, test in pairs]
     del inputs
     sums = np.zeros_like(start)
     history = [start] * _BACK
-    for size in SIZES:
-        for fit, (_, test), rows in zip(fits, pairs, tests, strict=True):
-            for _ in range(size - fit.n_trees):
-                fit.booster.update()
-            sums[:, test] += fit.sums(rows, fit.n_trees, size)
-        fits = [replace(fit, n_trees=size) for fit in fits]
-        means = blank.added(start, sums)
-        yield Stage(fits, Prediction(means, change=means - history[0]))
+    for done, size in pairwise((0, *SIZES)):
+        for booster, (_, test), rows in zip(boosters, pairs, tests, strict=True):
+            for _ in range(size - done):
+                booster.update()
+            sums[:, test] += _sums(booster, rows, len(start), done)
+        means = _added(start, sums, task.binary)
+        yield Stage(boosters, bins, size, Prediction(means, change=means - history[0]))
         history = [*history[1:], means]
 
 
@@ -161,7 +164,7 @@ def clear_columns(task: Task, rows: Ints, residuals: Floats) -> Bools:
     library = lightgbm()
     arm = 0 if task.treated is None else task.treated[rows]
     columns = take_rows(task.columns, rows)
-    inputs = Trees(None, Bins.learn(columns, 64), 1, task.binary).inputs(columns, arm)
+    inputs = _inputs(Bins.learn(columns, 64), columns, arm)
     label = (residuals / max(residuals.std(), 1e-12)).clip(-5, 5).astype("f4")
     settings = _SETTINGS | {"learning_rate": 0.3, "min_data_in_leaf": 50}
     booster = library.train(settings, library.Dataset(inputs, label), 8)
@@ -183,8 +186,9 @@ class BoostingLearner:
 
     Attributes
     ----------
-    overfitted
-        Whether they are past the least error. Only then does a prediction come with its change.
+    best_size
+        The number with the least held-out error, if they were grown on from there. Only then does
+        a prediction come with its change.
     tuned
         The fits by fold that chose ``n_trees``.
     """
@@ -193,9 +197,18 @@ class BoostingLearner:
     start: Any
     focus: Bools
     n_trees: int
-    overfitted: bool
+    best_size: int | None
     tuned: ByFold
     name = "gradient boosting"
+
+    @property
+    def overfitted(self) -> bool:
+        """Whether it was grown for the least bias of a mean, and not for the best predictions."""
+        return self.best_size is not None
+
+    def for_prediction(self) -> "BoostingLearner":
+        """Return it at the size that predicts best."""
+        return replace(self, n_trees=self.best_size or self.n_trees, best_size=None)
 
     def with_task(self, task: Task) -> "BoostingLearner":
         return replace(self, task=task, start=self.start.with_task(task))

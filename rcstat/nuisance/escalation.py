@@ -35,7 +35,7 @@ def escalate(
     rough = Roughness.of(sample, glms)
     # Where confounding is rough, bias is at stake. Otherwise only precision is.
     confounded = isinstance(first, Given) and first.boosted
-    confounded |= any(free) and (bool(rough.shared) or rough.is_bent)
+    confounded |= any(free + asked) and (bool(rough.shared) or rough.is_bent)
     for_arm = asked[_ARM] or (free[_ARM] and (confounded or rough.in_propensity))
     for_outcome = asked[_OUTCOME] or (free[_OUTCOME] and (confounded or rough.in_outcome))
 
@@ -45,7 +45,8 @@ def escalate(
         if for_arm:
             grown = growth.best(first, Task.propensity(sample), glms.held_out[_ARM])
             if asked[_ARM] or grown.is_better:
-                found, confounded = _with(found, _ARM, grown), True
+                found = _with(found, _ARM, grown)
+            confounded |= grown.is_better
         if confounded and (asked[_OUTCOME] or free[_OUTCOME]):
             for_control, for_treated = propensity_bounds(sample)
             propensity = found.held_out[_ARM].means[0].clip(for_treated, 1 - for_control)

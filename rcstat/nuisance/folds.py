@@ -165,7 +165,8 @@ def tuning_rows(sample: Sample, seed: int) -> Drawn:
     That step takes its Hessian from these, so outlying rows and rare levels are drawn more often.
     """
     n = len(sample)
-    share = min(max(_ENOUGH / 4, 40 * np.sqrt(n)) * _sparsity(sample.counts), _MOST) / n
+    usual = max(_ENOUGH / 4, 40 * np.sqrt(n))
+    share = min(usual * max(_sparsity(sample.counts), _WIDE / _width(sample)), _MOST) / n
     if share >= 0.5 or not can_refine(n, sample.groups):
         return Drawn(learning_rows(sample, seed))
     farthest = np.zeros(n, "f4")

@@ -61,7 +61,7 @@ class Growth:
                 best = stage
             if since >= _PATIENCE and stage.n_trees >= _FEWEST_TREES:
                 break
-        return self._finished(glm, task, start, best, False)._replace(is_better=most > 2 * error)
+        return self._finished(glm, task, start, best, None)._replace(is_better=most > 2 * error)
 
     def until_still(self, glm: Any, task: Task, start: Prediction, propensity: Floats) -> Grown:
         """Grow the outcome's model past its least error, while that moves the overall log ratio.
@@ -80,13 +80,14 @@ class Growth:
             scores = task.weights * (gradient @ (means + inverse * (task.target - means)))
             moves = task.weights * (gradient @ ((1 - inverse) * change))
             error = self._error(scores)
-            least = min(least, error)
+            if error < least:
+                least, best_size = error, stage.n_trees
             cost = (error / least) ** 2 - 1
             moved, noise = abs(moves.sum()) / error, self._error(moves) / error
             is_still = stage.n_trees >= _FEWEST_TREES and cost > 0 and moved + noise < still
             if is_still or cost > (_DEAR if moved > 2 * noise else _CHEAP):
                 break
-        return self._finished(glm, task, start, stage, True)
+        return self._finished(glm, task, start, stage, best_size)
 
     def _parts(self, draw: int) -> Parts:
         return Parts.draw(self.sample, _FOLDS, np.random.default_rng([self.seed, 9, draw]))
@@ -104,12 +105,10 @@ class Growth:
         return max(float(np.linalg.norm(sums)), 1e-300)
 
     def _finished(
-        self, glm: Any, task: Task, start: Prediction, stage: Stage, overfitted: bool
+        self, glm: Any, task: Task, start: Prediction, stage: Stage, best_size: int | None
     ) -> Grown:
-        for fit in stage.fits:
-            fit.booster.free_dataset()
-        tuned = ByFold(self._parts(0), stage.fits)
-        learner = BoostingLearner(task, glm, self.focus, stage.n_trees, overfitted, tuned)
+        tuned = ByFold(self._parts(0), stage.fits(task.binary))
+        learner = BoostingLearner(task, glm, self.focus, stage.n_trees, best_size, tuned)
         n_draws = self.n_draws or int(np.clip(_DRAWN_ROWS // len(self.sample), 1, _MOST_DRAWS))
         means, _, change = stage.prediction
         assert change is not None
@@ -124,9 +123,7 @@ class Growth:
             found = learner.cross_fit(start.means, k_fold_splits(self._parts(draw).of(self.sample)))
             assert found.change is not None
             means, change = means + found.means, change + found.change
-        mean = Prediction(
-            means / n_draws, start.converged, change / n_draws if overfitted else None
-        )
+        mean = Prediction(means / n_draws, start.converged, change / n_draws if best_size else None)
         return Grown(learner, mean, float(noise))
 
 

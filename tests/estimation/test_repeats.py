@@ -1,8 +1,10 @@
 """The seed does not decide, and the fit knows how much noise is left."""
 
 import numpy as np
+import pytest
 
 from rcstat.datasets import load_randhie
+from rcstat.estimation import all_rows
 from tests.helpers import fit, fit_scenario, trial
 
 RAND = {"treated": "free", "confounders": "C(site)", "groups": "family"}
@@ -30,6 +32,19 @@ def test_the_noise_that_a_fit_reports_is_that_between_seeds():
 
 
 def test_splits_are_repeated_only_while_they_disagree():
-    assert fit_scenario("N", 2000)._fit.estimate.n_repeats == 3
-    assert fit_scenario("steep link", 2000)._fit.estimate.n_repeats > 6
-    assert fit_scenario("steep link", 2000, method="pooled")._fit.estimate.n_repeats == 1
+    assert fit_scenario("N", 500)._fit.estimate.n_repeats == 3
+    assert fit_scenario("steep link", 700)._fit.estimate.n_repeats > 6
+    assert fit_scenario("steep link", 700, method="pooled")._fit.estimate.n_repeats == 1
+    assert fit_scenario("steep link", 2000)._fit.estimate.n_repeats == 1
+
+
+@pytest.mark.parametrize(("name", "n"), [("steep link", 2000), ("convex link", 60_000)])
+def test_steps_along_all_rows_take_the_pilots_noise_out_of_a_curved_fit(name, n, monkeypatch):
+    def noise():
+        fits = [fit_scenario(name, n, random_state=seed, n_repeats=1) for seed in range(5)]
+        slopes = np.array([each.slopes for each in fits]) / fits[0].slopes_bse.to_numpy()
+        return np.sqrt(slopes.var(axis=0, ddof=1).mean())
+
+    assert noise() < 0.04
+    monkeypatch.setattr(all_rows, "_MANY_EVENTS", np.inf)
+    assert noise() > 0.08

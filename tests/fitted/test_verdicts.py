@@ -65,7 +65,7 @@ def test_a_free_link_finds_a_u_and_quotes_no_multiplier_for_it():
 
 
 def test_a_p_value_that_the_seed_could_move_across_the_line_is_called_borderline():
-    results = fit(trial(), "y ~ x1 + z")
+    results = fit(trial(300), "y ~ x1 + z")
     pvalue = results.pvalues["z"]
     assert "The p-value for 'z' is so near" in results.summary(alpha=pvalue * 1.001).extra_txt
     assert "so near" not in results.summary(alpha=pvalue / 3).extra_txt

@@ -77,6 +77,8 @@ def test_clusters_that_share_their_noise_between_arms_count_once():
     data = world.sample(6000, 2)
     together = np.random.default_rng(0).gamma(3, 1 / 3, 100)[data["extra"]]
     data["y"] = data["y"] * np.where(data["arm"] == "none", 1, together)
+    # With one value for each site, x2 would show the sites to the fit that ignores them.
+    data["x2"] += np.random.default_rng(1).normal(0, 0.01, len(data))
     right, ignored = (fit_arms(world, data, groups=each)._fit for each in ("extra", None))
     assert right.slopes_covariance[1, 4] > 5 * ignored.slopes_covariance[1, 4]
     assert right.ratios_correlation[0, 1] > 0.6 > ignored.ratios_correlation[0, 1]

@@ -1,6 +1,7 @@
 """The outcome that a censored time is turned into, against independent estimates."""
 
 import tracemalloc
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,6 +14,8 @@ from statsmodels.duration.hazard_regression import PHReg
 from statsmodels.duration.survfunc import CumIncidenceRight, SurvfuncRight
 
 from rcstat import Nuisance, RCModel
+from rcstat.inference.average import Average
+from rcstat.nuisance.arms import cross_fit
 from rcstat.nuisance.censoring import Hazards
 from rcstat.simulation.censored import FORMULA, HORIZON, SLOPES, CensoredWorld
 from tests.helpers import assert_same_fit, fit, refused, said, training_sample
@@ -80,6 +83,23 @@ def test_one_right_model_of_the_follow_up_is_enough(wrong, biased):
     nuisance = Nuisance(outcome="glm", propensity="glm", **{role: poor[role] for role in wrong})
     results = fit(data, FORMULA, horizon=HORIZON, estimand="risk", nuisance=nuisance, n_repeats=1)
     assert (np.abs((results.slopes - SLOPES) / results.slopes_bse).max() > 3.5) == biased
+
+
+def test_heavy_censoring_in_a_small_study_is_covered_once_the_undrawn_events_count():
+    world = CensoredWorld("risk", censored=0.6, signal=0.0)
+    z = {True: [], False: []}
+    for seed in range(250):
+        sample = outcomes(world.sample(500, seed), Nuisance(), estimand="risk")
+        nuisances = cross_fit(sample, Nuisance(), 0)
+        for counted, found in z.items():
+            average = Average.of(sample if counted else replace(sample, undrawn=None), nuisances)
+            found.append((average.log_ratio + 0.3) / average.se)
+    assert np.mean(np.abs(z[True]) < 1.96) > 0.93 > np.mean(np.abs(z[False]) < 1.96)
+    assert 0.9 < np.std(z[True]) < 1.1
+
+
+def test_light_censoring_adds_no_variance():
+    assert not outcomes(CensoredWorld(censored=0.05).sample(500, 0), Nuisance()).undrawn.any()
 
 
 def test_memory_does_not_grow_as_rows_times_distinct_times():

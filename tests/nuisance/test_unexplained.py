@@ -10,7 +10,7 @@ from scipy.special import expit
 
 import rcstat
 from rcstat import DataWarning, RCModel
-from rcstat.nuisance import choice, unexplained
+from rcstat.nuisance import unexplained
 from rcstat.nuisance.cells import Tables, bins_of
 from tests.helpers import fit, prose
 
@@ -28,12 +28,12 @@ def chequered(n, in_arm=1.0, in_outcome=1.0, n_arms=2):
     return data.assign(y=rng.poisson(3 * np.exp(0.3 * in_outcome * pattern)))
 
 
-@pytest.mark.parametrize("p", [1, 2, 3, 5, 9])
+@pytest.mark.parametrize("p", [1, 2, 3, 5, 9, 14])
 def test_tables_hold_the_sums_of_every_set_of_columns(p):
     rng = np.random.default_rng(p)
     values = rng.normal(size=(2, 500))
     bins = bins_of(rng.normal(size=(500, p)), np.arange(500))
-    for tables in Tables.of(bins, values[0]):
+    for tables in Tables.of(bins, values[0], values):
         found = tables.sums(values)
         assert set(found) == set(combinations(range(len(tables.columns)), tables.size))
         for places, sums in found.items():
@@ -59,12 +59,12 @@ def test_nothing_is_said_if_one_model_is_right(right):
     assert "both miss" not in prose(results.summary())
 
 
-@pytest.mark.parametrize("kind", ["boosting", "arms", "lasso", "dask"])
+@pytest.mark.parametrize("kind", ["arms", "lasso", "dask"])
 def test_every_kind_of_fit_says_it(kind):
     data = chequered(12_000, n_arms=3 if kind == "arms" else 2)
     frame = dd.from_pandas(data, npartitions=2) if kind == "dask" else data
     model = RCModel.from_formula(FORMULA, "T", frame, control=0)
-    options = {"nuisance": "boosting" if kind == "boosting" else "glm", "progress": False}
+    options = {"nuisance": "glm", "progress": False}
     with pytest.warns(DataWarning, match=SAID):
         results = (
             model.fit_regularized(**options)
@@ -74,15 +74,20 @@ def test_every_kind_of_fit_says_it(kind):
     assert SAID in prose(results.summary())
 
 
-def test_a_fit_too_large_for_the_trial_boosts_both_models(monkeypatch):
-    def n_boosted(n_rows):
-        monkeypatch.setattr(choice, "MAX_TRIAL_ROWS", n_rows)
-        results = fit(chequered(8000), FORMULA, n_repeats=1)
-        return prose(results.summary()).count("gradient boosting")
+@pytest.mark.parametrize("columns", [[25, 28], [9, 16, 21]])
+def test_columns_that_act_only_together_are_found_among_many(columns):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(5000, 30))
+    noise = rng.normal(size=(2, 5000))
+    means = x @ np.linspace(1, 0, 30)
 
-    monkeypatch.setattr(choice, "wins_trial", lambda *_: False)
-    assert n_boosted(7000) == 2
-    assert n_boosted(8000) == 0
+    def patterns(size):
+        residuals = noise + size * np.sign(x[:, columns]).prod(axis=1)
+        return unexplained.Patterns.of(residuals, bins_of(x, np.arange(5000)), means)
+
+    assert patterns(0.25).missed_by_both(None) == columns
+    assert sorted(patterns(0.25).unexplained(slice(1)).columns) == columns
+    assert patterns(0).missed_by_both(None) == patterns(0).unexplained(slice(2)).columns == []
 
 
 @pytest.mark.parametrize("case", ["one is wrong", "rare events", "clusters"])
@@ -100,7 +105,7 @@ def test_the_level_holds_if_one_model_is_right(case, monkeypatch):
         residuals[0] += (case != "clusters") * pattern
         residuals[1] += shared * residuals[1].std() * pattern
         bins = bins_of(x, np.arange(2000))
-        return bool(unexplained.missed_by_both(residuals, bins, x[:, 0], groups_seen))
+        return bool(unexplained.Patterns.of(residuals, bins, x[:, 0]).missed_by_both(groups_seen))
 
     assert sum(map(alarms, range(100))) <= 5
     control = {"groups_seen": None} if case == "clusters" else {"shared": 0.2}
