@@ -73,7 +73,8 @@ class RCModel(Specification):
         monotone
             Whether the link must rise.
         n_repeats
-            The number of random splits to average. None chooses from the number of rows.
+            The number of random splits to average, those of any boosting included. None makes as
+            many as the seed's noise calls for.
         random_state : int, Generator or None
             Governs every split and learner. None draws a fresh seed.
         n_jobs

@@ -53,7 +53,8 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \item{nuisance}{\code{"auto"}, \code{"glm"}, \code{"kernel"}, \code{"boosting"}, or
   \code{\link{rc_nuisance}}.}
 \item{monotone}{Whether the link must rise.}
-\item{n_repeats}{The number of random splits to average. \code{NULL} chooses from the rows.}
+\item{n_repeats}{The number of random splits to average, those of any boosting included.
+  \code{NULL} makes as many as the seed's noise calls for.}
 \item{random_state}{The seed of every split and learner. R's own seed is neither used nor changed.}
 \item{n_jobs}{The number of worker processes. It never changes the result.}
 \item{solver}{\code{"newton"} or \code{"cvxpy"}, for the link's convex step.}

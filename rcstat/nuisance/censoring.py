@@ -233,6 +233,6 @@ def with_pseudo_outcome(
         warn(
             f"By the censoring model, {shares[name]:.0%} of the {name} have under a "
             f"{_SELDOM_FOLLOWED:.0%} probability of being followed to the horizon. Results for "
-            "them lean on the event model, and intervals may be too short. Use an earlier horizon."
+            "them lean on the event model, and are biased if it is wrong. Use an earlier horizon."
         )
     return augmented(sample, by_contrast), by_contrast

@@ -4,7 +4,7 @@ import numpy as np
 
 from rcstat.nuisance.glm import GLMLearner, TrainedGLM, all_leave_one_out, by_fit, predict_together
 from rcstat.nuisance.refinement import Scores, refinement_folds
-from rcstat.nuisance.task import Prediction
+from rcstat.nuisance.task import Prediction, Task
 from rcstat.numerics.arrays import Floats, Ints, take_rows
 
 
@@ -29,26 +29,22 @@ def _scores(learners: list[GLMLearner], fits: list[TrainedGLM], fold: Ints) -> l
     sizes = np.zeros((len(fits), 2))
 
     def residuals(block: slice, predictors: Floats) -> Floats:
-        rows = fold[block]
-        by_arm = []
-        for learner, fit, own, size in zip(
-            learners, fits, by_fit(predictors, fits), sizes, strict=True
-        ):
-            task = learner.task
-            means = task.observed(fit.means(own), rows)
-            found = task.residuals(rows, means)
-            size += (
-                found @ found,
-                task.weights[rows] @ (means * (1 - means) if task.binary else means),
-            )
-            by_arm += (
-                [found]
-                if task.treated is None
-                else [found * ~task.treated[rows], found * task.treated[rows]]
-            )
-        return np.array(by_arm)
+        by_learner = zip(learners, fits, by_fit(predictors, fits), strict=True)
+        found = [
+            _residuals(each.task, fold[block], fit.means(own)) for each, fit, own in by_learner
+        ]
+        sizes[:] += np.array([(np.sum(own**2), curvature) for own, curvature in found])
+        return np.vstack([own for own, _ in found])
 
     columns = take_rows(learners[0].task.columns, fold)
     sums = fits[0].features.sums(columns, np.vstack([fit.coefs for fit in fits]), residuals)
     by_learner = zip(learners, by_fit(sums, fits), sizes, strict=True)
     return [Scores(learner.of_columns(own), *size) for learner, own, size in by_learner]
+
+
+def _residuals(task: Task, rows: Ints, means: Floats) -> tuple[Floats, float]:
+    """Return some rows' residuals (arms, m), which are zero under the other arm, and curvature."""
+    own = task.observed(means, rows)
+    received = True if task.treated is None else np.equal([[0], [1]], task.treated[rows])
+    curvature = task.weights[rows] @ (own * (1 - own) if task.binary else own)
+    return np.atleast_2d(task.residuals(rows, own) * received), float(curvature)
