@@ -19,11 +19,11 @@ from rcstat.simulation import Scenario
 from rcstat.simulation.journal import Rows
 
 # For each size, our replications, and how many of them LightGBM gets too.
-PLANS = {10_000: (100, 10), 100_000: (10, 2), 1_000_000: (1, 1)}
+PLANS = {10_000: (100, 10), 100_000: (5, 2), 1_000_000: (1, 1)}
 SMALL = [("age in years", 500), ("site and month", 1000)]
 _FOLDS = 3
 _DASK_ROWS = 5_000_000
-_ON_DASK = ("non-linear confounding", "checkerboard", "shell", "worst of four", "chirp")
+_ON_DASK = ("non-linear confounding", "checkerboard", "risk score", "body mass", "smooth bowl")
 
 
 @cache

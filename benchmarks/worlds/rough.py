@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import expit
 
 from rcstat.numerics.arrays import Floats
@@ -11,6 +12,7 @@ from rcstat.simulation.outcomes import BINARY, COSTS, POISSON, OutcomeLaw
 
 Draw = Callable[[np.random.Generator, int], Floats]
 Shape = Callable[[Floats], Floats]
+_BANDS = (0.25, 0.35, 0.5)
 _BY_VALUE = np.random.default_rng(2718).normal(size=(3, 60))
 
 
@@ -111,9 +113,6 @@ DEVELOPED = [
         lambda x: 0.9 * _BY_VALUE[0, _whole(x[:, 3])],
         POISSON,
     ),
-]
-# These were written with them, and first run when the learners were finished.
-HELD_BACK = [
     _world(
         "shell: the distance from a point in three columns",
         _normal(6),
@@ -145,6 +144,39 @@ HELD_BACK = [
         "chirp: waves that quicken, with a height that follows another column",
         _normal(4),
         lambda x: np.sin(1.5 * (x[:, 3] + 1) ** 2) * expit(2 * x[:, 1]),
+        POISSON,
+    ),
+]
+# These were first run when the learners were finished.
+HELD_BACK = [
+    _world(
+        "risk score: points for five thresholds, acted on from three; events",
+        _normal(9),
+        lambda x: 1.3 * ((x[:, 2:7] > [0.3, -0.2, 0.6, 0.0, 0.9]).sum(axis=1) >= 3) - 0.4,
+        BINARY,
+    ),
+    _world(
+        "body mass: bands of one skewed column over the square of another",
+        _skewed,
+        lambda x: 0.6 * np.cos(np.pi * np.digitize((x[:, 3] + 1.5) / (x[:, 4] + 2) ** 2, _BANDS)),
+        POISSON,
+    ),
+    _world(
+        "districts: a map's ten regions, each with its own level; costs",
+        _normal(7),
+        lambda x: 0.7 * _BY_VALUE[0, np.argmin(cdist(x[:, 4:6], _BY_VALUE[1:, :10].T), axis=1)],
+        COSTS,
+    ),
+    _world(
+        "seasons: a cycle whose phase follows a grade, among mixed columns",
+        _mixed,
+        lambda x: 0.7 * np.sin(3 * x[:, 4] + 1.2 * x[:, 8]) + 0.4 * x[:, 12],
+        POISSON,
+    ),
+    _world(
+        "smooth bowl: squares and products of eight columns, bounded",
+        _normal(10),
+        lambda x: 1.5 * np.tanh(0.15 * (x[:, 2:6] ** 2 - 1 + x[:, 2:6] * x[:, 6:]).sum(axis=1)),
         POISSON,
     ),
 ]

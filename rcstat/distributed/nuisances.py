@@ -160,7 +160,7 @@ class SubsampleModels:
     def __call__(self, sample: Sample) -> tuple[Nuisances, list[Nuisances]]:
         """Return the nuisances of all arms on all rows, and those of each contrast on its own."""
         of_arm = of_outcome = None
-        if self.propensity is not None and sample.n_arms == 2:
+        if self.propensity is not None and sample.n_arms == 2 and not self.propensity.trees:
             first, second = self.propensity.glm, self.contrasts[0].means.glm
             fits = [
                 partial(predict_together, both)
@@ -203,7 +203,7 @@ def _propensities(
 def _of_arms(sample: Sample, spec: Nuisance, seed: int) -> _Model:
     """Learn the propensities of three or more arms."""
     glm, fits = multinomial(sample, sample.adjusters, seed)
-    model = _Model(glm.name, glm.converged, fits)
-    grown = boosters(sample, spec.propensity, glm, seed)
-    trees = tuple(each.learner.tuned for each in grown)
-    return replace(model, name=glm.with_trees(grown).name, trees=trees)
+    if (found := boosters(sample, spec.propensity, glm, seed)) is None:
+        return _Model(glm.name, glm.converged, fits)
+    trees = tuple(each.learner.tuned for each in found.grown)
+    return _Model(glm.with_trees(found.grown).name, glm.converged, found.start, trees)

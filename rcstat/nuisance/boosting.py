@@ -181,8 +181,7 @@ def clear_columns(task: Task, rows: Ints, residuals: Floats) -> Bools:
 class BoostingLearner:
     """So many trees on what a ``start``, such as the penalised GLM, leaves unexplained.
 
-    Trees alone approximate smooth means slowly, and the intervals need fast nuisances. Starting
-    from the GLM leaves them only the steps and higher interactions.
+    Trees alone approximate smooth means slowly, and the intervals need fast nuisances.
 
     Attributes
     ----------

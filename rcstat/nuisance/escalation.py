@@ -7,9 +7,10 @@ from rcstat.exceptions import InputError, warn
 from rcstat.nuisance.boosting import lightgbm
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.growth import Grown, Growth
+from rcstat.nuisance.held_out import all_held_out
 from rcstat.nuisance.roughness import MIN_TESTED_ROWS, Roughness
 from rcstat.nuisance.spec import Nuisance
-from rcstat.nuisance.task import Given, Learners, Task
+from rcstat.nuisance.task import Given, Learners
 from rcstat.nuisance.values import propensity_bounds
 
 _ARM, _OUTCOME = 0, 1
@@ -42,8 +43,10 @@ def escalate(
     found = glms
     if any(asked) or ((for_arm or for_outcome) and can_boost()):
         growth = Growth(sample, rough.focus(), seed, n_draws, progress)
-        if for_arm:
-            grown = growth.best(first, Task.propensity(sample), glms.held_out[_ARM])
+        if for_arm and isinstance(first, GLMLearner):
+            # Two models on the same curves would err alike, and their errors' product is the bias.
+            start = first.without_bends()
+            grown = growth.best(start, start.task, *all_held_out([start]))
             if asked[_ARM] or grown.is_better:
                 found = _with(found, _ARM, grown)
             confounded |= grown.is_better

@@ -139,6 +139,10 @@ class Features:
         """Give an indicator to each of the sorted ``values`` of some columns."""
         return replace(self, steps={j: (own[1:] + own[:-1]) / 2 for j, own in values.items()})
 
+    def without_bends(self) -> "Features":
+        """Leave out the squares, products and curves."""
+        return replace(self, pairs=self.pairs[:, :0], curves={})
+
     @property
     def _n_steps(self) -> Ints:
         return np.array([len(cuts) + 1 for cuts in self.steps.values()], int)

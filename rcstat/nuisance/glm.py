@@ -279,6 +279,12 @@ class GLMLearner:
         blocks = self._blocks[self._ridge.columns]
         return self._rows, self._design @ (self._ridge.coefs * ((blocks > 1) & (blocks < STEP)))
 
+    def without_bends(self) -> "GLMLearner":
+        """Return the learner that has none of those, tuned afresh."""
+        features = self._features.without_bends()
+        terms = term_matrix(features, self.task.columns, self._rows)
+        return GLMLearner(self.task, replace(self._layout, features=features, terms=terms))
+
     def with_task(self, task: Task) -> "GLMLearner":
         """Return the learner of a like task, with the penalties tuned already."""
         other = copy(self)

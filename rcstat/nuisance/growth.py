@@ -15,20 +15,20 @@ from rcstat.numerics.arrays import Bools, Floats, sum_by_cluster
 from rcstat.numerics.parallel import progress_bar
 
 _FOLDS = 3
-_FEWEST_TREES = 8
+_FEWEST_TREES = 18
 _PATIENCE = 2  # Sizes past the best.
-_ALLOWANCE = 0.003  # The share by which a propensity's error may pass its least, for less bias.
-_STILL = 0.2  # In standard errors.
+_ALLOWANCE = 0.005  # The share by which a propensity's error may pass its least, for less bias.
+_STILL = 0.15  # In standard errors.
 # What overfitting may add to the estimate's variance: where it may be of use, and where it is.
-_CHEAP, _DEAR = 0.03, 0.12
-_DRAWN_ROWS = 50_000
+_CHEAP, _DEAR = 0.05, 0.12
+_DRAWN_ROWS = 30_000
 _MOST_DRAWS = 5
 
 
 class Grown(NamedTuple):
     """A learner, its held-out prediction, and the ``noise`` that the seed then gives a z.
 
-    It ``is_better`` if it clearly beats its start on held-out rows.
+    It ``is_better`` if it beats its start on held-out rows by a standard error.
     """
 
     learner: BoostingLearner
@@ -59,9 +59,9 @@ class Growth:
                 most, error, since = gains.sum(), self._error(gains), 0
             if gains.sum() >= most - allowance:
                 best = stage
-            if since >= _PATIENCE and stage.n_trees >= _FEWEST_TREES:
+            if since >= _PATIENCE and stage.n_trees >= _FEWEST_TREES / 2:
                 break
-        return self._finished(glm, task, start, best, None)._replace(is_better=most > 2 * error)
+        return self._finished(glm, task, start, best, None)._replace(is_better=most > error)
 
     def until_still(self, glm: Any, task: Task, start: Prediction, propensity: Floats) -> Grown:
         """Grow the outcome's model past its least error, while that moves the overall log ratio.

@@ -1,7 +1,7 @@
 """Each row's propensity for each of three or more arms, from a model that never saw the row."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -77,12 +77,11 @@ class Propensities:
             learners = [KernelLearner(task) for task in tasks]
             return _each_against_the_rest(sample, learners, seed, workers)
         glm, _ = multinomial(sample, sample.adjusters, seed)
-        return glm.with_trees(boosters(sample, choice, glm, seed, workers.progress))
+        trees = boosters(sample, choice, glm, seed, workers.progress)
+        return glm if trees is None else glm.with_trees(trees.grown)
 
     def with_trees(self, grown: list[Grown]) -> "Propensities":
-        """Take each arm's boosted propensity, if there are any. Each row's add up to 1."""
-        if not grown:
-            return self
+        """Take each arm's boosted propensity. Each row's add up to 1."""
         values = np.vstack([each.prediction.means for each in grown]).clip(LEAST_PROPENSITY)
         name = f"{grown[0].learner.name}, by arm"
         noise = max(each.noise for each in grown)
@@ -114,7 +113,9 @@ class _TrainedMultinomial:
         return softmax(bound_predictor(logs, self.span), axis=0).clip(LEAST_PROPENSITY)
 
 
-def multinomial(sample: Sample, columns: Floats, seed: int) -> tuple[Propensities, ByFold]:
+def multinomial(
+    sample: Sample, columns: Floats, seed: int, bends: bool = True
+) -> tuple[Propensities, ByFold]:
     """Fit the ridge multinomial logit, and step away from each of many folds."""
     train, probabilities = tuning_rows(sample, seed)
     seen = sample.take(train)
@@ -125,6 +126,7 @@ def multinomial(sample: Sample, columns: Floats, seed: int) -> tuple[Propensitie
 
     def tuned(steps: dict[int, Floats]) -> tuple[AnyFeatures, Likelihood, Multinomial]:
         features = learn_features(own, targets, seen.weights, seen.groups, steps=steps)
+        features = features if bends else features.without_bends()
         rows = Likelihood(features(own), arm, seen.weights)
         model = Multinomial.tune(rows, sample.n_arms, features.kinds, seen.groups)
         return features, replace(rows, design=rows.design.T[model.columns].T), model
@@ -174,13 +176,20 @@ def against_the_rest(sample: Sample) -> list[Task]:
     return [replace(whole, target=1.0 * rows) for rows in sample.by_arm.values()]
 
 
+class Boosters(NamedTuple):
+    """A multinomial model without bends, and each arm's trees from there."""
+
+    start: ByFold
+    grown: list[Grown]
+
+
 def boosters(
     sample: Sample, choice: str, glm: Propensities, seed: int, progress: bool = False
-) -> list[Grown]:
-    """Boost each arm from where the GLM ends, if that is wanted or proves better for any."""
+) -> Boosters | None:
+    """Boost each arm, if that is wanted, or if the ``glm`` misses a pattern that trees find."""
     is_asked = choice == "boosting"
     if not (is_asked or (choice == "auto" and len(sample) >= MIN_TESTED_ROWS)):
-        return []
+        return None
     tasks = against_the_rest(sample)
     rows = tested_rows(sample)
     starts = glm.values[:, rows]
@@ -190,16 +199,17 @@ def boosters(
     patterns = Patterns.of(residuals, bins_of(sample.adjusters, rows), starts[-1])
     columns = patterns.unexplained(slice(None)).columns
     if not (is_asked or (columns and can_boost())):
-        return []
+        return None
     scaled = residuals / np.sqrt(variance_of(starts, binary=True))
     focus = np.any([clear_columns(tasks[0], rows, own) for own in scaled], axis=0)
     focus[columns] = True
     growth = Growth(sample, focus | ~focus.any(), seed, progress=progress)
+    start, fits = multinomial(sample, sample.adjusters, seed, bends=False)
     grown = [
-        growth.best(Given(own[None], glm.name), task, Prediction(own[None]))
-        for task, own in zip(tasks, glm.values, strict=True)
+        growth.best(Given(own[None], start.name), task, Prediction(own[None]))
+        for task, own in zip(tasks, start.values, strict=True)
     ]
-    return grown if is_asked or any(each.is_better for each in grown) else []
+    return Boosters(fits, grown) if is_asked or any(each.is_better for each in grown) else None
 
 
 def _each_against_the_rest(

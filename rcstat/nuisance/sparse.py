@@ -1,6 +1,6 @@
 """The GLMs' terms where there are many columns: a lasso picks those that stand out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -47,6 +47,10 @@ class SparseFeatures:
     def kinds(self) -> Ints:
         """Each term's place (d,) in ``BLOCK_NAMES``."""
         return np.r_[self.features.kinds, np.full(len(self.faint), BLOCK_NAMES.index("faint"))]
+
+    def without_bends(self) -> "SparseFeatures":
+        """Leave out the squares, products and curves."""
+        return replace(self, features=self.features.without_bends())
 
     def reading(self, places: list[int]) -> Bools:
         """Mark the terms (d,) that are made from any of some columns."""
