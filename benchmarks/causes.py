@@ -1,7 +1,6 @@
 """Why some intervals and rankings fall short: one part at a time is changed, or told the truth."""
 
 from contextlib import nullcontext
-from itertools import product
 from typing import Any
 from unittest.mock import patch
 
@@ -13,23 +12,18 @@ from benchmarks.common import Settings, covered, covers, show
 from rcstat import Nuisance, RCModel
 from rcstat.numerics.arrays import correlation, ranks
 from rcstat.numerics.screening import screen
-from rcstat.simulation.censored import HORIZON
 from rcstat.simulation.journal import Rows
 
-BOUNDS = {"bound of 0.005": 0.005, "bound of 0.2": 0.2}
-CHANGES = ("nothing", "event", "censoring", *BOUNDS)
 WIDEST = list(sparse.SIZES)[-1]
 
 
-def _heavy_censoring(change: str, replication: int) -> Rows:
-    """Supply one kind of true curves, or move the bound on the censoring survival."""
-    world, n = censored.WORLDS["constant ratio, risk, 60%"], 500
-    curves = world.curves(n, replication, np.linspace(0, HORIZON, 501)[1:])
-    nuisance = Nuisance(**{role: curves[role] for role in curves if role == change})
-    bound = patch("rcstat.nuisance.censoring.censoring_bound", lambda _: BOUNDS[change])
-    with bound if change in BOUNDS else nullcontext():
-        overall = censored.fit(world, n, replication, nuisance).average_effect()
-    return [{"change": change, "coverage": float(covers(overall, censored.true_ratio(world)))}]
+def _heavy_censoring(undrawn: str, replication: int) -> Rows:
+    """Count the variance of the heavily weighted events that were not drawn, or leave it out."""
+    world = censored.WORLDS["constant ratio, risk, 60%"]
+    left_out = patch("rcstat.nuisance.censoring._HEAVY", np.inf)
+    with left_out if undrawn == "left out" else nullcontext():
+        overall = censored.fit(world, 500, replication, Nuisance()).average_effect()
+    return [{"undrawn": undrawn, "coverage": float(covers(overall, censored.true_ratio(world)))}]
 
 
 def _lasso(kind: str, size: str, replication: int) -> Rows:
@@ -60,8 +54,8 @@ def _lasso(kind: str, size: str, replication: int) -> Rows:
 
 
 def main(settings: Settings) -> None:
-    rows = settings.replicate("heavy_censoring", _heavy_censoring, list(product(CHANGES)), 500)
-    show("Heavy censoring: the overall ratio", rows.groupby("change", sort=False).mean())
+    rows = settings.replicate("undrawn", _heavy_censoring, [("counted",), ("left out",)], 500)
+    show("Heavy censoring: the overall ratio", rows.groupby("undrawn", sort=False).mean())
     cells = [("counts", size) for size in sparse.SIZES]
     cells += [("events", WIDEST), ("costs, confounded", WIDEST)]
     # Each cell has the data sets of the study that it explains.

@@ -23,7 +23,7 @@ PLANS = {10_000: (100, 10), 100_000: (5, 2), 1_000_000: (1, 1)}
 SMALL = [("age in years", 500), ("site and month", 1000)]
 _FOLDS = 3
 _DASK_ROWS = 5_000_000
-_ON_DASK = ("non-linear confounding", "checkerboard", "risk score", "body mass", "smooth bowl")
+_ON_DASK = ("non-linear confounding", "checkerboard", "smooth bowl", "dose window", "spiral")
 
 
 @cache

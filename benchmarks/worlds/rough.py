@@ -146,9 +146,6 @@ DEVELOPED = [
         lambda x: np.sin(1.5 * (x[:, 3] + 1) ** 2) * expit(2 * x[:, 1]),
         POISSON,
     ),
-]
-# These were first run when the learners were finished.
-HELD_BACK = [
     _world(
         "risk score: points for five thresholds, acted on from three; events",
         _normal(9),
@@ -178,6 +175,33 @@ HELD_BACK = [
         _normal(10),
         lambda x: 1.5 * np.tanh(0.15 * (x[:, 2:6] ** 2 - 1 + x[:, 2:6] * x[:, 6:]).sum(axis=1)),
         POISSON,
+    ),
+]
+# These were first run when the learners were finished.
+HELD_BACK = [
+    _world(
+        "dose window: treated where a weighted sum of three columns is in a range",
+        _normal(8),
+        lambda x: 1.1 * (np.abs(x[:, 3:6] @ [0.7, -0.5, 0.5] - 0.3) < 0.6) - 0.5,
+        POISSON,
+    ),
+    _world(
+        "either marker: one of two skewed columns is high, but not both; events",
+        _skewed,
+        lambda x: 1.2 * ((x[:, 3] > 0.3) ^ (x[:, 5] > 0.1)) - 0.4,
+        BINARY,
+    ),
+    _world(
+        "age by sex: each of 40 values acts, the other way on half of the rows",
+        _with_whole_numbers(40, 2),
+        lambda x: 0.6 * _BY_VALUE[2, _whole(x[:, 3])] * (2 * _whole(x[:, 4]) - 1),
+        POISSON,
+    ),
+    _world(
+        "spiral: the angle and the radius of two columns; costs",
+        _normal(6),
+        lambda x: 0.8 * np.sin(np.arctan2(x[:, 3], x[:, 4]) + 2.5 * np.hypot(x[:, 3], x[:, 4])),
+        COSTS,
     ),
 ]
 WORLDS = {world.name: world for world in (*DEVELOPED, *HELD_BACK)}

@@ -9,7 +9,7 @@ import numpy as np
 
 from rcstat.exceptions import InputError
 from rcstat.nuisance.by_fold import ByFold
-from rcstat.nuisance.task import Prediction, Task
+from rcstat.nuisance.task import Prediction, Task, Trained
 from rcstat.numerics.arrays import Bools, Floats, Ints, take_rows
 from rcstat.numerics.bins import Bins
 
@@ -48,12 +48,46 @@ def variance_of(means: Floats, binary: bool) -> Floats:
     return np.maximum(means * (1 - means) if binary else means, 1e-6)
 
 
-def _inputs(bins: Bins, columns: Floats, arm: Bools | int) -> Floats:
-    """Return what a booster reads: the columns' bins, which have no units, and then the arm."""
-    inputs = np.empty((len(columns), columns.shape[1] + 1), "f4")
-    inputs[:, :-1] = bins(columns)
-    inputs[:, -1] = arm
-    return inputs
+class Focus(NamedTuple):
+    """What trees read beside the columns, and which of all that they prefer.
+
+    Attributes
+    ----------
+    score
+        The propensity's GLM, if any. Treatment often follows a score, which trees cannot add up.
+        Only the outcome's trees read it, so that the two models do not err alike.
+    preferred : (p + 2,)
+        The columns, then that score, then the arm.
+    """
+
+    score: Trained | None
+    preferred: Bools
+
+
+def _with_index(columns: Floats, index: Trained | None) -> Floats:
+    """Put the index after some columns (m, p). Without one it is zero."""
+    return np.vstack([columns.T, np.zeros(len(columns)) if index is None else index(columns)]).T
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """What a booster reads: the bins of the columns and of their index, and then the arm."""
+
+    index: Trained | None
+    bins: Bins
+
+    @classmethod
+    def learn(cls, columns: Floats, index: Trained | None, n_bins: int) -> "_Inputs":
+        """A quarter of the cuts are evenly spaced, so that the tails get some."""
+        return cls(
+            index, Bins.learn(_with_index(columns, index), n_bins - n_bins // 4, n_bins // 4)
+        )
+
+    def __call__(self, columns: Floats, arm: Bools | int) -> Floats:
+        inputs = np.empty((len(columns), columns.shape[1] + 2), "f4")
+        inputs[:, :-1] = self.bins(_with_index(columns, self.index))
+        inputs[:, -1] = arm
+        return inputs
 
 
 def _sums(booster: Any, inputs: Floats, n_arms: int, first: int = 0) -> Floats:
@@ -83,12 +117,12 @@ class Trees:
 
     early: Any
     last: Any
-    bins: Bins
+    inputs: _Inputs
     binary: bool
 
     def __call__(self, columns: Floats, start: Floats) -> Floats:
         """Return some rows' means (arms, m), and under them their change with the last trees."""
-        inputs = _inputs(self.bins, columns, 0)
+        inputs = self.inputs(columns, 0)
         early, last = (_sums(each, inputs, len(start)) for each in (self.early, self.last))
         means = _added(start, early + last, self.binary)
         return np.vstack([means, means - _added(start, early, self.binary)])
@@ -98,7 +132,7 @@ class Stage(NamedTuple):
     """Each training set's booster, and the test sets' prediction by its first ``n_trees``."""
 
     boosters: list[Any]
-    bins: Bins
+    inputs: _Inputs
     n_trees: int
     prediction: Prediction
 
@@ -112,18 +146,17 @@ class Stage(NamedTuple):
 
         cut = ((0,) * _BACK + SIZES)[SIZES.index(self.n_trees)]
         return [
-            Trees(part(each, 0, cut), part(each, cut, self.n_trees), self.bins, binary)
+            Trees(part(each, 0, cut), part(each, cut, self.n_trees), self.inputs, binary)
             for each in self.boosters
         ]
 
 
 def stages(
-    task: Task, start: Floats, pairs: Sequence[tuple[Ints, Ints]], focus: Bools
+    task: Task, start: Floats, pairs: Sequence[tuple[Ints, Ints]], focus: Focus
 ) -> Iterator[Stage]:
     """Boost from the means ``start`` (arms, n) on each ``(train, test)`` pair, through ``SIZES``.
 
-    The trees prefer the columns in ``focus``, which ends with the arm. Those of the outcome take
-    longer steps, since it may be overfitted at little cost, and a propensity may not.
+    The outcome's trees take longer steps, since it may be overfitted at little cost.
     """
     library = lightgbm()
     n = len(task.target)
@@ -134,10 +167,10 @@ def stages(
         "num_leaves": max(round(n**0.3), 4),
         "min_data_in_leaf": 50 if task.treated is None else 20,
         "max_bin": n_bins + 1,
-        "feature_contri": np.where(focus, 1, _OUT_OF_FOCUS).tolist(),
+        "feature_contri": np.where(focus.preferred, 1, _OUT_OF_FOCUS).tolist(),
     }
-    bins = Bins.learn(task.columns, n_bins - n_bins // 4, n_bins // 4)
-    inputs = _inputs(bins, task.columns, 0 if task.treated is None else task.treated)
+    reader = _Inputs.learn(task.columns, None if task.treated is None else focus.score, n_bins)
+    inputs = reader(task.columns, 0 if task.treated is None else task.treated)
     own = task.observed(start, everyone)
     variance = variance_of(own, task.binary)
     weights = task.weights * variance
@@ -155,16 +188,16 @@ def stages(
                 booster.update()
             sums[:, test] += _sums(booster, rows, len(start), done)
         means = _added(start, sums, task.binary)
-        yield Stage(boosters, bins, size, Prediction(means, change=means - history[0]))
+        yield Stage(boosters, reader, size, Prediction(means, change=means - history[0]))
         history = [*history[1:], means]
 
 
-def clear_columns(task: Task, rows: Ints, residuals: Floats) -> Bools:
-    """Mark the columns, and last the arm, on which a few trees split some residuals clearly."""
+def clear_columns(task: Task, index: Trained | None, rows: Ints, residuals: Floats) -> Bools:
+    """Mark the inputs (p + 2,) on which a few trees split some residuals clearly."""
     library = lightgbm()
     arm = 0 if task.treated is None else task.treated[rows]
     columns = take_rows(task.columns, rows)
-    inputs = _inputs(Bins.learn(columns, 64), columns, arm)
+    inputs = _Inputs.learn(columns, index, 80)(columns, arm)
     label = (residuals / max(residuals.std(), 1e-12)).clip(-5, 5).astype("f4")
     settings = _SETTINGS | {"learning_rate": 0.3, "min_data_in_leaf": 50}
     booster = library.train(settings, library.Dataset(inputs, label), 8)
@@ -194,7 +227,7 @@ class BoostingLearner:
 
     task: Task
     start: Any
-    focus: Bools
+    focus: Focus
     n_trees: int
     best_size: int | None
     tuned: ByFold

@@ -95,7 +95,9 @@ class Tables:
 
     def n_candidates(self, n_columns: int) -> int:
         """Return how many such tables these were chosen from."""
-        return comb(min(n_columns, _MAX_SCREENED.get(self.size, n_columns)), self.size)
+        if self.size == 1:
+            return len(self.columns)
+        return comb(min(n_columns, _MAX_SCREENED[self.size]), self.size)
 
     def cells(self, places: list[int]) -> Ints:
         """Return each row's cell in the table of some places among ``columns``."""

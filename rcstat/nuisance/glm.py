@@ -251,6 +251,10 @@ class GLMLearner:
         # With a precise outcome, a mean beyond every value seen would dwarf all other errors.
         return Prediction(means.clip(target.min(), target.max()), fit.converged)
 
+    def as_tuned(self) -> TrainedGLM:
+        """Return the fit that tuning ended with."""
+        return self._trained(self._design, self._ridge.coefs, self.task.target, converged=True)
+
     def trained_as(self, solved: Solved) -> TrainedGLM:
         """Return that fit, as one that can predict any rows."""
         return self._trained(self._design, solved.fit.coefs, self.task.target, solved.fit.converged)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.nuisance.boosting import SIZES, BoostingLearner, Stage, stages, variance_of
+from rcstat.nuisance.boosting import SIZES, BoostingLearner, Focus, Stage, stages, variance_of
 from rcstat.nuisance.by_fold import ByFold
 from rcstat.nuisance.folds import Parts, k_fold_splits
 from rcstat.nuisance.task import Prediction, Task
-from rcstat.numerics.arrays import Bools, Floats, sum_by_cluster
+from rcstat.numerics.arrays import Floats, sum_by_cluster
 from rcstat.numerics.parallel import progress_bar
 
 _FOLDS = 3
@@ -42,7 +42,7 @@ class Growth:
     """Boosts the models of one sample. Their folds are drawn ``n_draws`` times, and averaged."""
 
     sample: Sample
-    focus: Bools
+    focus: Focus
     seed: int
     n_draws: int | None = None
     progress: bool = False

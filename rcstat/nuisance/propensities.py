@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import softmax
 
 from rcstat.design.sample import Sample
-from rcstat.nuisance.boosting import clear_columns, variance_of
+from rcstat.nuisance.boosting import Focus, clear_columns, variance_of
 from rcstat.nuisance.by_fold import ByFold
 from rcstat.nuisance.cells import bins_of
 from rcstat.nuisance.escalation import can_boost
@@ -201,9 +201,9 @@ def boosters(
     if not (is_asked or (columns and can_boost())):
         return None
     scaled = residuals / np.sqrt(variance_of(starts, binary=True))
-    focus = np.any([clear_columns(tasks[0], rows, own) for own in scaled], axis=0)
-    focus[columns] = True
-    growth = Growth(sample, focus | ~focus.any(), seed, progress=progress)
+    clear = np.any([clear_columns(tasks[0], None, rows, own) for own in scaled], axis=0)
+    clear[columns] = True
+    growth = Growth(sample, Focus(None, clear | ~clear.any()), seed, progress=progress)
     start, fits = multinomial(sample, sample.adjusters, seed, bends=False)
     grown = [
         growth.best(Given(own[None], start.name), task, Prediction(own[None]))

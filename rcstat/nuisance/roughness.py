@@ -7,16 +7,23 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.exceptions import listed, warn
-from rcstat.nuisance.boosting import BoostingLearner, clear_columns, variance_of
+from rcstat.nuisance.boosting import BoostingLearner, Focus, clear_columns, variance_of
 from rcstat.nuisance.cells import bins_of
 from rcstat.nuisance.folds import enough_rows, thin
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.refinement import can_refine
 from rcstat.nuisance.sparse import is_wide
-from rcstat.nuisance.task import Given, Learners, Task
+from rcstat.nuisance.task import Given, Learners, Task, Trained
 from rcstat.nuisance.unexplained import Patterns
 from rcstat.nuisance.values import log_odds
-from rcstat.numerics.arrays import Bools, Floats, Ints, standardise, take_rows, with_intercept
+from rcstat.numerics.arrays import (
+    Floats,
+    Ints,
+    detrend,
+    standardise,
+    take_rows,
+    with_intercept,
+)
 
 # With fewer rows, trees seldom find what the GLM missed, and the tests would dominate the time.
 MIN_TESTED_ROWS = 2000
@@ -43,6 +50,7 @@ class Roughness:
     propensities: Floats | None
     means: Floats | None
     glm: GLMLearner | None = None
+    index: Trained | None = None
 
     @classmethod
     def of(cls, sample: Sample, learners: Learners) -> "Roughness":
@@ -50,10 +58,11 @@ class Roughness:
         first, second = learners.every[:2]
         is_ours = first.estimated if isinstance(first, Given) else 0 in learners.held_out
         propensities = learners.held_out[0].means if is_ours else None
+        index = first.as_tuned() if isinstance(first, GLMLearner) else None
         if not isinstance(second, GLMLearner | BoostingLearner):
-            return cls(sample, Task.outcome(sample), propensities, None)
+            return cls(sample, Task.outcome(sample), propensities, None, None, index)
         glm = second if isinstance(second, GLMLearner) else None
-        return cls(sample, second.task, propensities, learners.held_out[1].means, glm)
+        return cls(sample, second.task, propensities, learners.held_out[1].means, glm, index)
 
     @cached_property
     def _rows(self) -> Ints:
@@ -73,12 +82,20 @@ class Roughness:
         if self.means is not None:
             treated = self.sample.treated
             residuals.append(residuals[-1] * (treated[rows] - treated.mean()))
+        score = None
+        if self.index is not None:
+            score = log_odds(self.index(take_rows(self.outcome.columns, rows))[0])
+            # The index was fitted to these arms, so only how they bend along it counts.
+            (task, propensities), *_ = self._models
+            weights = task.weights[rows] * variance_of(propensities, binary=True)
+            working = (residuals[0] / (weights + 1e-300))[:, None]
+            residuals[0] = weights * detrend(working, score, weights)[:, 0]
         bins = bins_of(self.outcome.columns, rows)
-        return Patterns.of(np.array(residuals), bins, self._models[-1][1])
+        return Patterns.of(np.array(residuals), bins, self._models[-1][1], score)
 
     @cached_property
     def shared(self) -> list[int]:
-        """The columns in which both models miss the same pattern."""
+        """The columns in which both models miss the same pattern. The index comes after them."""
         if len(self._models) < 2:
             return []
         return self._patterns.missed_by_both(self.outcome.groups_of(self._rows))
@@ -120,32 +137,30 @@ class Roughness:
         variance = np.mean(residuals**2) / (weights @ variance_of(propensities, binary=True))
         return bool(bias**2 * self.sample.counts[0].sum() > _BENT**2 * variance)
 
-    def focus(self) -> Bools:
-        """Mark the columns, and last the arm, in which either model misses something.
-
-        If none stands out, they are all marked.
-        """
-        clear = np.zeros(self.outcome.columns.shape[1] + 1, dtype=bool)
+    def focus(self) -> Focus:
+        """Prefer the inputs in which either model misses something, or all if none stands out."""
+        clear = np.zeros(self.outcome.columns.shape[1] + 2, dtype=bool)
         clear[self.shared or self._patterns.unexplained(slice(None)).columns] = True
         for task, means in self._models:
             residuals = task.residuals(self._rows, means) / np.sqrt(variance_of(means, task.binary))
-            clear |= clear_columns(task, self._rows, residuals)
+            clear |= clear_columns(task, self.index, self._rows, residuals)
         if self.is_bent and self.glm is not None and self.means is not None:
             rows, bends = self.glm.bends()
             task = self.outcome
             means = task.observed(self.means[:, rows], rows)
             sizes = np.sqrt(variance_of(means, task.binary))
             residuals = task.residuals(rows, means) / sizes + task.weights[rows] * sizes * bends
-            clear |= clear_columns(task, rows, residuals)
+            clear |= clear_columns(task, self.index, rows, residuals)
         clear[:-1] |= not clear[:-1].any()
-        return clear
+        return Focus(self.index, clear)
 
     def warn_of_shared(self) -> None:
         """Name the columns in which both models miss the same pattern."""
         if not self.shared:
             return
         names = self.sample.names
-        where = listed([names[place] for place in self.shared]) if names else "the columns"
+        named = [names[place] for place in self.shared if place < len(names)]
+        where = listed(named) if len(named) == len(self.shared) else "the columns taken together"
         warn(
             f"The regressions of the treatment and of the outcome both miss a pattern in {where}. "
             "That leaves confounding, so the overall ratio and the other results may be off by "

@@ -8,7 +8,9 @@ from scipy.special import chdtrc
 
 from rcstat.nuisance.cells import Tables
 from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
+from rcstat.numerics.bins import quantile_bins
 
+_SCORE_BINS = 8
 _LEVEL = 0.002  # The false positive rate of a look, where a model is right.
 
 
@@ -39,14 +41,22 @@ class Patterns:
     families: list[_Family]
 
     @classmethod
-    def of(cls, residuals: Floats, bins: Ints, means: Floats) -> "Patterns":
-        """Take fine ``bins`` of each column, and coarse pairs and triples that ``means`` follow."""
+    def of(
+        cls, residuals: Floats, bins: Ints, means: Floats, score: Floats | None = None
+    ) -> "Patterns":
+        """Take fine ``bins`` of each column, and coarse pairs and triples that ``means`` follow.
+
+        Any ``score`` (m,) has a table of its own, as if it were one more column.
+        """
         squares = residuals**2
         # Without events, a cell's residuals share one sign and say little of their variance.
         values = np.vstack([residuals, (squares + squares.mean(axis=1, keepdims=True)) / 2])
         every = Tables.of(bins, means, residuals)
         # Without its own pairs as rivals, a triple would win with one column that plays no part.
         every += [replace(tables, size=2) for tables in every if tables.size == 3]
+        if score is not None:
+            codes = quantile_bins(score[:, None], _SCORE_BINS).T.astype(np.intp)
+            every.append(Tables(np.array([len(bins)]), codes, _SCORE_BINS, size=1, together=1))
         families = []
         for tables in every:
             found = tables.sums(values)

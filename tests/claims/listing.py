@@ -35,6 +35,10 @@ MISFIT = [
     "fitted/test_verdicts.py::test_the_summary",
 ]
 OVERALL = simulated(EVERY_FIT, *(f"overall ratio, {x}" for x in ("all", "treated", "overlap")))
+OVERALL += [
+    "nuisance/test_rough.py::test_boosting_leaves",
+    "nuisance/test_censoring.py::test_heavy",
+]
 PAIRS = simulated(["three arms"], "compare_arms", "compare_arms, band")
 SAME = ["three arms: same modifiers", "inference/test_arms.py::test_different_modifiers"]
 SUMMARY = [*SLOPES, *EFFECTS, *BETA, *HETEROGENEITY, *TERMS, *MISFIT, *OVERALL, *PAIRS, *SAME]
