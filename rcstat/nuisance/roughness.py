@@ -1,6 +1,6 @@
 """What the GLMs of the treatment and of the outcome leave unexplained, and so what to boost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -59,6 +59,9 @@ class Roughness:
         is_ours = first.estimated if isinstance(first, Given) else 0 in learners.held_out
         propensities = learners.held_out[0].means if is_ours else None
         index = first.as_tuned() if isinstance(first, GLMLearner) else None
+        if index is not None and not sample.treated[0]:
+            # That of the first row's arm gives the same bins whichever is called treated.
+            index = replace(index, coefs=-index.coefs, span=-index.span[:, ::-1])
         if not isinstance(second, GLMLearner | BoostingLearner):
             return cls(sample, Task.outcome(sample), propensities, None, None, index)
         glm = second if isinstance(second, GLMLearner) else None
@@ -95,7 +98,7 @@ class Roughness:
 
     @cached_property
     def shared(self) -> list[int]:
-        """The columns in which both models miss the same pattern. The index comes after them."""
+        """The columns in which both models miss the same pattern."""
         if len(self._models) < 2:
             return []
         return self._patterns.missed_by_both(self.outcome.groups_of(self._rows))
@@ -159,8 +162,7 @@ class Roughness:
         if not self.shared:
             return
         names = self.sample.names
-        named = [names[place] for place in self.shared if place < len(names)]
-        where = listed(named) if len(named) == len(self.shared) else "the columns taken together"
+        where = listed([names[place] for place in self.shared]) if names else "the columns"
         warn(
             f"The regressions of the treatment and of the outcome both miss a pattern in {where}. "
             "That leaves confounding, so the overall ratio and the other results may be off by "

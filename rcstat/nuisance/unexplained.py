@@ -39,6 +39,7 @@ class Patterns:
 
     residuals: Floats
     families: list[_Family]
+    n_of_columns: int
 
     @classmethod
     def of(
@@ -46,7 +47,7 @@ class Patterns:
     ) -> "Patterns":
         """Take fine ``bins`` of each column, and coarse pairs and triples that ``means`` follow.
 
-        Any ``score`` (m,) has a table of its own, as if it were one more column.
+        Any ``score`` (m,) has a table of its own, which only ``unexplained`` reads.
         """
         squares = residuals**2
         # Without events, a cell's residuals share one sign and say little of their variance.
@@ -54,6 +55,7 @@ class Patterns:
         every = Tables.of(bins, means, residuals)
         # Without its own pairs as rivals, a triple would win with one column that plays no part.
         every += [replace(tables, size=2) for tables in every if tables.size == 3]
+        n_of_columns = len(every)
         if score is not None:
             codes = quantile_bins(score[:, None], _SCORE_BINS).T.astype(np.intp)
             every.append(Tables(np.array([len(bins)]), codes, _SCORE_BINS, size=1, together=1))
@@ -63,7 +65,7 @@ class Patterns:
             sums, variances = np.split(np.array(list(found.values())), 2, axis=1)
             z = sums / np.sqrt(variances + 1e-300)
             families.append(_Family(tables, list(found), z, tables.n_candidates(len(bins))))
-        return cls(residuals, families)
+        return cls(residuals, families, n_of_columns)
 
     def unexplained(self, kinds: slice) -> Pattern:
         """Return the significant table that explains most of some kinds' variance, if any."""
@@ -87,7 +89,7 @@ class Patterns:
         must reject. So the level holds if either model is right.
         """
         suspects = []
-        for tables, places, z, _ in self.families:
+        for tables, places, z, _ in self.families[: self.n_of_columns]:
             products = z[:, 0] * z[:, 1]
             n_cells = np.count_nonzero(products, axis=1).clip(1)
             agreements = (np.abs(products.sum(axis=1)) / np.sqrt(n_cells)).round(6)

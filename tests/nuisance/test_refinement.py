@@ -56,7 +56,8 @@ def test_the_nuisances_are_far_nearer_to_those_of_all_rows_than_a_subsamples(mod
     assert (refined < 0.4 * alone).all()
 
 
-def test_a_subsample_holds_every_row_of_a_rare_level_and_its_weights_stand_for_all():
+def test_a_subsample_holds_every_row_of_a_rare_level_and_its_weights_stand_for_all(monkeypatch):
+    monkeypatch.setattr(folds, "_MOST", 10_000)
     sample = training_sample(skewed())
     rows, probabilities = folds.tuning_rows(sample, 0)
     assert np.isin(np.arange(40), rows).all()

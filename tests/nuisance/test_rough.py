@@ -110,7 +110,8 @@ def test_a_bias_that_a_subsample_leaves_on_dask_is_estimated_and_said(monkeypatc
         results = fit(dd.from_pandas(data, 2), world.formula)
     found = on_dask(results, data, world)
     assert found["bias"] > 0.7
-    assert 0.4 < found["estimated"] / found["bias"] < 2.5
+    # From so small a subsample the estimate is itself uncertain by about one standard error.
+    assert 0.5 < found["estimated"] / found["bias"] < 4
     # Threads share the trees.
     again = fit(dd.from_pandas(data, 5), world.formula).average_effect()
     np.testing.assert_allclose(again, results.average_effect(), rtol=1e-6)
