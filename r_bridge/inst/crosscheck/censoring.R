@@ -1,4 +1,4 @@
-# A censored outcome's W and A, and its undrawn variance, term by term as docs/method.md defines them.
+# A censored outcome's W, A and undrawn variance, term by term as docs/method.md defines them.
 #
 # Times fall on `visits`, the last of which is the horizon. `uncensored` and `event_free` hold each
 # row's probabilities of surviving past each visit, with a row for each visit.
