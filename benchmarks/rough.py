@@ -23,7 +23,7 @@ PLANS = {10_000: (100, 10), 100_000: (5, 2), 1_000_000: (1, 1)}
 SMALL = [("age in years", 500), ("site and month", 1000)]
 _FOLDS = 3
 _DASK_ROWS = 5_000_000
-_ON_DASK = ("non-linear confounding", "checkerboard", "smooth bowl", "dose window", "spiral")
+_ON_DASK = ("non-linear confounding", "checkerboard", "smooth bowl", "dose window", "ripples")
 
 
 @cache
@@ -59,6 +59,7 @@ def _ours(name: str, n: int, replication: int) -> Rows:
         "bias": bias(data, world.truth(data), nuisances.propensity, nuisances.means),
         "coverage": covers(results.average_effect(), _true_ratio(name)),
         "coverage of beta": covered(results, world.beta).mean(),
+        "beta's squared error": n * np.sum((results.params - world.beta) ** 2),
         "widened by": (1 - fit_of(results).average().bias_share) ** -0.5,
         "boosted": "boosting" in estimate.outcome_model,
         "warned": any(

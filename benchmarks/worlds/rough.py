@@ -176,9 +176,6 @@ DEVELOPED = [
         lambda x: 1.5 * np.tanh(0.15 * (x[:, 2:6] ** 2 - 1 + x[:, 2:6] * x[:, 6:]).sum(axis=1)),
         POISSON,
     ),
-]
-# These were first run when the learners were finished.
-HELD_BACK = [
     _world(
         "dose window: treated where a weighted sum of three columns is in a range",
         _normal(8),
@@ -202,6 +199,45 @@ HELD_BACK = [
         _normal(6),
         lambda x: 0.8 * np.sin(np.arctan2(x[:, 3], x[:, 4]) + 2.5 * np.hypot(x[:, 3], x[:, 4])),
         COSTS,
+    ),
+    _world(
+        "slanted waves: along the sum of four columns, of which no three show them",
+        _normal(8),
+        lambda x: 0.6 * np.sin(1.5 * x[:, 2:6] @ [1, 1, -1, 1]),
+        POISSON,
+    ),
+]
+# These were first run when the learners were finished.
+HELD_BACK = [
+    _world(
+        "staircase: three bands of a score of six columns, the middle one the highest",
+        _normal(10),
+        lambda x: np.array([-0.6, 0.7, 0.0])[np.digitize(x[:, 2:8].sum(axis=1), [-1.0, 1.5])],
+        POISSON,
+    ),
+    _world(
+        "kidney function: a ratio of three skewed columns, under a threshold; events",
+        _skewed,
+        lambda x: 1.2 * ((x[:, 3] + 1) / (x[:, 4] + 1) / np.sqrt(x[:, 5] + 1) < 0.85) - 0.4,
+        BINARY,
+    ),
+    _world(
+        "rounded readings: whole numbers of one column act alike, by another's sign; costs",
+        _normal(12),
+        lambda x: 0.6 * np.cos(np.pi * np.round(1.5 * x[:, 7])) * np.tanh(2 * x[:, 9] + 1),
+        COSTS,
+    ),
+    _world(
+        "wards by shift: each pair of 20 and 3 values has an effect of its own",
+        _with_whole_numbers(20, 3),
+        lambda x: 0.6 * _BY_VALUE[0, 3 * _whole(x[:, 3]) + _whole(x[:, 4])],
+        POISSON,
+    ),
+    _world(
+        "ripples: in the distance from a line, in three columns",
+        _normal(7),
+        lambda x: 0.7 * np.cos(3 * np.hypot(x[:, 3] - x[:, 4], x[:, 5] + 0.5)),
+        POISSON,
     ),
 ]
 WORLDS = {world.name: world for world in (*DEVELOPED, *HELD_BACK)}

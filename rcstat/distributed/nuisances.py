@@ -17,6 +17,7 @@ from rcstat.nuisance.crossfit import Units
 from rcstat.nuisance.escalation import escalate
 from rcstat.nuisance.folds import Drawn, Parts, k_fold_splits, learning_rows
 from rcstat.nuisance.glm import predict_together
+from rcstat.nuisance.growth import Plan
 from rcstat.nuisance.propensities import Propensities, boosters, multinomial
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Given, Prediction, Task, Trained
@@ -78,7 +79,7 @@ class _Model:
         model = cls(learner.name, all(fit.converged for fit in fits), ByFold(parts, fits))
         if not is_boosted:
             return model
-        return replace(model, trees=(learner.tuned,), overfitted=learner.overfitted)
+        return replace(model, trees=(learner.by_fold,), overfitted=learner.overfitted)
 
     def __call__(self, sample: Sample, means: Floats | None = None) -> Prediction:
         """Return the means (k, n). Those of the GLM may be given."""
@@ -91,6 +92,10 @@ class _Model:
             [np.split(trees(sample, columns, own), 2) for trees, own in starts]
         )
         return Prediction(means, self.converged, change if self.overfitted else None)
+
+
+def _plan(seed: int) -> Plan:
+    return Plan(seed, n_draws=1, keeps_trees=True)
 
 
 def _training_sets(sample: Sample, parts: Parts) -> list[Ints]:
@@ -139,7 +144,7 @@ class SubsampleModels:
             rows = learning_rows(pair, seed)
             own = spec if given is None else given.for_pair(contrast, spec)
             glms = choose_learners(pair, own, task, Drawn(rows))
-            of_arm, of_outcome = escalate(pair, own, glms, seed, n_draws=1).every
+            of_arm, of_outcome = escalate(pair, own, glms, _plan(seed)).every
             if not isinstance(of_arm, Given):
                 propensity = _Model.of(of_arm, pair, parts)
             model = _Model.of(of_outcome, pair, parts)
@@ -203,7 +208,7 @@ def _propensities(
 def _of_arms(sample: Sample, spec: Nuisance, seed: int) -> _Model:
     """Learn the propensities of three or more arms."""
     glm, fits = multinomial(sample, sample.adjusters, seed)
-    if (found := boosters(sample, spec.propensity, glm, seed)) is None:
+    if (found := boosters(sample, spec.propensity, glm, _plan(seed))) is None:
         return _Model(glm.name, glm.converged, fits)
-    trees = tuple(each.learner.tuned for each in found.grown)
+    trees = tuple(each.learner.by_fold for each in found.grown)
     return _Model(glm.with_trees(found.grown).name, glm.converged, found.start, trees)

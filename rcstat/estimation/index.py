@@ -27,6 +27,7 @@ class LinkOptions:
     The tolerance is in log-likelihood units: 1e-4 puts the direction within 0.01 standard errors.
     A pilot gives only a shape, and need not be closer than its own error. Steps along all rows end
     within ``step_tolerance`` standard errors of where more would lead, or after ``most_steps``.
+    They start from a Newton step that changes the log ratio by under ``first_step``.
     """
 
     monotone: bool = True
@@ -35,6 +36,7 @@ class LinkOptions:
     pilot_tolerance: float = 0.2
     step_tolerance: float = 0.05
     most_steps: int = 4
+    first_step: float = 0.05
 
 
 @dataclass(frozen=True)

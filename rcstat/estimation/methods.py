@@ -48,10 +48,8 @@ def three_split(models: Models, space: IndexSpace, options: LinkOptions, seed: i
     update = along_pilots(models, nuisances, weights, parts, space, options)
     if not (options.monotone and has_many_events(update.loss, space)):
         return SplitFit(update.slopes(), nuisances, weights)
-    # A Newton step that changes the log ratio so little is nearly exact.
-    first = update.minimum(options.step_tolerance**2 * update.loss.information.sum()).coefs[
-        update.gamma
-    ]
+    close_enough = options.first_step**2 * update.loss.information.sum()
+    first = update.minimum(close_enough).coefs[update.gamma]
     loss = update.loss
     del update  # A large fit has no room for two designs.
     slopes = along_all_rows(loss, space, np.concatenate(parts), first, options)

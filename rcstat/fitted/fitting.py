@@ -60,7 +60,9 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
     choice = options.nuisance.propensity
     seed = tuning_seed(options.seed)
     with noting(training.notes), one_thread():
-        shared = Propensities.shared(training.sample, choice, seed, options.workers)
+        shared = Propensities.shared(
+            training.sample, choice, seed, options.workers, options.n_repeats
+        )
     return _fit_contrasts(setup, options, shared, hazards)
 
 

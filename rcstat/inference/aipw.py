@@ -13,8 +13,8 @@ from rcstat.inference.sums import Means, Sums
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import MAX_LEVERAGE, Floats, Ints, sum_by_cluster
 
-# The bias that is left, over what the last trees took out. It is the median in rough scenarios.
-_STILL_TO_COME = 2.0
+# The bias that is left, over what the last steps took out. Most rough scenarios have less.
+_STILL_TO_COME = 1.5
 
 
 class ScoreTotals(NamedTuple):

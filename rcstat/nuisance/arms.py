@@ -92,11 +92,10 @@ def predict_all_rows(
         if unsplit and wide.groups is None and not learner.refines:
             others = learner.trained()(wide.adjusters[n_known:])
             return Prediction(np.hstack([models.unsplit(learner), others]))
-        refines = unsplit and learner.refines
         if len(wide) > n_known:
             learner = _widened(learner, wide)
         if unsplit:
-            return all_held_out([learner])[0] if refines else learner.leave_one_out()
+            return all_held_out([learner])[0]
         folds = parts or split(contrast, _FOLDS, np.random.default_rng([seed, 6]))
         pairs = k_fold_splits([np.sort(places[fold]) for fold in folds])
         pairs = [(train[train < n_known], test) for train, test in pairs]

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from functools import cache, reduce
 from itertools import combinations
 from math import comb
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from rcstat.nuisance.steps import MOST_VALUES
 from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
 from rcstat.numerics.bins import quantile_bins
 
@@ -17,9 +19,18 @@ _MAX_IN_TABLES = {2: 12, 3: 7}
 _MAX_SCREENED = {2: 200, 3: 24}
 
 
-def bins_of(columns: Floats, rows: Ints) -> Ints:
-    """Return each column's fine bins (p, m) on some rows."""
-    return quantile_bins(take_rows(columns, rows), _N_BINS).T.astype(np.intp)
+class Binned(NamedTuple):
+    """Each column's fine ``bins`` (p, m), and roughly how many values it takes (p,)."""
+
+    bins: Ints
+    n_values: Ints
+
+    @classmethod
+    def of(cls, columns: Floats, rows: Ints) -> "Binned":
+        """Cut some rows."""
+        own = take_rows(columns, rows)
+        n_values = 1 + np.count_nonzero(np.diff(np.sort(own[: 4 * MOST_VALUES].T)), axis=1)
+        return cls(quantile_bins(own, _N_BINS).T.astype(np.intp), n_values)
 
 
 def _best_product(bins: Ints, ranked: Ints, residuals: Floats, size: int) -> list[int]:
@@ -73,11 +84,13 @@ class Tables:
     together: int
 
     @classmethod
-    def of(cls, bins: Ints, means: Floats, residuals: Floats) -> list["Tables"]:
+    def of(cls, binned: Binned, means: Floats, residuals: Floats) -> list["Tables"]:
         """Take each column finely, and coarsely the pairs and triples that ``means`` follow.
 
         Columns may act only together. So those go first whose product the ``residuals`` follow.
+        A few dozen values, such as ages, may each act by another's, so such pairs are also fine.
         """
+        bins, n_values = binned
         strength = np.abs(bins @ (means - means.mean())).round(6)
         ranked = np.argsort(-strength, kind="stable")
         first = [
@@ -91,7 +104,10 @@ class Tables:
             cls(paired, bins[paired] * 6 // _N_BINS, 6, size=2, together=4),
             cls(tripled, bins[tripled] * 3 // _N_BINS, 3, size=3, together=len(tripled)),
         ]
-        return [family for family in families if family.size <= len(bins)]
+        discrete = ranked[n_values[ranked] <= MOST_VALUES][: _MAX_IN_TABLES[3]]
+        if (n_values[discrete] > 6).any():
+            families.append(cls(discrete, bins[discrete], _N_BINS, size=2, together=2))
+        return [family for family in families if family.size <= len(family.columns)]
 
     def n_candidates(self, n_columns: int) -> int:
         """Return how many such tables these were chosen from."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rcstat.design.sample import Sample
+from rcstat.nuisance.boosting import BoostingLearner
 from rcstat.nuisance.calibration import recalibrate
 from rcstat.nuisance.choice import choose_learners
 from rcstat.nuisance.escalation import escalate
@@ -18,6 +19,7 @@ from rcstat.nuisance.folds import (
     tuning_rows,
 )
 from rcstat.nuisance.glm import GLMLearner
+from rcstat.nuisance.growth import Plan
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Given, Learner, Prediction, Task, outcome_unit
@@ -80,7 +82,7 @@ class NuisanceModels:
         self._outcome_task = Task.outcome(sample)
         drawn = tuning_rows(sample, seed)
         chosen = choose_learners(sample, spec, self._outcome_task, drawn)
-        chosen = escalate(sample, spec, chosen, seed, n_draws, progress)
+        chosen = escalate(sample, spec, chosen, Plan(seed, n_draws, progress))
         self._learners, self._unsplit, boosting = chosen
         self._seed_noise = float(
             np.hypot(boosting, subsample_noise(sample, drawn.probabilities is not None))
@@ -182,4 +184,5 @@ def joined(
     if isinstance(learner, EstimatorLearner) and learner.needs_calibration:
         held_out = np.concatenate([np.setdiff1d(test, train) for train, test in pairs])
         means = recalibrate(learner.task, means, np.sort(held_out[held_out < n_known]), seed)
-    return Prediction(means, all(prediction.converged for prediction in found), change)
+    whole = Prediction(means, all(prediction.converged for prediction in found), change)
+    return learner.with_local_means(whole) if isinstance(learner, BoostingLearner) else whole

@@ -6,7 +6,7 @@ from rcstat.design.sample import Sample
 from rcstat.exceptions import InputError, warn
 from rcstat.nuisance.boosting import lightgbm
 from rcstat.nuisance.glm import GLMLearner
-from rcstat.nuisance.growth import Grown, Growth
+from rcstat.nuisance.growth import Grown, Growth, Plan
 from rcstat.nuisance.held_out import all_held_out
 from rcstat.nuisance.roughness import MIN_TESTED_ROWS, Roughness
 from rcstat.nuisance.spec import Nuisance
@@ -16,14 +16,7 @@ from rcstat.nuisance.values import propensity_bounds
 _ARM, _OUTCOME = 0, 1
 
 
-def escalate(
-    sample: Sample,
-    spec: Nuisance,
-    glms: Learners,
-    seed: int,
-    n_draws: int | None = None,
-    progress: bool = False,
-) -> Learners:
+def escalate(sample: Sample, spec: Nuisance, glms: Learners, plan: Plan) -> Learners:
     """Boost the GLMs that are to be, and those of ``"auto"`` that need it. Warn of what is left."""
     first, second = glms.every[:2]
     is_tested = len(sample) >= MIN_TESTED_ROWS
@@ -33,6 +26,8 @@ def escalate(
     ]
     asked = [choice == "boosting" for choice in choices]
     free = [choice == "auto" and is_tested for choice in choices]
+    if not (is_tested or any(asked)):
+        return glms
     rough = Roughness.of(sample, glms)
     # Where confounding is rough, bias is at stake. Otherwise only precision is.
     confounded = isinstance(first, Given) and first.boosted
@@ -42,23 +37,23 @@ def escalate(
 
     found = glms
     if any(asked) or ((for_arm or for_outcome) and can_boost()):
-        growth = Growth(sample, rough.focus(), seed, n_draws, progress)
+        growth = Growth(sample, rough.focus(), plan)
         if for_arm and isinstance(first, GLMLearner):
             # Two models on the same curves would err alike, and their errors' product is the bias.
             start = first.without_bends()
-            grown = growth.best(start, start.task, *all_held_out([start]))
-            if asked[_ARM] or grown.is_better:
-                found = _with(found, _ARM, grown)
-            confounded |= grown.is_better
+            trees = growth.best(start, start.task, *all_held_out([start]))
+            if asked[_ARM] or trees.is_better:
+                found = _with(found, _ARM, trees.finish())
+            confounded |= trees.is_better
         if confounded and (asked[_OUTCOME] or free[_OUTCOME]):
             for_control, for_treated = propensity_bounds(sample)
             propensity = found.held_out[_ARM].means[0].clip(for_treated, 1 - for_control)
             grown = growth.until_still(second, rough.outcome, glms.held_out[_OUTCOME], propensity)
             found = _with(found, _OUTCOME, grown)
         elif for_outcome:
-            grown = growth.best(second, rough.outcome, glms.held_out[_OUTCOME])
-            if asked[_OUTCOME] or grown.is_better:
-                found = _with(found, _OUTCOME, grown)
+            trees = growth.best(second, rough.outcome, glms.held_out[_OUTCOME])
+            if asked[_OUTCOME] or trees.is_better:
+                found = _with(found, _OUTCOME, trees.finish())
     if is_tested:
         (rough if found is glms else Roughness.of(sample, found)).warn_of_shared()
     return found

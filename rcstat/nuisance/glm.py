@@ -20,7 +20,7 @@ from rcstat.nuisance.jackknife import (
 from rcstat.nuisance.refinement import Scores, refine
 from rcstat.nuisance.sparse import AnyFeatures, SparseFeatures
 from rcstat.nuisance.task import Prediction, Task
-from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows
+from rcstat.numerics.arrays import Floats, Ints, blocks, take_rows, with_zeros
 from rcstat.numerics.multiples import Multiples
 from rcstat.numerics.newton import Evaluation, Minimum
 
@@ -164,9 +164,7 @@ class GLMLearner:
 
     def _every(self, coefs: Floats) -> Floats:
         """Put zeros among ``coefs`` (..., kept), for the columns that tuning dropped."""
-        every = np.zeros((*coefs.shape[:-1], len(self._blocks)))
-        every[..., self._ridge.columns] = coefs
-        return every
+        return with_zeros(coefs, self._ridge.columns, len(self._blocks))
 
     def _by_arm(self, every: Floats) -> Floats:
         """Turn every column's coefficients into each term's under each arm (..., arms, d)."""
@@ -194,8 +192,7 @@ class GLMLearner:
     ) -> TrainedGLM:
         span = range_of(self._on_own_rows(design, coefs))
         limits = (target.min(), target.max())
-        every = coefs if len(coefs) == len(self._blocks) else self._every(coefs)
-        by_arm = self._by_arm(every).astype(design.terms.dtype)
+        by_arm = self._by_arm(self._every(coefs)).astype(design.terms.dtype)
         return TrainedGLM(self._ridge.family, self._features, by_arm, span, limits, converged)
 
     def predict(self, train: Ints, test: Ints, seed: int) -> Prediction:
@@ -271,7 +268,8 @@ class GLMLearner:
             curvature=solved.at.curvature * stands_for,
         )
         coefs, self._sizes = refine(design, self._blocks, start, at, groups, scores)
-        whole = self._trained(design, coefs.mean(axis=0), self.task.target, solved.fit.converged)
+        span = range_of(self._on_own_rows(design, coefs.mean(axis=0)))
+        whole = replace(self.trained_as(solved), span=span)
         return [replace(whole, coefs=own.astype(whole.coefs.dtype)) for own in self._by_arm(coefs)]
 
     def of_columns(self, sums: Floats) -> Floats:

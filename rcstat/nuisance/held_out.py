@@ -46,5 +46,5 @@ def _residuals(task: Task, rows: Ints, means: Floats) -> tuple[Floats, float]:
     """Return some rows' residuals (arms, m), which are zero under the other arm, and curvature."""
     own = task.observed(means, rows)
     received = True if task.treated is None else np.equal([[0], [1]], task.treated[rows])
-    curvature = task.weights[rows] @ (own * (1 - own) if task.binary else own)
+    curvature = task.weights[rows] @ task.variance(own)
     return np.atleast_2d(task.residuals(rows, own) * received), float(curvature)

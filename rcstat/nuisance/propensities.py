@@ -1,15 +1,16 @@
 """Each row's propensity for each of three or more arms, from a model that never saw the row."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import softmax
 
 from rcstat.design.sample import Sample
-from rcstat.nuisance.boosting import Focus, clear_columns, variance_of
+from rcstat.nuisance.boosting import Focus, clear_gains
 from rcstat.nuisance.by_fold import ByFold
-from rcstat.nuisance.cells import bins_of
+from rcstat.nuisance.cells import Binned
 from rcstat.nuisance.escalation import can_boost
 from rcstat.nuisance.estimator import EstimatorLearner
 from rcstat.nuisance.features import describe_terms
@@ -21,7 +22,7 @@ from rcstat.nuisance.folds import (
     subsample_noise,
     tuning_rows,
 )
-from rcstat.nuisance.growth import Grown, Growth
+from rcstat.nuisance.growth import Grown, Growth, Plan
 from rcstat.nuisance.jackknife import bound_predictor, range_of
 from rcstat.nuisance.kernel import KernelLearner
 from rcstat.nuisance.multinomial import Likelihood, Multinomial, from_contrasts
@@ -29,10 +30,10 @@ from rcstat.nuisance.roughness import MIN_TESTED_ROWS, tested_rows
 from rcstat.nuisance.sparse import AnyFeatures, learn_features
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.steps import stepped_columns
-from rcstat.nuisance.task import Given, Learner, Prediction, Task, predict_fold
+from rcstat.nuisance.task import Given, Learner, Prediction, Task, predict_fold, variance_of
 from rcstat.nuisance.unexplained import Patterns
 from rcstat.nuisance.values import LEAST_PROPENSITY, log_odds
-from rcstat.numerics.arrays import Floats, Ints, take_rows
+from rcstat.numerics.arrays import Floats, Ints, take_rows, with_zeros
 from rcstat.numerics.parallel import Workers
 
 _CHEAP_FOLDS = 10
@@ -55,7 +56,7 @@ class Propensities:
 
     @classmethod
     def shared(
-        cls, sample: Sample, choice: Any, seed: int, workers: Workers
+        cls, sample: Sample, choice: Any, seed: int, workers: Workers, n_draws: int | None = None
     ) -> "Propensities | None":
         """Take those that are known, or else learn them. ``choice`` is as in ``Nuisance``.
 
@@ -77,7 +78,7 @@ class Propensities:
             learners = [KernelLearner(task) for task in tasks]
             return _each_against_the_rest(sample, learners, seed, workers)
         glm, _ = multinomial(sample, sample.adjusters, seed)
-        trees = boosters(sample, choice, glm, seed, workers.progress)
+        trees = boosters(sample, choice, glm, Plan(seed, n_draws, workers.progress))
         return glm if trees is None else glm.with_trees(trees.grown)
 
     def with_trees(self, grown: list[Grown]) -> "Propensities":
@@ -142,11 +143,7 @@ def multinomial(
     by_fold, converged = model.leave_fold_out(rows, among_seen)
     start = np.mean(by_fold, axis=0)
 
-    def widened(coefs: Floats) -> Floats:
-        every = np.zeros((sample.n_arms - 1, len(features.kinds)))
-        every[:, model.columns] = coefs
-        return every
-
+    widened = partial(with_zeros, kept=model.columns, width=len(features.kinds))
     if probabilities is not None:
         scores = [_scores(sample, columns, fold, features, widened(start)) for fold in folds]
         weighted = replace(rows, weights=rows.weights / probabilities[train])
@@ -183,9 +180,7 @@ class Boosters(NamedTuple):
     grown: list[Grown]
 
 
-def boosters(
-    sample: Sample, choice: str, glm: Propensities, seed: int, progress: bool = False
-) -> Boosters | None:
+def boosters(sample: Sample, choice: str, glm: Propensities, plan: Plan) -> Boosters | None:
     """Boost each arm, if that is wanted, or if the ``glm`` misses a pattern that trees find."""
     is_asked = choice == "boosting"
     if not (is_asked or (choice == "auto" and len(sample) >= MIN_TESTED_ROWS)):
@@ -196,20 +191,21 @@ def boosters(
     residuals = np.array(
         [task.residuals(rows, own) for task, own in zip(tasks, starts, strict=True)]
     )
-    patterns = Patterns.of(residuals, bins_of(sample.adjusters, rows), starts[-1])
+    patterns = Patterns.of(residuals, Binned.of(sample.adjusters, rows), starts[-1])
     columns = patterns.unexplained(slice(None)).columns
     if not (is_asked or (columns and can_boost())):
         return None
     scaled = residuals / np.sqrt(variance_of(starts, binary=True))
-    clear = np.any([clear_columns(tasks[0], None, rows, own) for own in scaled], axis=0)
-    clear[columns] = True
-    growth = Growth(sample, Focus(None, clear | ~clear.any()), seed, progress=progress)
-    start, fits = multinomial(sample, sample.adjusters, seed, bends=False)
-    grown = [
+    gains = [clear_gains(tasks[0], None, rows, own) for own in scaled]
+    growth = Growth(sample, Focus.of(None, gains, columns), plan)
+    start, fits = multinomial(sample, sample.adjusters, plan.seed, bends=False)
+    trees = [
         growth.best(Given(own[None], start.name), task, Prediction(own[None]))
         for task, own in zip(tasks, start.values, strict=True)
     ]
-    return Boosters(fits, grown) if is_asked or any(each.is_better for each in grown) else None
+    if not (is_asked or any(each.is_better for each in trees)):
+        return None
+    return Boosters(fits, [each.finish() for each in trees])
 
 
 def _each_against_the_rest(

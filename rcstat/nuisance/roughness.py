@@ -7,13 +7,13 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.exceptions import listed, warn
-from rcstat.nuisance.boosting import BoostingLearner, Focus, clear_columns, variance_of
-from rcstat.nuisance.cells import bins_of
+from rcstat.nuisance.boosting import BoostingLearner, Focus, clear_gains
+from rcstat.nuisance.cells import Binned
 from rcstat.nuisance.folds import enough_rows, thin
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.refinement import can_refine
 from rcstat.nuisance.sparse import is_wide
-from rcstat.nuisance.task import Given, Learners, Task, Trained
+from rcstat.nuisance.task import Given, Learners, Task, Trained, variance_of
 from rcstat.nuisance.unexplained import Patterns
 from rcstat.nuisance.values import log_odds
 from rcstat.numerics.arrays import (
@@ -50,7 +50,7 @@ class Roughness:
     propensities: Floats | None
     means: Floats | None
     glm: GLMLearner | None = None
-    index: Trained | None = None
+    score: Trained | None = None
 
     @classmethod
     def of(cls, sample: Sample, learners: Learners) -> "Roughness":
@@ -58,14 +58,14 @@ class Roughness:
         first, second = learners.every[:2]
         is_ours = first.estimated if isinstance(first, Given) else 0 in learners.held_out
         propensities = learners.held_out[0].means if is_ours else None
-        index = first.as_tuned() if isinstance(first, GLMLearner) else None
-        if index is not None and not sample.treated[0]:
+        score = first.as_tuned() if isinstance(first, GLMLearner) else None
+        if score is not None and not sample.treated[0]:
             # That of the first row's arm gives the same bins whichever is called treated.
-            index = replace(index, coefs=-index.coefs, span=-index.span[:, ::-1])
+            score = replace(score, coefs=-score.coefs, span=-score.span[:, ::-1])
         if not isinstance(second, GLMLearner | BoostingLearner):
-            return cls(sample, Task.outcome(sample), propensities, None, None, index)
+            return cls(sample, Task.outcome(sample), propensities, None, None, score)
         glm = second if isinstance(second, GLMLearner) else None
-        return cls(sample, second.task, propensities, learners.held_out[1].means, glm, index)
+        return cls(sample, second.task, propensities, learners.held_out[1].means, glm, score)
 
     @cached_property
     def _rows(self) -> Ints:
@@ -85,16 +85,16 @@ class Roughness:
         if self.means is not None:
             treated = self.sample.treated
             residuals.append(residuals[-1] * (treated[rows] - treated.mean()))
-        score = None
-        if self.index is not None:
-            score = log_odds(self.index(take_rows(self.outcome.columns, rows))[0])
-            # The index was fitted to these arms, so only how they bend along it counts.
+        logits = None
+        if self.score is not None:
+            logits = log_odds(self.score(take_rows(self.outcome.columns, rows))[0])
+            # The score was fitted to these arms, so only how they bend along it counts.
             (task, propensities), *_ = self._models
             weights = task.weights[rows] * variance_of(propensities, binary=True)
             working = (residuals[0] / (weights + 1e-300))[:, None]
-            residuals[0] = weights * detrend(working, score, weights)[:, 0]
-        bins = bins_of(self.outcome.columns, rows)
-        return Patterns.of(np.array(residuals), bins, self._models[-1][1], score)
+            residuals[0] = weights * detrend(working, logits, weights)[:, 0]
+        bins = Binned.of(self.outcome.columns, rows)
+        return Patterns.of(np.array(residuals), bins, self._models[-1][1], logits)
 
     @cached_property
     def shared(self) -> list[int]:
@@ -133,29 +133,32 @@ class Roughness:
         weighted = lines.T * weights
         bends = bends - lines @ np.linalg.lstsq(weighted @ lines, weighted @ bends, rcond=1e-10)[0]
         propensities, means = self.propensities[0, rows], task.observed(self.means[:, rows], rows)
-        bias = (
-            (weights * bends) @ log_odds(propensities) * (weights @ variance_of(means, task.binary))
-        )
+        bias = (weights * bends) @ log_odds(propensities) * (weights @ task.variance(means))
         residuals = task.residuals(rows, means) / task.weights[rows].mean()
         variance = np.mean(residuals**2) / (weights @ variance_of(propensities, binary=True))
         return bool(bias**2 * self.sample.counts[0].sum() > _BENT**2 * variance)
 
     def focus(self) -> Focus:
-        """Prefer the inputs in which either model misses something, or all if none stands out."""
-        clear = np.zeros(self.outcome.columns.shape[1] + 2, dtype=bool)
-        clear[self.shared or self._patterns.unexplained(slice(None)).columns] = True
+        """Prefer the inputs in which either model misses something."""
+        named = self.shared or self._patterns.unexplained(slice(None)).columns
+        gains = []
         for task, means in self._models:
-            residuals = task.residuals(self._rows, means) / np.sqrt(variance_of(means, task.binary))
-            clear |= clear_columns(task, self.index, self._rows, residuals)
+            residuals = task.residuals(self._rows, means) / np.sqrt(task.variance(means))
+            # The propensity's trees do not read the score, which would hide its columns.
+            score = None if task.treated is None else self.score
+            gains.append(clear_gains(task, score, self._rows, residuals))
         if self.is_bent and self.glm is not None and self.means is not None:
             rows, bends = self.glm.bends()
             task = self.outcome
             means = task.observed(self.means[:, rows], rows)
-            sizes = np.sqrt(variance_of(means, task.binary))
+            sizes = np.sqrt(task.variance(means))
             residuals = task.residuals(rows, means) / sizes + task.weights[rows] * sizes * bends
-            clear |= clear_columns(task, self.index, rows, residuals)
-        clear[:-1] |= not clear[:-1].any()
-        return Focus(self.index, clear)
+            gains.append(clear_gains(task, self.score, rows, residuals))
+        if not np.array(gains)[:, :-2].any():  # Take those that the treatment follows in any way.
+            arm = Task.propensity(self.sample)
+            deviations = (arm.weights * (arm.target - arm.target.mean()))[self._rows]
+            gains.append(clear_gains(arm, None, self._rows, deviations))
+        return Focus.of(self.score, gains, named)
 
     def warn_of_shared(self) -> None:
         """Name the columns in which both models miss the same pattern."""

@@ -5,7 +5,7 @@ from scipy.special import chdtrc
 
 from rcstat.numerics.arrays import Floats, Ints
 
-_MOST_VALUES = 128
+MOST_VALUES = 128
 _ROWS_FOR_EACH = 5
 _MOST_TERMS = 300
 _LEVEL = 0.02  # It may be lax, since tuning drops the indicators that add nothing.
@@ -15,7 +15,7 @@ def stepped_columns(
     columns: Floats, arm: Ints, residuals: Floats, groups: Ints | None
 ) -> dict[int, Floats]:
     """Return the values of the columns (m, p) by which some models' ``residuals`` (k, m) differ."""
-    most = min(_MOST_VALUES, len(columns) // _ROWS_FOR_EACH)
+    most = min(MOST_VALUES, len(columns) // _ROWS_FOR_EACH)
     tested = []
     for place, column in enumerate(columns.T):
         if len(np.unique(column[: 4 * most])) > most:

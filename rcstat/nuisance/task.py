@@ -88,11 +88,20 @@ class Task:
         """Return some rows' weighted residuals from their ``means`` (m,)."""
         return self.weights[rows] * (self.target[rows] - means)
 
+    def variance(self, means: Floats) -> Floats:
+        """Return the variance that a GLM expects at some means, up to a factor."""
+        return variance_of(means, self.binary)
+
     def observed(self, means: Floats, rows: Ints) -> Floats:
         """Pick from ``means`` (arms, m) the mean under the arm that each of ``rows`` received."""
         if self.treated is None:
             return means[0]
         return np.where(self.treated[rows], means[1], means[0])
+
+
+def variance_of(means: Floats, binary: bool) -> Floats:
+    """Return the binomial or the Poisson variance, held above zero."""
+    return np.maximum(means * (1 - means) if binary else means, 1e-6)
 
 
 def outcome_unit(sample: Sample) -> float:

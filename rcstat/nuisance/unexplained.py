@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from rcstat.nuisance.cells import Tables
+from rcstat.nuisance.cells import Binned, Tables
 from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
 from rcstat.numerics.bins import quantile_bins
 
@@ -43,28 +43,30 @@ class Patterns:
 
     @classmethod
     def of(
-        cls, residuals: Floats, bins: Ints, means: Floats, score: Floats | None = None
+        cls, residuals: Floats, binned: Binned, means: Floats, score: Floats | None = None
     ) -> "Patterns":
-        """Take fine ``bins`` of each column, and coarse pairs and triples that ``means`` follow.
+        """Take fine bins of each column, and coarse pairs and triples that ``means`` follow.
 
         Any ``score`` (m,) has a table of its own, which only ``unexplained`` reads.
         """
         squares = residuals**2
         # Without events, a cell's residuals share one sign and say little of their variance.
         values = np.vstack([residuals, (squares + squares.mean(axis=1, keepdims=True)) / 2])
-        every = Tables.of(bins, means, residuals)
+        every = Tables.of(binned, means, residuals)
         # Without its own pairs as rivals, a triple would win with one column that plays no part.
         every += [replace(tables, size=2) for tables in every if tables.size == 3]
         n_of_columns = len(every)
         if score is not None:
             codes = quantile_bins(score[:, None], _SCORE_BINS).T.astype(np.intp)
-            every.append(Tables(np.array([len(bins)]), codes, _SCORE_BINS, size=1, together=1))
+            every.append(
+                Tables(np.array([len(binned.bins)]), codes, _SCORE_BINS, size=1, together=1)
+            )
         families = []
         for tables in every:
             found = tables.sums(values)
             sums, variances = np.split(np.array(list(found.values())), 2, axis=1)
             z = sums / np.sqrt(variances + 1e-300)
-            families.append(_Family(tables, list(found), z, tables.n_candidates(len(bins))))
+            families.append(_Family(tables, list(found), z, tables.n_candidates(len(binned.bins))))
         return cls(residuals, families, n_of_columns)
 
     def unexplained(self, kinds: slice) -> Pattern:

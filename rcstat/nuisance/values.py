@@ -27,7 +27,7 @@ class Nuisances:
     follow_up
         With an exposure, the log of its mean under each arm over its mean given X alone.
     change
-        What the last trees added to the means, if those were grown until the estimate stood still.
+        What the last trees and local means added to the means, if those were undersmoothed.
     seed_noise
         The standard deviation that they give a z statistic between seeds, whatever the split.
     """

@@ -21,6 +21,7 @@ from rcstat.numerics.arrays import (
     take_rows,
     weighted_mean,
     with_intercept,
+    with_zeros,
 )
 from rcstat.numerics.multiples import Multiples
 from rcstat.numerics.newton import Evaluation
@@ -164,9 +165,7 @@ class _PowerLaw:
 
     def _every(self, coefs: Floats) -> Floats:
         """Put zeros among ``coefs`` (..., kept), for the terms that tuning dropped."""
-        every = np.zeros((*coefs.shape[:-1], len(self._law.coefs)))
-        every[..., self._ridge.columns] = coefs
-        return every
+        return with_zeros(coefs, self._ridge.columns, len(self._law.coefs))
 
     def _predictors(self, rows: Ints, coefs: Floats) -> Floats:
         columns = take_rows(self._task.columns, rows)

@@ -52,6 +52,13 @@ def number_of_units(n_rows: int, groups: Ints | None) -> int:
     return n_rows if groups is None else int(np.count_nonzero(np.bincount(groups)))
 
 
+def with_zeros(coefs: Floats, kept: Ints, width: int) -> Floats:
+    """Put ``coefs`` (..., k) in the places ``kept`` of so many, and zeros in the others."""
+    every = np.zeros((*coefs.shape[:-1], width))
+    every[..., kept] = coefs
+    return every
+
+
 def with_intercept(*columns: Floats) -> Floats:
     """Put a column of ones before the given columns. Each column is contiguous in the result."""
     ones = np.ones((1, len(columns[0])))

@@ -34,7 +34,9 @@ from rcstat.specification import setup_of
 TOLERANCE = 1e-5
 CASES = (("O1+PS1", 900), ("steep link", 3000))
 _SCRIPTS = tuple(f"crosscheck/{name}.R" for name in ("algorithms", "baselines", "censoring"))
-_EXACT = LinkOptions(tolerance=1e-11, pilot_tolerance=1e-11, step_tolerance=0.0, most_steps=2)
+_EXACT = LinkOptions(
+    tolerance=1e-11, pilot_tolerance=1e-11, step_tolerance=0.0, most_steps=2, first_step=0.0
+)
 _SEED = 0
 _EARL_PENALTY = 2.0
 Plain = dict[str, Any]

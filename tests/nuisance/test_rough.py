@@ -11,7 +11,7 @@ from benchmarks.rough import bias, on_dask
 from benchmarks.worlds.rough import WORLDS
 from rcstat import DataWarning, Nuisance
 from rcstat.inference import aipw
-from rcstat.nuisance import choice, folds, growth, propensities
+from rcstat.nuisance import boosting, choice, folds, growth, propensities
 from tests.helpers import assert_same_fit, fit, fit_scenario, nuisances_of, prose, refused, trial
 from tests.nuisance.test_unexplained import FORMULA, SAID, chequered
 
@@ -36,8 +36,30 @@ def test_boosting_leaves_under_half_a_standard_error_of_bias(name, n, count):
 
 def test_stopping_at_the_least_error_would_leave_more(monkeypatch):
     grown = mean_bias("diagonal waves", 10_000, 3)
-    monkeypatch.setattr(growth.Growth, "until_still", lambda *own: growth.Growth.best(*own[:-1]))
+    best = growth.Growth.best
+    monkeypatch.setattr(growth.Growth, "until_still", lambda *own: best(*own[:-1]).finish())
     assert mean_bias("diagonal waves", 10_000, 3) > 1.5 * grown
+
+
+def test_a_window_of_a_sum_of_columns_is_found_where_trees_stall(monkeypatch):
+    assert mean_bias("dose window", 10_000, 2) < 0.8
+    monkeypatch.setattr(growth, "pursue", lambda *_: None)
+    by_cells = mean_bias("dose window", 10_000, 2)
+    monkeypatch.setattr(boosting.BoostingLearner, "with_local_means", lambda _, found: found)
+    assert 1.2 < by_cells < 0.8 * mean_bias("dose window", 10_000, 2)
+
+
+def test_repeats_reach_the_boosted_propensities_of_three_arms(monkeypatch):
+    draws = set()
+    parts = growth.Growth._parts
+
+    def counted(self, draw):
+        draws.add((self.sample.n_arms, draw))
+        return parts(self, draw)
+
+    monkeypatch.setattr(growth.Growth, "_parts", counted)
+    fit(chequered(900, n_arms=3), FORMULA, control=0, nuisance="boosting", n_repeats=2)
+    assert draws == {(2, 0), (2, 1), (3, 0), (3, 1)}
 
 
 def test_each_value_of_a_confounder_may_have_its_own_effect(monkeypatch):
@@ -82,7 +104,7 @@ def test_every_design_is_mended_and_then_not_warned_of(design, n_arms):
     assert np.all(plain.average_effect()["pvalue"] < 1e-4)
 
 
-def test_the_interval_grows_by_twice_what_the_last_trees_moved(monkeypatch):
+def test_the_interval_grows_with_what_the_last_steps_moved(monkeypatch):
     world = WORLDS["diagonal waves"]
     data = world.sample(6000)
     results = fit(data, world.formula, n_repeats=1)
@@ -97,12 +119,12 @@ def test_the_interval_grows_by_twice_what_the_last_trees_moved(monkeypatch):
     monkeypatch.setattr(aipw, "_STILL_TO_COME", 0)
     plain = fit(data, world.formula, n_repeats=1)
     added = results._fit.average().se ** 2 - plain._fit.average().se ** 2
-    assert np.sqrt(added) == pytest.approx(2 * abs(moved), rel=0.02)
+    assert np.sqrt(added) == pytest.approx(1.5 * abs(moved), rel=0.02)
 
 
 def test_a_bias_that_a_subsample_leaves_on_dask_is_estimated_and_said(monkeypatch, tmp_path):
     monkeypatch.setattr(folds, "_MOST", 9000)
-    world = WORLDS["diagonal waves"]
+    world = WORLDS["body mass"]
     data = world.sample(400_000)
     with pytest.warns(
         DataWarning, match="still moving.*no interval or p-value here is to be trusted"

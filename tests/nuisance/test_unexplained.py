@@ -11,7 +11,7 @@ from scipy.special import expit
 import rcstat
 from rcstat import DataWarning, RCModel
 from rcstat.nuisance import unexplained
-from rcstat.nuisance.cells import Tables, bins_of
+from rcstat.nuisance.cells import Binned, Tables
 from tests.helpers import fit, prose
 
 FORMULA = "y ~ x1 + x2 + x3"
@@ -32,13 +32,25 @@ def chequered(n, in_arm=1.0, in_outcome=1.0, n_arms=2):
 def test_tables_hold_the_sums_of_every_set_of_columns(p):
     rng = np.random.default_rng(p)
     values = rng.normal(size=(2, 500))
-    bins = bins_of(rng.normal(size=(500, p)), np.arange(500))
+    bins = Binned.of(rng.normal(size=(500, p)), np.arange(500))
     for tables in Tables.of(bins, values[0], values):
         found = tables.sums(values)
         assert set(found) == set(combinations(range(len(tables.columns)), tables.size))
         for places, sums in found.items():
             expected = pd.DataFrame(values.T).groupby(list(tables.codes[list(places)])).sum()
             np.testing.assert_allclose(sums[:, sums[0] != 0], expected.T, atol=1e-12)
+
+
+def test_a_few_dozen_values_that_act_by_another_column_are_found():
+    rng = np.random.default_rng(0)
+    age, sex = rng.integers([[40], [2]], size=(2, 5000))
+    x = np.column_stack([rng.normal(size=5000), age, sex])
+    binned = Binned.of(x, np.arange(5000))
+    noise = rng.normal(size=(2, 5000))
+    for size, expected in ((0.25, [1, 2]), (0.0, [])):
+        residuals = noise + size * (-1.0) ** (age + sex)
+        patterns = unexplained.Patterns.of(residuals, binned, x[:, 0])
+        assert patterns.missed_by_both(None) == expected
 
 
 def test_a_shared_pattern_is_named_and_the_remedy_removes_its_bias(tmp_path):
@@ -83,7 +95,7 @@ def test_columns_that_act_only_together_are_found_among_many(columns):
 
     def patterns(size):
         residuals = noise + size * np.sign(x[:, columns]).prod(axis=1)
-        return unexplained.Patterns.of(residuals, bins_of(x, np.arange(5000)), means)
+        return unexplained.Patterns.of(residuals, Binned.of(x, np.arange(5000)), means)
 
     assert patterns(0.25).missed_by_both(None) == columns
     assert sorted(patterns(0.25).unexplained(slice(1)).columns) == columns
@@ -104,7 +116,7 @@ def test_the_level_holds_if_one_model_is_right(case, monkeypatch):
         pattern = np.sign(x[:, 0] * x[:, 1])
         residuals[0] += (case != "clusters") * pattern
         residuals[1] += shared * residuals[1].std() * pattern
-        bins = bins_of(x, np.arange(2000))
+        bins = Binned.of(x, np.arange(2000))
         return bool(unexplained.Patterns.of(residuals, bins, x[:, 0]).missed_by_both(groups_seen))
 
     assert sum(map(alarms, range(100))) <= 5
