@@ -18,7 +18,7 @@ from rcstat.nuisance.spec import Nuisance
 from rcstat.results.arms import RCArmsResults
 from rcstat.results.pooled import RCPooledResults, pool
 from rcstat.results.regularized import RCRegularizedResults
-from rcstat.results.results import RCResults
+from rcstat.results.results import RCResults, RCShrunkResults
 from rcstat.results.table import summary_table
 from rcstat.version import __version__ as __version__
 
@@ -32,6 +32,7 @@ __all__ = [
     "RCPooledResults",
     "RCRegularizedResults",
     "RCResults",
+    "RCShrunkResults",
     "RCStatError",
     "RCStatWarning",
     "WeakSignalWarning",

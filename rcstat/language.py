@@ -35,6 +35,7 @@ FREE_LINK = Code("monotone=False", "monotone = FALSE")
 INDICATOR = Code("missing='indicator'", 'missing = "indicator"')
 NUISANCE = Code("rcstat.Nuisance", "rc_nuisance")
 POOL = Code("rcstat.pool", "rc_pool")
+SHRINK = Code("shrink()", "shrink(fit)")
 TIDY_TEXT = Code(".str.strip().str.lower()", "tolower(trimws(x))")
 
 

@@ -13,12 +13,13 @@ from rcstat.fitted.fitting import make_fit
 from rcstat.fitted.fitting_sparse import make_sparse_fit
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.fitted.pooled import PooledFit
+from rcstat.fitted.shrunk import ShrunkFit
 from rcstat.fitted.sparse import SparseFit
 from rcstat.nuisance.spec import Nuisance
 from rcstat.results.arms import RCArmsResults
 from rcstat.results.pooled import RCPooledResults
 from rcstat.results.regularized import RCRegularizedResults
-from rcstat.results.results import RCResults
+from rcstat.results.results import RCResults, RCShrunkResults
 from rcstat.specification import Specification, with_setup
 from rcstat.storage.files import open_path
 
@@ -27,6 +28,7 @@ _RESULTS: dict[type, type[Results]] = {
     Fit: RCResults,
     ArmsFit: RCArmsResults,
     PooledFit: RCPooledResults,
+    ShrunkFit: RCShrunkResults,
     SparseFit: RCRegularizedResults,
 }
 

@@ -6,7 +6,7 @@ new_arms_fit <- function(reply) {
   fit <- reply
   fit$arms <- unlist(reply$arms)
   fit$contrasts <- setNames(lapply(reply$contrasts, new_fit), fit$arms[-1])
-  for (part in c("coefficients", "slopes", "slopes_se")) {
+  for (part in c("coefficients", "slopes", "slopes_se", "inclusion")) {
     fit[[part]] <- do.call(cbind, lapply(fit$contrasts, `[[`, part))
   }
   rows <- unname(lapply(fit$contrasts, `[[`, "glance"))

@@ -185,6 +185,9 @@ new_fit <- function(reply) {
   if (!is.null(reply$vcov)) fit$vcov <- structure(reply$vcov, dimnames = list(terms, terms))
   fit$converged <- reply$glance$converged
   fit$arms <- unlist(reply$arms)
+  if (is_shrunk(reply)) {
+    return(new_shrunk_fit(fit))
+  }
   if (is.null(reply[["alpha"]])) structure(fit, class = "rcstat_fit") else new_regularized_fit(fit)
 }
 

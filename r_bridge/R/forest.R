@@ -40,6 +40,10 @@ draw_forest <- function(forest, ...) {
   canvas(forest$limits, c(0.4, length(rows) + 0.6), ours, ...)
   graphics::abline(v = c(1, forest$guide), lty = c(1, 3), col = "grey40")
   draw_intervals(lines, rows, size)
+  if (!is.null(beside <- forest$beside)) {
+    graphics::segments(beside$ci_lower, rows - 0.35, beside$ci_upper, col = "grey40")
+    graphics::points(beside$estimate, rows - 0.35, pch = 21, bg = "white", cex = size)
+  }
   ends <- graphics::grconvertX(0:1, "npc", "inches")
   at <- function(inches) graphics::grconvertX(inches, "inches", "user")
   write <- function(x, y, text, ...) graphics::text(at(x), y, text, cex = size, xpd = NA, ...)

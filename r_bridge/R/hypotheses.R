@@ -32,7 +32,10 @@ wald_test_terms <- function(fit) {
   )
 }
 
-test_heterogeneity <- function(fit) {
+test_heterogeneity <- function(fit, method = "wald") {
+  if (!identical(method, "wald")) {
+    return(ask(fit, "test_heterogeneity", method = method, rows = TRUE))
+  }
   test <- if (has_arms(require_fit(fit))) list2DF(fit$heterogeneity) else fit$glance
   test[c("statistic", "df", "p.value")]
 }

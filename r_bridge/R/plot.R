@@ -2,7 +2,7 @@
 
 plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value", "overlap",
                                          "calibration", "effects", "subgroups", "survival",
-                                         "horizon"), level = 0.95, ...) {
+                                         "horizon", "risk"), level = 0.95, ...) {
   draw <- switch(match.arg(which),
     coefficients = plot_coefficients,
     link = plot_link,
@@ -13,7 +13,8 @@ plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value",
     effects = plot_effects,
     subgroups = plot_subgroups,
     survival = plot_survival,
-    horizon = plot_horizon
+    horizon = plot_horizon,
+    risk = plot_risk
   )
   if (!missing(level) && match.arg(which) %in% c("overlap", "survival")) {
     caution("This plot has no level.")
@@ -60,6 +61,28 @@ plot_link <- function(fit, level, ...) {
   label <- if (banded) paste("Fit, with", percent(level), "band") else "Fit"
   key(c(label, "No effect"), lty = c(1, 3))
   table
+}
+
+plot_risk <- function(fit, level, ...) {
+  figure <- ask(fit, "risk", alpha = alpha_of(level), rows = TRUE)
+  curve <- figure$curve
+  before <- graphics::par(mfrow = c(2, 1), mar = c(4, 6, 3, 1), mgp = c(2.8, 0.7, 0), cex = 0.85)
+  on.exit(graphics::par(before))
+  panel <- function(columns, none, label, ours) {
+    ours$ylab <- paste(strwrap(label, 30), collapse = "\n")
+    canvas(curve$baseline_risk, c(none, unlist(curve[columns])), ours, ...)
+    shade(curve$baseline_risk, curve[[columns[2]]], curve[[columns[3]]])
+    graphics::lines(curve$baseline_risk, curve[[columns[1]]])
+    graphics::abline(h = none, lty = 3)
+  }
+  ours <- list(xlab = "", log = "y", main = figure$title, cex.main = 1, font.main = 1)
+  panel(c("ratio", "ci_lower", "ci_upper"), 1, figure$ratio_label, ours)
+  graphics::abline(h = figure$overall, lty = 2)
+  labels <- c(figure$band_label, "No effect", "Overall ratio")
+  key(labels, lty = c(1, 3, 2), lwd = c(8, 1, 1), col = c("grey75", "black", "black"))
+  columns <- paste0("difference", c("", "_ci_lower", "_ci_upper"))
+  panel(columns, 0, figure$difference_label, list(xlab = figure$risk_label))
+  curve
 }
 
 plot_arc <- function(fit, level, ...) {

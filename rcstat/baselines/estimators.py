@@ -13,7 +13,7 @@ from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import Link
 from rcstat.exceptions import InputError
 from rcstat.inference.aipw import AIPWScores
-from rcstat.inference.scales import ARM_SIGNS, relative_scale
+from rcstat.inference.scales import ARM_SIGNS, BASELINE_RISK, relative_scale
 from rcstat.inference.total import TotalMean
 from rcstat.nuisance import ridge
 from rcstat.nuisance.values import Nuisances
@@ -42,7 +42,7 @@ class Ranker:
 
     def predict(self, covariates: Floats, which: Any) -> Floats:
         """Return a relative contrast (m,)."""
-        if which in ("index", "difference", *ARM_SIGNS):
+        if which in ("index", "difference", *ARM_SIGNS, BASELINE_RISK):
             raise InputError(f"A baseline cannot predict which={which!r}. Use a relative contrast.")
         return relative_scale(which)(self.log_ratio(covariates))
 
@@ -146,7 +146,9 @@ def delta_learning(
     space = IndexSpace.of(sample.covariates)
     loss, unit = difference_loss(sample, values)
     found = fit_index(loss, space, options or LinkOptions())
-    total = TotalMean.of(sample, values, np.log(values.means[1] / values.means[0]))
+    total = TotalMean.of(
+        sample, values.arm_probabilities, np.log(values.means[1] / values.means[0])
+    )
     link = Link(found.link.basis, unit * found.link.coefs)
     return _SingleIndex(_unwhitened(space, np.r_[0, found.direction]), link, total)
 

@@ -64,9 +64,7 @@ class Evaluation:
     def of(cls, fit: BaseFit, rows: FittedRows, with_bands: bool = False) -> "Evaluation":
         """Take from a fit what its evaluation needs."""
         places = fit.study.arms.places
-        means = {
-            k - 1: each.total_mean for k, each in zip(places[1:], fit.effect_models, strict=True)
-        }
+        means = {k - 1: each for k, each in zip(places[1:], fit.effect_models, strict=True)}
         models = [
             [LazyModel(rows, k, fold, mean).portable(True, with_bands) for k, mean in means.items()]
             for fold in range(N_FOLDS)

@@ -22,7 +22,6 @@ from rcstat.inference.band import Band
 from rcstat.inference.effect_model import EffectModel
 from rcstat.inference.populations import TARGETS, Population, Thresholds
 from rcstat.inference.reference import Reference
-from rcstat.inference.total import TotalMean
 from rcstat.numerics.newton import minimise
 from rcstat.numerics.threads import one_thread
 
@@ -154,16 +153,18 @@ class LazyAverages(Mapping[str, Average]):
 
 
 class LazyModel(EffectModel):
-    """A contrast's predictions, from all rows or without a ``fold``. Its band comes on demand."""
+    """A contrast's predictions, from all rows or without a ``fold``. Its band comes on demand.
 
-    def __init__(
-        self, rows: FittedRows, place: int, fold: int | None, total_mean: TotalMean
-    ) -> None:
+    It takes the models of ``means`` from another.
+    """
+
+    def __init__(self, rows: FittedRows, place: int, fold: int | None, means: EffectModel) -> None:
         self._fit = 0 if fold is None else fold + 1
         super().__init__(
             replace(rows.estimates[place][self._fit], held_out=None), rows.reference(place)
         )
-        self.total_mean = total_mean
+        self.total_mean = means.total_mean
+        self.risk_model = means.risk_model
         self._rows = rows
         self._place = place
 

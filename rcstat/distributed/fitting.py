@@ -229,7 +229,7 @@ def _contrast(
         scales=setup.census.scales,
         n_others=tally.n - n_control - n_treated,
     )
-    model = LazyModel(rows, place, None, on_subsample.total_mean)
+    model = LazyModel(rows, place, None, on_subsample)
     fit = Fit(setup, options, model, with_notes(record, study, options, estimate, reference))
     fit.warn_of_overlap()
     return fit

@@ -1,7 +1,7 @@
 """The subgroups of a Dask frame's rows, in three passes: their levels, totals and errors."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -16,16 +16,16 @@ from rcstat.distributed.fitted import FittedRows
 from rcstat.distributed.partitions import empty_of, not_on_dask
 from rcstat.distributed.scoring import Scorer
 from rcstat.distributed.source import Block
-from rcstat.evaluation.grouping import BASELINE_RISK, QUARTILES, RISK_LEVELS, Grouping, variables
+from rcstat.evaluation.grouping import Grouping, by_risk, variables
 from rcstat.evaluation.subgroups import Level, subgroup_table
 from rcstat.exceptions import InputError
 from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.frames.frame import Frame
 from rcstat.inference.aipw import ArmSums, ScoreTotals
 from rcstat.inference.populations import Population, Thresholds
+from rcstat.inference.scales import BASELINE_RISK
 from rcstat.inference.strata import STRATUM_LEVERAGE, Stratum, has_ratio
 from rcstat.nuisance.values import Nuisances
-from rcstat.numerics.arrays import Floats
 
 Key = tuple[int, int, int]  # The places of an arm, a variable and a level.
 
@@ -82,7 +82,7 @@ def subgroups(fit: BaseFit, rows: FittedRows, by: Any, alpha: float, cuts: Any) 
         fit.study, Training(block.sample, block.selection, [], block.frame), by, cuts
     )
     groupings = [
-        _by_risk(rows.scorer.models(block.among_all)[0].means[0], points.get(name))
+        by_risk(rows.scorer.models(block.among_all)[0].means[0], points.get(name))
         if column is None
         else Grouping.of(name, column, points.get(name))
         for name, column in values.items()
@@ -111,14 +111,3 @@ def named_groups(data: Any, by: Any) -> list[str]:
         raise not_on_dask("Passing by as values", "make them a column, and pass its name")
     frame = Frame(empty_of(data))
     return [frame.resolve(name) for name in wanted if name != BASELINE_RISK or name in frame]
-
-
-def _by_risk(risk: Floats, points: Floats | None) -> Grouping:
-    """Cut the control's means, which a model of so many rows gives alike in every fold."""
-    if points is not None:
-        return replace(Grouping.of(BASELINE_RISK, pd.Series(risk), points), out_of_fold=True)
-    points, places = np.unique(np.quantile(risk, QUARTILES), return_index=True)
-    points = points + 1e-6 * np.abs(points)  # So that rounding cannot part equal means.
-    points, places = points[points < risk.max()], places[points < risk.max()]
-    levels = [RISK_LEVELS[place] for place in (*places, -1 if len(places) else 0)]
-    return Grouping(BASELINE_RISK, list(levels), np.searchsorted(points, risk), points, True)

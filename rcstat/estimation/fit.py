@@ -6,6 +6,7 @@ import numpy as np
 
 from rcstat.design.sample import Sample
 from rcstat.estimation import repeats
+from rcstat.estimation.averaging import Posterior
 from rcstat.estimation.index import IndexFit, LinkOptions, fit_link, unit
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.methods import METHODS, SplitFit
@@ -40,7 +41,10 @@ class LassoOptions:
 
 @dataclass(frozen=True)
 class FitOptions:
-    """Checked arguments of a fit. Any ready predictions in ``nuisance`` match the sample's rows."""
+    """Checked arguments of a fit. Any ready predictions in ``nuisance`` match the sample's rows.
+
+    ``shrunk_terms`` holds each term's columns, if the slopes are to be shrunk.
+    """
 
     method: str
     nuisance: Nuisance
@@ -49,6 +53,7 @@ class FitOptions:
     seed: int
     workers: Workers
     lasso: LassoOptions | None = None
+    shrunk_terms: list[Ints] | None = None
 
 
 @dataclass(frozen=True)
@@ -75,6 +80,8 @@ class Estimate:
         The range of the index in training.
     held_out
         What each training row was given. It is never saved.
+    posterior
+        If the slopes were shrunk. They are then its mean and covariance.
     """
 
     slopes: Slopes
@@ -87,6 +94,7 @@ class Estimate:
     noise: SeedNoise
     converged: bool
     held_out: HeldOut | None = None
+    posterior: Posterior | None = None
 
     def rows(self) -> HeldOut:
         """Return ``held_out``, where the training rows are at hand."""
@@ -139,7 +147,7 @@ def nuisance_models(sample: Sample, options: FitOptions) -> NuisanceModels:
 def lean_models(sample: Sample, options: FitOptions) -> Models:
     """As ``nuisance_models``. Learners that the fit will not need again are let go."""
     models = nuisance_models(sample, options)
-    if models.settled is None or options.method in _PUBLISHED:
+    if models.settled is None or is_published(options):
         return models
     seed = tuning_seed(options.seed)
     return ReadyModels(sample, models.settled, models.names, seed, models.workers)
@@ -219,9 +227,14 @@ def link_along(
     return IndexFit(raw / length, link, found.converged)
 
 
+def is_published(options: FitOptions) -> bool:
+    """Say whether the method is one of the paper's, whose fit is left as it comes."""
+    return options.method in _PUBLISHED
+
+
 def shrinks(options: FitOptions, link: Link) -> bool:
     """Say whether a fit's link has its rise shrunk."""
-    return options.method not in _PUBLISHED and (options.link.monotone or link.basis.size == 2)
+    return not is_published(options) and (options.link.monotone or link.basis.size == 2)
 
 
 def shrinkage(slopes: Slopes) -> float:
@@ -246,11 +259,7 @@ def _splits(models: Models, space: IndexSpace, options: FitOptions) -> list[Spli
         return options.workers.map(METHODS[options.method], tasks, "splits")
 
     splits = run(0, options.n_repeats or 1)
-    if (
-        options.n_repeats
-        or options.method in _PUBLISHED
-        or not _is_random(models, options, *splits)
-    ):
+    if options.n_repeats or is_published(options) or not _is_random(models, options, *splits):
         return splits
     most = repeats.most_repeats(len(models.sample), _by_folds(models, options))
     shared = splits[0].nuisances.seed_noise

@@ -34,7 +34,7 @@ def refit_without_folds(
         )
     order = np.concatenate(update.parts)
     space = space.take(order)
-    bare = replace(whole, held_out=None, n_repeats=1)
+    bare = replace(whole, held_out=None, posterior=None, n_repeats=1)
     tasks = [(update, space, ~fold[order], bare, options) for fold in folds]
     return options.workers.map(_on_rows, tasks, "held-out fits")
 

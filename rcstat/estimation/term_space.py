@@ -73,6 +73,15 @@ class TermSpace:
         weights[kept] = 0
         return Groups(np.r_[0, 1 + self.labels], np.r_[0, weights])
 
+    def coordinates(self, covariates: Floats, weights: Floats) -> Floats:
+        """Return the map (p, p) from slopes to coefficients here, given what was whitened."""
+        shares = weights / weights.sum()
+        found = np.zeros((covariates.shape[1],) * 2)
+        for places in self.terms:
+            own = covariates[:, places] - shares @ covariates[:, places]
+            found[np.ix_(places, places)] = (self.points[:, places].T * shares) @ own
+        return found
+
     def slopes(self, coefs: Floats) -> Floats:
         """Turn coefficients (..., p) of the whitened columns into slopes."""
         slopes = np.empty_like(coefs)

@@ -42,7 +42,7 @@ def diagnose(fit: Fit, alpha: float) -> dict[str, Any]:
         "agreement": _agreement(evaluator, fit.effect_model, findings),
         "calibration": calibration(evaluator, alpha, findings),
         "findings": findings,
-        "influence": influence(fit, alpha, findings),
+        "influence": influence(fit.unshrunk, alpha, findings),
     }
 
 

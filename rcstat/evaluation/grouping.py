@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rcstat.design.sample import Sample
 from rcstat.design.setup import Training
 from rcstat.design.study import Study
-from rcstat.estimation.fit import FitOptions
 from rcstat.exceptions import InputError, listed, warn
 from rcstat.fitted.fit import Fit
 from rcstat.frames.columns import (
@@ -26,17 +24,12 @@ from rcstat.frames.columns import (
 )
 from rcstat.frames.frame import one_per_row
 from rcstat.frames.labels import MISSING, find, lookalikes
+from rcstat.inference.scales import BASELINE_RISK
 from rcstat.language import TIDY_TEXT, Code, literal
-from rcstat.nuisance.arms import predict_all_rows
-from rcstat.nuisance.crossfit import NuisanceModels
-from rcstat.nuisance.folds import split
 from rcstat.numerics.arrays import Floats, Ints
-from rcstat.numerics.threads import one_thread
 
-BASELINE_RISK = "baseline_risk"
 QUARTILES = (0.25, 0.5, 0.75)
 RISK_LEVELS = ["Q1 (lowest)", "Q2", "Q3", "Q4 (highest)"]
-_RISK_FOLDS = 10
 _FEW_VALUES = 5
 MOST_LEVELS = 50
 
@@ -99,8 +92,13 @@ class Grouping:
 def by_imputation(fits: list[Fit], by: list[Any], cuts: Any) -> list[list[Grouping]]:
     """Return each variable's grouping in each fit, given its ``by``. All share the first's cuts."""
     first = groupings(fits[0], by[0], cuts)
-    cuts = {each.name: each.points for each in first if each.points is not None}
-    others = [groupings(fit, own, cuts) for fit, own in zip(fits[1:], by[1:], strict=True)]
+    _, given = variables(fits[0].study, fits[0].setup.rows("subgroups"), by[0], cuts)
+    shared = {
+        each.name: each.points for each in first if each.points is not None and not each.out_of_fold
+    }
+    others = [
+        groupings(fit, own, shared | given) for fit, own in zip(fits[1:], by[1:], strict=True)
+    ]
     found = [list(variable) for variable in zip(first, *others, strict=True)]
     for variable in found:
         if any(each.levels != variable[0].levels for each in variable):
@@ -115,7 +113,7 @@ def groupings(fit: Fit, by: Any, cuts: Any) -> list[Grouping]:
     """Read the user's columns, and cut those that are numbers."""
     columns, points = variables(fit.study, fit.setup.rows("subgroups"), by, cuts)
     return [
-        replace(_by_risk(fit, points.get(name)), out_of_fold=True)
+        by_risk(fit.held_out_risk.risk, points.get(name))
         if column is None
         else Grouping.of(name, column, points.get(name))
         for name, column in columns.items()
@@ -227,29 +225,12 @@ def _intervals(points: Floats) -> list[str]:
     return [f"<= {texts[0]}", *middles, f"> {texts[-1]}"]
 
 
-def _by_risk(fit: Fit, points: Floats | None) -> Grouping:
-    """Group rows by their mean under control, from models that saw none of their fold.
-
-    A fold's events lower the other folds' share of them, and so its own predictions. Quartiles are
-    taken within each fold, so that this cannot sort rows by their own outcomes.
-    """
-    sample = fit.setup.rows("subgroups").sample
-    options = fit.options
-    parts = split(sample, _RISK_FOLDS, np.random.default_rng([options.seed, 3]))
-    parts = [part for part in parts if len(part)]
-    with one_thread():
-        risk = _control_means(sample, options, parts)
+def by_risk(risk: Floats, points: Floats | None) -> Grouping:
+    """Group rows by an out-of-fold baseline risk: at some cuts, or else at its quartiles."""
     if points is not None:
-        return Grouping.of(BASELINE_RISK, pd.Series(risk), points)
-    codes = np.empty(len(sample), dtype=int)
-    for part in parts:
-        codes[part] = np.searchsorted(np.quantile(risk[part], QUARTILES), risk[part])
-    used, codes = np.unique(codes, return_inverse=True)
-    return Grouping(BASELINE_RISK, [RISK_LEVELS[k] for k in used], codes)
-
-
-def _control_means(sample: Sample, options: FitOptions, parts: list[Ints]) -> Floats:
-    """Several arms all take the first one's model, so that their groups are the same."""
-    contrast = sample.contrasts()[0]
-    models = NuisanceModels(contrast.pair(), options.nuisance, options.seed, options.workers)
-    return predict_all_rows(models, contrast, options.seed, parts).means[0]
+        return replace(Grouping.of(BASELINE_RISK, pd.Series(risk), points), out_of_fold=True)
+    points, places = np.unique(np.quantile(risk, QUARTILES), return_index=True)
+    points = points + 1e-6 * np.abs(points)  # So that rounding cannot part equal means.
+    points, places = points[points < risk.max()], places[points < risk.max()]
+    levels = [RISK_LEVELS[place] for place in (*places, -1 if len(places) else 0)]
+    return Grouping(BASELINE_RISK, list(levels), np.searchsorted(points, risk), points, True)

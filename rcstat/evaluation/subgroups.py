@@ -11,6 +11,7 @@ from rcstat.design.sample import Sample
 from rcstat.design.tally import Tally
 from rcstat.evaluation.grouping import Grouping, by_imputation
 from rcstat.evaluation.own_predictions import follows_predictions
+from rcstat.evaluation.shrunk_subgroups import with_shrunk_ratios
 from rcstat.exceptions import listed, warn
 from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.inference.aipw import ArmSums, ScoreTotals
@@ -152,7 +153,9 @@ def _table(
         keys += [(grouping.name, level) for level in grouping.levels]
     table = pd.DataFrame(rows, _index(keys), _COLUMNS)
     _warn_of_notes(table["note"])
-    return table
+    if fit.estimate.posterior is None:
+        return table
+    return with_shrunk_ratios(table, fit, groupings, circular, alpha)
 
 
 def _warn_of_notes(notes: pd.Series) -> None:

@@ -62,7 +62,7 @@ class ArmsFit(BaseFit):
 
     @property
     def _slopes(self) -> Slopes:
-        values = np.concatenate([fit.estimate.slopes.values for fit in self.contrasts])
+        values = np.concatenate([fit.unshrunk.estimate.slopes.values for fit in self.contrasts])
         return Slopes(values, self.slopes_covariance, converged=True)
 
     @property
@@ -137,12 +137,14 @@ class ArmsFit(BaseFit):
                 "data do not show that any arm's ratio differs between people, even if one arm's "
                 "own test does. Report the overall ratios, and judge any rule by its value. "
                 + BY_DIFFERENCE
+                + self.better_predictions
             )
         if not weak:
             return None
         return (
             f"The signal is weak for {listed(weak)}, so the data give little support to the "
             "ranking of people for such an arm. Its own summary says more."
+            + self.better_predictions
         )
 
     @cached_property

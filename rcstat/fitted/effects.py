@@ -11,6 +11,7 @@ from rcstat.fitted.fit import Fit
 from rcstat.formula.names import split_product, variables
 from rcstat.formula.terms import Coding
 from rcstat.inference.reference import Reference
+from rcstat.inference.shrinkage import credible_ends
 from rcstat.language import Code, literal, passed
 from rcstat.numerics.arrays import Bools, Floats
 
@@ -23,11 +24,15 @@ def effects(fit: Fit, alpha: float, per: Any, codings: Codings) -> pd.DataFrame:
     """Return each column's step, and the multiplier of the ratio for that step."""
     require_multipliers(fit)
     sizes = steps(fit, per, codings)
-    slopes = fit.coefficients
+    slopes = fit.unshrunk.coefficients
     errors = np.abs(sizes) * slopes["slopes_bse"]
     table = _exponentiated(sizes * slopes["slopes"], errors, fit.by_column, alpha)
     table.insert(0, "per", sizes)
-    return table
+    if fit.estimate.posterior is None:
+        return table
+    return _shrunk(table, fit, np.diag(sizes), alpha).assign(
+        inclusion=fit.coefficients["inclusion"]
+    )
 
 
 def require_multipliers(fit: Fit) -> None:
@@ -42,11 +47,21 @@ def require_multipliers(fit: Fit) -> None:
 
 def multipliers(fit: Fit, changes: Floats, alpha: float) -> pd.DataFrame:
     """Return the multiplier for each of some changes (k, p) in the columns, with its test."""
-    slopes = fit.estimate.slopes
+    slopes = fit.unshrunk.estimate.slopes
     moved = np.flatnonzero(changes.any(axis=0))
     own = changes[:, moved]
     errors = np.sqrt(((own @ slopes.covariance[np.ix_(moved, moved)]) * own).sum(axis=1))
-    return _exponentiated(changes @ slopes.values, errors, fit.reference.along(changes), alpha)
+    table = _exponentiated(changes @ slopes.values, errors, fit.reference.along(changes), alpha)
+    return _shrunk(table, fit, changes, alpha)
+
+
+def _shrunk(table: pd.DataFrame, fit: Fit, changes: Floats, alpha: float) -> pd.DataFrame:
+    """Put any posterior's estimates and intervals in place of the unshrunk ones."""
+    if (posterior := fit.estimate.posterior) is not None:
+        logs = changes @ fit.estimate.slopes.values
+        found = np.column_stack([logs, credible_ends(posterior.draws @ changes.T, logs, alpha)])
+        table[["multiplier", "ci_lower", "ci_upper"]] = np.exp(found.clip(max=_LARGEST_EXPONENT))
+    return table
 
 
 def _exponentiated(logs: Any, errors: Any, reference: Reference, alpha: float) -> pd.DataFrame:

@@ -23,8 +23,9 @@ from rcstat.inference.average import Average
 from rcstat.inference.direction import JointTest
 from rcstat.inference.effect_model import EffectModel
 from rcstat.inference.populations import TARGETS
+from rcstat.inference.prognosis import HeldOutRisk
 from rcstat.inference.reference import Reference
-from rcstat.language import FIT_REGULARIZED
+from rcstat.language import FIT_REGULARIZED, SHRINK
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats, Ints
 
@@ -143,6 +144,23 @@ class BaseFit(ABC):
         """The training rows of each evaluation fold."""
         return draw_folds(self.setup.rows("This").sample, self.contrasts[0].options)
 
+    @cached_property
+    def held_out_risk(self) -> HeldOutRisk:
+        """Each training row's baseline risk."""
+        return HeldOutRisk.of(self.setup.rows("The baseline risk").sample)
+
+    @property
+    def better_predictions(self) -> str:
+        """What a note on a weak signal ends with, where the fit can be shrunk."""
+        first = self.contrasts[0]
+        if (
+            first.members[0] is not first
+            or first.estimate.posterior
+            or not first.options.link.monotone
+        ):
+            return ""
+        return f" From so weak a signal, {SHRINK} predicts better."
+
     @property
     @abstractmethod
     def fold_models(self) -> list[list[EffectModel]]:
@@ -184,6 +202,11 @@ class Fit(BaseFit):
         """The fits to each imputation, if this pools some, and otherwise itself."""
         return [self]
 
+    @property
+    def unshrunk(self) -> "Fit":
+        """The fit whose slopes are tested."""
+        return self
+
     @cached_property
     def heterogeneity(self) -> JointTest:
         """The test that the ratio is the same for all."""
@@ -192,11 +215,12 @@ class Fit(BaseFit):
     def joint_test(self, places: list[int]) -> JointTest:
         """Test that the slopes of some columns are all zero."""
         rows = np.eye(len(self.estimate.direction))[places]
-        return direction.joint_test(self.estimate.slopes, rows, np.zeros(len(rows)), self.reference)
+        slopes = self.unshrunk.estimate.slopes
+        return direction.joint_test(slopes, rows, np.zeros(len(rows)), self.reference)
 
     def testable(self, matrix: Floats, constants: Floats) -> Slopes:
         """Return the slopes by which to test ``R beta = q``."""
-        return self.estimate.slopes
+        return self.unshrunk.estimate.slopes
 
     def notable(self, alpha: float) -> dict[str, list[int]]:
         """Return the terms that a table shows, each with its columns."""
@@ -256,7 +280,9 @@ class Fit(BaseFit):
         if self.record.misfit is not None:
             return self.record.misfit
         sample = self.setup.rows("test_misfit", _OLD_FILE).sample
-        return MisfitTest.of(sample.pair(), self.estimate, self.study.terms, self.options.seed)
+        return MisfitTest.of(
+            sample.pair(), self.unshrunk.estimate, self.study.terms, self.options.seed
+        )
 
     @cached_property
     def scales(self) -> ColumnScales:
@@ -289,6 +315,7 @@ class Fit(BaseFit):
         lasso = ""
         if df >= _MANY and not self.record.n_others:
             lasso = f" If only a few of so many columns matter, {FIT_REGULARIZED} may find them."
+        remedies = self.better_predictions + lasso
         if pvalue >= SIGNIFICANCE and self.missed:
             return (
                 f"The test of heterogeneity does not reject (p = {pvalue:.2f}), so this ranking is "
@@ -298,14 +325,15 @@ class Fit(BaseFit):
             return (
                 f"The test of heterogeneity does not reject (p = {pvalue:.2f}), so the direction "
                 "and the ranking by the ratio are not supported by these data. The signal is too "
-                f"weak to read the coefficients: report the overall ratio. {BY_DIFFERENCE}{lasso}"
+                f"weak to read the coefficients: report the overall ratio. {BY_DIFFERENCE}"
+                + remedies
             )
         if direction.is_weak(statistic, df):
             return (
                 f"The signal is weak for {df} columns (chi-squared {statistic:.1f}). The p-values "
                 "and the multipliers hold. But the ranking is rough, and the index's coefficients "
                 "are pulled toward zero, with only approximate intervals. Use more rows or fewer "
-                "terms." + lasso
+                "terms." + remedies
             )
         return None
 

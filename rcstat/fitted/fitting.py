@@ -16,6 +16,7 @@ from rcstat.estimation.fit import (
     Estimate,
     FitOptions,
     fit_with,
+    is_published,
     lean_models,
     nuisance_models,
     tuning_seed,
@@ -28,6 +29,7 @@ from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.options import FitArguments
 from rcstat.inference.average import Average
 from rcstat.inference.effect_model import EffectModel
+from rcstat.inference.level import adding_up
 from rcstat.inference.reference import Reference
 from rcstat.language import NUISANCE
 from rcstat.nuisance.arms import ContrastMeans, bounds_of_arms, of_all_arms, predict_all_rows
@@ -140,6 +142,8 @@ def _contrast(
     sample = setup.rows("fit").sample
     terms = setup.study.terms
     misfit = MisfitTest.of(sample.pair(), estimate, terms, options.seed)
+    if not is_published(options):
+        estimate = adding_up(estimate, sample, nuisances, record.averages["all"])
     model = EffectModel(estimate, Reference.of(sample), sample)
     result = Fit(setup, options, model, replace(record, misfit=misfit), row_nuisances=nuisances)
     result.warn_of_overlap()

@@ -103,6 +103,8 @@ def _require_alike(fits: list[Fit]) -> None:
             "Each imputation's lasso selects other columns, so they cannot be pooled: use "
             f"{FIT_REGULARIZED} with {INDICATOR}."
         )
+    if any(each.estimate.posterior for each in fits):
+        raise InputError("Shrunken fits cannot be pooled by Rubin's rules: pool the unshrunk ones.")
     if not all(each.options.link.monotone for each in fits):
         raise InputError(
             "A free link leaves the slopes' signs open, so they cannot be pooled: fit without "

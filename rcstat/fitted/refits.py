@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.estimation.fit import Estimate, FitOptions, HeldOut, fit
+from rcstat.estimation.fit import Estimate, FitOptions, HeldOut, fit, is_published
 from rcstat.estimation.held_out import refit_without_folds
 from rcstat.estimation.lasso_fit import fit_lasso
+from rcstat.inference.average import Average
 from rcstat.inference.band import Band
 from rcstat.inference.effect_model import EffectModel
+from rcstat.inference.level import adding_up
+from rcstat.inference.prognosis import Prognosis
 from rcstat.inference.reference import Reference
+from rcstat.inference.shrinkage import shrunk
 from rcstat.inference.sparse_model import SparseEffectModel
 from rcstat.inference.total import TotalMean
 from rcstat.nuisance.folds import N_FOLDS, is_large, k_fold_splits, split
@@ -41,6 +45,11 @@ def refit_each(
     paired = sample.paired
     folds = [np.isin(paired, part, kind="table") for part in parts]
     estimates = refit_without_folds(pair, folds, whole.estimate, options)
+    if (terms := options.shrunk_terms) is not None:
+        prognosis = Prognosis.of(pair, whole.estimate.rows().nuisances.arm_probabilities)
+        for place, (estimate, fold) in enumerate(zip(estimates, folds, strict=True)):
+            rows, own = _FoldParent(whole, pair, fold, estimate).training
+            estimates[place] = replace(shrunk(rows, own, terms, prognosis), held_out=None)
     return [
         EffectModel(estimate, whole.reference, parent=_FoldParent(whole, pair, fold, estimate))
         for estimate, fold in zip(estimates, folds, strict=True)
@@ -66,12 +75,17 @@ class _FoldParent:
         return self.whole.total_mean
 
     @property
-    def band(self) -> Band:
+    def training(self) -> tuple[Sample, Estimate]:
+        """The other rows, and the estimate with their nuisances."""
         rows = np.flatnonzero(~self.fold)
         every = self.whole.estimate.rows()
         own = HeldOut(every.nuisances.take(rows), every.weights[rows])
+        return self.pair.take(rows), replace(self.estimate, held_out=own)
+
+    @property
+    def band(self) -> Band:
         with one_thread():
-            return Band.of(self.pair.take(rows), replace(self.estimate, held_out=own))
+            return Band.of(*self.training)
 
 
 def refit(sample: Sample, rows: Ints, options: FitOptions) -> EffectModel:
@@ -82,4 +96,10 @@ def refit(sample: Sample, rows: Ints, options: FitOptions) -> EffectModel:
     if options.lasso is not None:
         estimate, _ = fit_lasso(part, options)
         return SparseEffectModel.of(estimate, part)
-    return EffectModel(fit(part, options), Reference.of(part), part)
+    estimate = fit(part, options)
+    if options.shrunk_terms is not None:
+        estimate = shrunk(part, estimate, options.shrunk_terms)
+    if options.shrunk_terms is not None or not is_published(options):
+        nuisances = estimate.rows().nuisances
+        estimate = adding_up(estimate, part, nuisances, Average.of(part, nuisances))
+    return EffectModel(estimate, Reference.of(part), part)

@@ -12,7 +12,7 @@ from rcstat.estimation.sandwich import sandwich
 from rcstat.estimation.space import IndexSpace
 from rcstat.estimation.spline import MOST_BENDS, Basis, Link
 from rcstat.numerics.arrays import Floats, blocks, diagonal, tangent_basis, weighted_covariance
-from rcstat.numerics.blocked import quadratic_forms
+from rcstat.numerics.blocked import quadratic_forms, score_products
 from rcstat.numerics.newton import minimise
 
 # A band that was smoothed as much as the fit would share its bias, and miss where the link turns.
@@ -58,10 +58,40 @@ class Band:
         )
         band, penalty = cls.unfitted(space, loss.information, estimate, len(sample))
         design = band.design(sample.covariates)
+        if estimate.posterior is not None:
+            return band.about_posterior(loss, design, penalty, sample.covariates, estimate)
         coefs = minimise(loss, design, penalty, band.coefs).coefs
         return replace(
             band, coefs=coefs, covariance=sandwich(loss, design, coefs, penalty, penalty)
         )
+
+    def about_posterior(
+        self, loss: Loss, design: Floats, penalty: Floats, covariates: Floats, estimate: Estimate
+    ) -> "Band":
+        """Take the slopes from their posterior, and fit only the level and the bends about them."""
+        assert estimate.posterior is not None
+        assert estimate.posterior.errors is not None
+        wide = replace(estimate.slopes, covariance=estimate.posterior.errors)
+        slopes = wide.mapped(np.linalg.inv(self.rotation))
+        given = np.arange(1, 1 + len(slopes.values))
+        free = np.delete(np.arange(len(penalty)), given)
+        # The free columns take up what they can of the others, which makes the two independent.
+        own, prior = design[:, free], penalty[np.ix_(free, free)]
+        weighted = own.T * loss.information
+        uptake = np.linalg.solve(weighted @ own + prior, weighted @ design[:, given])
+        loadings = np.eye(len(penalty))[:, given]
+        loadings[free] = -uptake
+        # The loss is taken as quadratic at the predictions.
+        fitted = estimate.log_ratio(covariates)
+        rest = fitted - design[:, given] @ slopes.values
+        residual = loss.exact(fitted).residual
+        bread = np.linalg.inv(weighted @ own + prior)
+        coefs = np.zeros(len(penalty))
+        coefs[given], coefs[free] = slopes.values, bread @ (weighted @ rest + residual @ own)
+        covariance = loadings @ slopes.covariance @ loadings.T
+        meat = score_products(own, residual, loss.groups)
+        covariance[np.ix_(free, free)] += bread @ (meat + prior) @ bread
+        return replace(self, coefs=coefs, covariance=covariance)
 
     @classmethod
     def unfitted(

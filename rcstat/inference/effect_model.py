@@ -9,11 +9,13 @@ from scipy.special import expit, logit
 
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import Estimate, HeldOut
-from rcstat.exceptions import WeakSignalWarning, warn
+from rcstat.exceptions import InputError, WeakSignalWarning, warn
 from rcstat.inference.band import Band
 from rcstat.inference.direction import direction_covariance, intervals, is_weak
+from rcstat.inference.mean_model import MeanModel
+from rcstat.inference.prognosis import Prognosis
 from rcstat.inference.reference import Reference
-from rcstat.inference.scales import ARM_SIGNS, relative_scale
+from rcstat.inference.scales import ARM_SIGNS, BASELINE_RISK, relative_scale
 from rcstat.inference.total import TotalMean
 from rcstat.numerics.arrays import Floats
 from rcstat.numerics.blocked import quadratic_forms
@@ -34,7 +36,7 @@ class Predictor(Protocol):
 
 @dataclass(frozen=True)
 class SharedMean:
-    """The one model of the mean that several arms' ``estimates`` use, fitted when first needed.
+    """The models of the mean that several arms' ``estimates`` share, fitted when first needed.
 
     ``propensities`` (K, n) are each arm's share of the time at risk.
     """
@@ -45,18 +47,22 @@ class SharedMean:
 
     @cached_property
     def model(self) -> TotalMean:
-        """The model."""
+        """That of the control's mean, given their ratios."""
         sample = self.sample
         log_ratios = np.zeros(len(sample))
         for rows, estimate in zip(sample.received[1:], self.estimates, strict=True):
             log_ratios[rows] = estimate.log_ratio(sample.covariates[rows])
-        propensities = (self.propensities * sample.received).sum(axis=0)
         with one_thread():
-            return TotalMean.of_arms(sample, propensities, log_ratios)
+            return TotalMean.of_arms(sample, self.propensities, log_ratios)
+
+    @cached_property
+    def risk_model(self) -> MeanModel:
+        """That of the baseline risk."""
+        return Prognosis.of(self.sample, self.propensities).model
 
 
 class EffectModel:
-    """An estimate, with the two further models that intervals and differences need.
+    """An estimate, with the further models that intervals, differences and baseline risks need.
 
     Those are fitted on ``sample`` when first used. A saved model brings them ready. Several arms
     have one model of the mean, which is ``shared``. A ``parent`` gives its model of the mean, and
@@ -79,12 +85,18 @@ class EffectModel:
 
     @classmethod
     def ready(
-        cls, estimate: Estimate, reference: Reference, band: Band, total_mean: TotalMean
+        cls,
+        estimate: Estimate,
+        reference: Reference,
+        band: Band,
+        total_mean: TotalMean,
+        risk_model: MeanModel | None,
     ) -> "EffectModel":
         """Return one whose further models were fitted before."""
         effect_model = cls(estimate, reference)
         effect_model.band = band
         effect_model.total_mean = total_mean
+        effect_model.risk_model = risk_model
         return effect_model
 
     def sharing(self, shared: SharedMean) -> "EffectModel":
@@ -103,12 +115,15 @@ class EffectModel:
         bare = EffectModel(replace(self.estimate, held_out=None), self.reference)
         if which in ("difference", *ARM_SIGNS):
             bare.total_mean = self.total_mean
+        if which == BASELINE_RISK:
+            bare.risk_model = self.risk_model
         return bare
 
     def with_held_out(self, held_out: HeldOut) -> "EffectModel":
         """Return a copy of a saved one that knows its training rows' nuisances again."""
         estimate = replace(self.estimate, held_out=held_out)
-        return EffectModel.ready(estimate, self.reference, self.band, self.total_mean)
+        further = (self.band, self.total_mean, self.risk_model)
+        return EffectModel.ready(estimate, self.reference, *further)
 
     @cached_property
     def band(self) -> Band:
@@ -129,7 +144,34 @@ class EffectModel:
             return replace(self._shared.model, treated_share=treated / (control + treated))
         with one_thread():
             log_ratio = self.estimate.log_ratio(self._sample.covariates)
-            return TotalMean.of(self._sample, self.estimate.rows().nuisances, log_ratio)
+            return TotalMean.of(self._sample, self._propensities, log_ratio)
+
+    @cached_property
+    def risk_model(self) -> MeanModel | None:
+        """The model of the baseline risk. Files before version 4 have none."""
+        if self._parent is not None:
+            return self._parent.risk_model
+        assert self._sample is not None
+        if self._shared is not None:
+            return self._shared.risk_model
+        return Prognosis.of(self._sample, self._propensities).model
+
+    @property
+    def _propensities(self) -> Floats:
+        return self.estimate.rows().nuisances.arm_probabilities
+
+    def mean_columns(self, covariates: Floats) -> Floats:
+        """Return those that the models of means read."""
+        return covariates
+
+    def baseline_risk(self, covariates: Floats) -> Floats:
+        """Return each row's prognostic score (m,)."""
+        if self.risk_model is None:
+            raise InputError(
+                "This file's release did not store the baseline risk. Fit and save the model "
+                "again, or use which='control'."
+            )
+        return self.risk_model(self.mean_columns(covariates))
 
     def log_ratio(self, covariates: Floats) -> Floats:
         """Return each row's theta (m,)."""
@@ -141,11 +183,11 @@ class EffectModel:
 
     def total(self, covariates: Floats, log_ratio: Floats) -> Floats:
         """Return each row's S (m,)."""
-        return self.total_mean(covariates, log_ratio)
+        return self.total_mean(self.mean_columns(covariates), log_ratio)
 
     def total_errors(self, covariates: Floats) -> Floats:
         """Return the standard errors of its logarithm."""
-        return self.total_mean.relative_errors(covariates)
+        return self.total_mean.model.relative_errors(covariates)
 
     def index_errors(self, covariates: Floats) -> Floats:
         """Return the standard errors of the index."""
@@ -156,6 +198,8 @@ class EffectModel:
         """Return each row's prediction (m,)."""
         if which == "index":
             return self.estimate.index(covariates)
+        if which == BASELINE_RISK:
+            return self.baseline_risk(covariates)
         log_ratio = self.log_ratio(covariates)
         if which == "difference":
             return self.total(covariates, log_ratio) * np.tanh(log_ratio / 2)
@@ -184,6 +228,8 @@ class EffectModel:
     def intervals(self, covariates: Floats, which: Any, alpha: float) -> dict[str, Floats]:
         """Return each row's ``predicted``, ``se``, ``ci_lower`` and ``ci_upper``."""
         z = self.reference.critical(alpha)
+        if which == BASELINE_RISK:
+            raise InputError("The baseline risk is a score, with no interval: use which='control'.")
         if which in tuple(ARM_SIGNS):
             return self._arm_intervals(covariates, which, z)
         if which == "index":

@@ -44,6 +44,8 @@ def constraints(hypothesis: Any, names: list[str]) -> tuple[Floats, Floats]:
 class WaldTest(ContrastResults):
     """A joint test, with ``statistic``, ``df`` and ``pvalue``."""
 
+    _name = "Wald test"
+
     def __init__(self, statistic: float, df: int, pvalue: float) -> None:
         super().__init__(statistic=statistic, df_denom=df, distribution="chi2", dist_args=(df,))
         self.df = self.df_num = df
@@ -51,10 +53,25 @@ class WaldTest(ContrastResults):
 
     def summary(self, *_: Any, **__: Any) -> str:
         """Return the test on one line."""
-        return f"<Wald test: chi2={self.statistic:.4g}, df={self.df}, p-value={self.pvalue:.4g}>"
+        return f"<{self._name}: chi2={self.statistic:.4g}, df={self.df}, p-value={self.pvalue:.4g}>"
 
     def __repr__(self) -> str:
         return self.summary()
+
+
+class AdaptiveTest(WaldTest):
+    """Its ``statistic`` is the chi-squared, on one degree of freedom, that has its ``pvalue``."""
+
+    _name = "Adaptive test"
+
+
+class RiskTest(WaldTest):
+    """The test of a trend along the baseline risk, with that score's ``discrimination``."""
+
+    def __init__(self, statistic: float, df: int, pvalue: float, discrimination: float) -> None:
+        super().__init__(statistic, df, pvalue)
+        self.discrimination = discrimination
+        self._name = f"Test along baseline risk (C statistic {discrimination:.3f})"
 
 
 class TTest(ContrastResults):

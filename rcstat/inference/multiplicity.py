@@ -19,8 +19,7 @@ def q_values(pvalues: Floats) -> Floats:
 def any_term(estimates: list[Decorrelated], terms: list[Ints], reference: Reference) -> JointTest:
     """Test that all slopes are zero, by Simes's rule over each term's test in each estimate.
 
-    One strong term is enough, however many are idle. The statistic is the chi-squared, on one
-    degree of freedom, that has the same p-value.
+    One strong term is enough, however many are idle.
     """
     pvalues = [
         reference.joint(each.statistic(places), len(places))
@@ -28,4 +27,18 @@ def any_term(estimates: list[Decorrelated], terms: list[Ints], reference: Refere
         for places in terms
     ]
     pvalue = float((np.sort(pvalues) * len(pvalues) / np.arange(1, len(pvalues) + 1)).min())
+    return as_chi_squared(pvalue)
+
+
+def cauchy_combination(pvalues: list[float]) -> JointTest:
+    """Join dependent tests of one hypothesis, by the mean of their Cauchy quantiles (Liu and Xie).
+
+    One p-value near 1 would cancel any other, so they are held under it.
+    """
+    mean = np.mean(1 / np.tan(np.pi * np.clip(pvalues, 1e-300, 0.99)))
+    return as_chi_squared(float(np.arctan2(1, mean) / np.pi))
+
+
+def as_chi_squared(pvalue: float) -> JointTest:
+    """Report a p-value with the chi-squared, on one degree of freedom, that would give it."""
     return JointTest(float(chdtri(1, max(pvalue, 1e-300))), 1, pvalue)

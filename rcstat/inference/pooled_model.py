@@ -54,6 +54,7 @@ class PooledEffectModel(EffectModel):
                     each.reference,
                     each.band,
                     each.total_mean,
+                    each.risk_model,
                 )
                 for each in self.members
             ]
@@ -88,6 +89,9 @@ class PooledEffectModel(EffectModel):
     def total(self, covariates: Floats, log_ratio: Floats) -> Floats:
         totals = [each.total(rows, log_ratio) for each, rows in self._each(covariates)]
         return np.mean(totals, axis=0)
+
+    def baseline_risk(self, covariates: Floats) -> Floats:
+        return np.mean([each.baseline_risk(rows) for each, rows in self._each(covariates)], axis=0)
 
     def total_errors(self, covariates: Floats) -> Floats:
         pairs = self._each(covariates)

@@ -19,13 +19,14 @@ _SCALES: dict[str, Scale] = {
     "normalized": lambda theta: np.tanh(theta / 2),
 }
 ARM_SIGNS = {"control": -1.0, "treated": 1.0}
+BASELINE_RISK = "baseline_risk"
 
 
 def scale_name(which: Any) -> str:
     """Check the ``which`` of a prediction, and return what to call the result."""
     if callable(which):
         return "contrast"
-    require_choice("which", which, (*_SCALES, "index", "difference", *ARM_SIGNS))
+    require_choice("which", which, (*_SCALES, "index", "difference", *ARM_SIGNS, BASELINE_RISK))
     return which
 
 

@@ -12,8 +12,11 @@ from rcstat.estimation.spline import Link
 from rcstat.exceptions import InputError
 from rcstat.inference.average import Average
 from rcstat.inference.effect_model import N_TYPICAL, EffectModel
+from rcstat.inference.level import adding_up
+from rcstat.inference.mean_model import MeanModel
+from rcstat.inference.prognosis import Prognosis
 from rcstat.inference.reference import Reference
-from rcstat.inference.scales import ARM_SIGNS
+from rcstat.inference.scales import ARM_SIGNS, BASELINE_RISK
 from rcstat.inference.total import TotalMean
 from rcstat.nuisance.sparse import strong_columns
 from rcstat.numerics.arrays import Floats, Ints
@@ -21,32 +24,42 @@ from rcstat.numerics.threads import one_thread
 
 
 class SparseEffectModel(EffectModel):
-    """It gives no intervals. Its model of S reads only the columns in ``total_columns``."""
+    """It gives no intervals. Its models of means read only the columns in ``total_columns``."""
 
     @classmethod
     def of(cls, estimate: Estimate, sample: Sample) -> "SparseEffectModel":
         """Where nothing was selected, everyone gets the overall ratio."""
-        if not estimate.direction.any():
-            overall = Average.of(sample, estimate.rows().nuisances).log_ratio
-            estimate = replace(estimate, link=Link.line(overall, 0.0))
+        nuisances = estimate.rows().nuisances
+        overall = Average.of(sample, nuisances)
+        if estimate.direction.any():
+            estimate = adding_up(estimate, sample, nuisances, overall)
+        else:
+            estimate = replace(estimate, link=Link.line(overall.log_ratio, 0.0))
         return cls(estimate, Reference.of(sample), sample)
 
     @classmethod
     def saved(
-        cls, estimate: Estimate, reference: Reference, columns: Ints, total_mean: TotalMean
+        cls,
+        estimate: Estimate,
+        reference: Reference,
+        columns: Ints,
+        total_mean: TotalMean,
+        risk_model: MeanModel | None,
     ) -> "SparseEffectModel":
         """Return one whose model of S was fitted before."""
         effect_model = cls(estimate, reference)
         effect_model.total_columns = columns
         effect_model.total_mean = total_mean
+        effect_model.risk_model = risk_model
         return effect_model
 
     def _with(self, held_out: HeldOut | None) -> "SparseEffectModel":
         estimate = replace(self.estimate, held_out=held_out)
-        return self.saved(estimate, self.reference, self.total_columns, self.total_mean)
+        further = (self.total_columns, self.total_mean, self.risk_model)
+        return self.saved(estimate, self.reference, *further)
 
     def without_rows(self, which: Any) -> EffectModel:
-        if which in ("difference", *ARM_SIGNS):
+        if which in ("difference", *ARM_SIGNS, BASELINE_RISK):
             return self._with(None)
         return super().without_rows(which)
 
@@ -65,22 +78,27 @@ class SparseEffectModel(EffectModel):
             )
         return np.union1d(strong, np.flatnonzero(self.estimate.direction))
 
-    @cached_property
-    def total_mean(self) -> TotalMean:
-        """The model of S. The columns that it leaves out are balanced, as confounders are."""
+    @property
+    def _narrow(self) -> Sample:
+        """The rows, in which the columns that are left out are balanced, as confounders are."""
         sample = self._sample
         assert sample is not None
-        narrow = replace(
-            sample,
-            covariates=sample.covariates[:, self.total_columns],
-            confounders=sample.adjusters,
-        )
-        with one_thread():
-            log_ratio = self.log_ratio(sample.covariates)
-            return TotalMean.of(narrow, self.estimate.rows().nuisances, log_ratio)
+        narrow = self.mean_columns(sample.covariates)
+        return replace(sample, covariates=narrow, confounders=sample.adjusters)
 
-    def total(self, covariates: Floats, log_ratio: Floats) -> Floats:
-        return self.total_mean(covariates[:, self.total_columns], log_ratio)
+    @cached_property
+    def total_mean(self) -> TotalMean:
+        assert self._sample is not None
+        with one_thread():
+            log_ratio = self.log_ratio(self._sample.covariates)
+            return TotalMean.of(self._narrow, self._propensities, log_ratio)
+
+    @cached_property
+    def risk_model(self) -> MeanModel | None:
+        return Prognosis.of(self._narrow, self._propensities).model
+
+    def mean_columns(self, covariates: Floats) -> Floats:
+        return covariates[:, self.total_columns]
 
     def along_index(self, alpha: float) -> tuple[Floats, dict[str, Floats]]:
         if not self.estimate.direction.any():

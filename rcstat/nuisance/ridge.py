@@ -104,6 +104,7 @@ def tune(
     target: Floats,
     weights: Floats,
     groups: Ints | None,
+    tuning: Tuning | None = None,
 ) -> Ridge:
     """Give each block of columns the penalty that its coefficients' size calls for.
 
@@ -115,7 +116,7 @@ def tune(
     """
     design = terms if isinstance(terms, Multiples) else Multiples.plain(terms)
     loss = partial(family.loss, target, weights)
-    tuning = Tuning(blocks)
+    tuning = tuning or Tuning(blocks)
     coefs: Floats = np.zeros(len(blocks))
     coefs[0] = family.link(max(weighted_mean(target, weights), 1e-6))
 

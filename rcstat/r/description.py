@@ -8,7 +8,7 @@ from rcstat.reporting import broom
 from rcstat.results.arms import RCArmsResults
 from rcstat.results.base import fit_of
 from rcstat.results.regularized import RCRegularizedResults
-from rcstat.results.results import RCResults
+from rcstat.results.results import RCResults, RCShrunkResults
 
 
 def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain:
@@ -24,6 +24,8 @@ def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain
         own = {"alpha": results.alpha}
     else:
         own = {"vcov": fit.covariance.to_numpy()}
+    if isinstance(results, RCShrunkResults):
+        own["inclusion"] = results.inclusion.to_dict()
     return {
         "formula": fit.setup.formula,
         "table": table,

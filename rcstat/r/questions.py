@@ -11,9 +11,11 @@ from rcstat.evaluation.value import value_by_spend
 from rcstat.exceptions import InputError
 from rcstat.fitted.misfit import in_formula
 from rcstat.fitted.sparse import SparseFit
+from rcstat.inference.scales import BASELINE_RISK
 from rcstat.r import reports
 from rcstat.r.reading import Plain
 from rcstat.reporting import broom
+from rcstat.reporting.risk import RiskFigure
 from rcstat.reporting.style import survival_label
 from rcstat.results.arms import RCArmsResults
 from rcstat.results.base import BaseResults, fit_of
@@ -26,6 +28,17 @@ def _indexed(table: pd.DataFrame) -> pd.DataFrame:
 
 def _wald(test: Any) -> pd.DataFrame:
     return pd.DataFrame({"statistic": [test.statistic], "df": test.df, "p.value": test.pvalue})
+
+
+def _heterogeneity(results: Any, method: Any) -> pd.DataFrame:
+    test = results.test_heterogeneity(method)
+    table = _wald(test)
+    return table.assign(discrimination=test.discrimination) if method == BASELINE_RISK else table
+
+
+def _risk(results: RCResults, alpha: float) -> Plain:
+    figure = RiskFigure.of(fit_of(results), alpha)
+    return vars(figure) | {"curve": _indexed(figure.curve)}
 
 
 def _hypothesis(hypothesis: Any, rhs: Any) -> Any:
@@ -110,6 +123,7 @@ QUESTIONS: dict[type, dict[str, Callable[..., Any]]] = {
         "value": lambda fit, **given: _indexed(fit.value(**given)),
         "spending": _spending,
         "diagnostics": _diagnostics,
+        "test_heterogeneity": _heterogeneity,
     },
     RCResults: {
         "effects_forest": reports.effects_forest,
@@ -127,6 +141,7 @@ QUESTIONS: dict[type, dict[str, Callable[..., Any]]] = {
         "test_ranking": lambda fit, **given: fit.test_ranking(**given).to_frame().T,
         "link": _link,
         "path": _path,
+        "risk": _risk,
         "survival": _survival,
         "survival_label": lambda fit: survival_label(fit_of(fit).study),
         "horizons": lambda fit, **given: _indexed(ratio_by_horizon(fit_of(fit), **given)),

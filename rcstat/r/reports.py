@@ -1,5 +1,6 @@
 """Tables and forests for R. R coded its own factors, so it sends their ``codings``."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from rcstat.r import reading
 from rcstat.r.reading import Plain
 from rcstat.reporting import broom, forests
 from rcstat.reporting.forests import Forest
+from rcstat.reporting.line import Line
 from rcstat.reporting.style import Style
 from rcstat.reporting.table import Report, Table
 from rcstat.results.base import BaseResults, fit_of, layout_of
@@ -125,13 +127,18 @@ def subgroups_forest(
     return _plain(forests.subgroups_forest(fit_of(results), table, style, holm))
 
 
-def _plain(forest: Forest) -> Plain:
+def _frame(lines: Sequence[Line]) -> pd.DataFrame:
     rows = [
         (line.label, line.depth, line.estimate or np.nan, *(line.ends or (np.nan, np.nan)))
-        for line in forest.lines
+        for line in lines
     ]
+    return pd.DataFrame(rows, columns=["label", "depth", "estimate", "ci_lower", "ci_upper"])
+
+
+def _plain(forest: Forest) -> Plain:
     return {
-        "lines": pd.DataFrame(rows, columns=["label", "depth", "estimate", "ci_lower", "ci_upper"]),
+        "lines": _frame(forest.lines),
+        "beside": _frame(forest.beside) if forest.beside else None,
         "columns": pd.DataFrame(forest.columns, dtype=object),
         "limits": forest.limits,
         "axis_label": forest.axis_label,

@@ -20,6 +20,7 @@ from rcstat.fitted.fit import Fit
 from rcstat.fitted.fitting_sparse import make_sparse_fit
 from rcstat.fitted.options import FitArguments
 from rcstat.fitted.pooled import PooledFit
+from rcstat.fitted.shrunk import shrink
 from rcstat.language import speaking_r
 from rcstat.model import fit_setup, results_of
 from rcstat.r import reading, wire
@@ -85,7 +86,8 @@ def _fitted(training: Plain, **changes: Any) -> Fit | ArmsFit:
     arguments = FitArguments(**options | changes)
     if lasso := training.get("lasso"):
         return make_sparse_fit(setup, arguments, lasso["alpha"], lasso["keep"])
-    return fit_setup(setup, arguments)
+    fit = fit_setup(setup, arguments)
+    return shrink(fit) if training.get("shrunk") else fit
 
 
 def _found(saved: bytes, training: Plain | None, arm: Any) -> Any:
@@ -155,6 +157,10 @@ def _pool(members: list[Plain], codings: Plain | None) -> Plain:
     return _describe(pooled, codings)
 
 
+def _shrink(saved: bytes, training: Plain | None, arm: Any, codings: Plain | None) -> Plain:
+    return _describe(shrink(_found(saved, training, arm)), codings)
+
+
 def _ask(
     saved: bytes, training: Plain | None, question: str, arguments: Plain, arm: Any = None
 ) -> Any:
@@ -170,6 +176,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "fit": lambda training: _describe(_fitted(training), training.get("codings")),
     "load": lambda path: _describe(files.open_path(path, {})),
     "pool": _pool,
+    "shrink": _shrink,
     "save": _save,
     "ask": _ask,
     "randhie": load_randhie,

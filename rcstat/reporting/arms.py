@@ -12,6 +12,7 @@ from rcstat.reporting import notes
 from rcstat.reporting.line import INDENT, Line
 from rcstat.reporting.ratios import hypothesis_lines, mean_lines, overall_line
 from rcstat.reporting.section import Rows, Section
+from rcstat.reporting.shrunk import probability_rows
 from rcstat.reporting.side_by_side import coefficient_rows, line_rows, multiplier_rows
 from rcstat.reporting.style import Style
 from rcstat.reporting.summary import FitLayout, Layout, joint_text
@@ -35,11 +36,17 @@ class ArmsLayout(Layout):
     def ratio_sections(self) -> list[Section]:
         fit, style = self.fit, self.style
         means = [line.row(style)[:-1] for line in mean_lines(fit.contrasts, style)]
+
+        def probabilities(fits: list[Fit]) -> Rows:
+            return [_header("Probability", fits), *probability_rows(fits, style)]
+
+        is_shrunk = fit.contrasts[0].estimate.posterior is not None
         return [
             Section("means", [["", "Estimate", f"{percent(style.alpha)} CI"], *means]),
             *self._abreast("ratios", self._against_control),
             Section("comparisons", _comparisons(fit, style)),
             Section.labelled("joint tests", _joint_tests(fit, style)),
+            *(self._abreast("models", probabilities) if is_shrunk else []),
         ]
 
     def ratios(self) -> Rows:

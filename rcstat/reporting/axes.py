@@ -29,11 +29,11 @@ def new_axes(ax: Axes | None, height: float = 4.2, width: float = 6.8) -> Axes:
     return ax
 
 
-def panel_under(ax: Axes) -> Axes:
-    """Give the lowest third of some axes' place to new ones, which share their x axis."""
+def panel_under(ax: Axes, share: float = 1 / 3) -> Axes:
+    """Give the lowest ``share`` of some axes' place to new ones, which share their x axis."""
     left, bottom, right, top = ax.get_position().extents
     place = ax.get_subplotspec() or GridSpec(1, 1, None, left, bottom, right, top)[0]
-    rows = place.subgridspec(2, 1, height_ratios=(2, 1))
+    rows = place.subgridspec(2, 1, height_ratios=(1 - share, share))
     ax.set_subplotspec(rows[0])
     return new_axes(ax.figure.add_subplot(rows[1], sharex=ax))
 

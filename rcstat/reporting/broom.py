@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rcstat.exceptions import InputError, require_choice
@@ -33,7 +34,7 @@ def tidy(
         ratios = effects(fit, alpha, per, codings or fit.study.terms.codings)
         table["estimate"] = ratios["multiplier"]
         table["std.error"] = found["slopes_bse"] * ratios["per"].abs()
-        table["statistic"] = found["slopes"] * ratios["per"] / table["std.error"]
+        table["statistic"] = found["tvalues"] * np.sign(ratios["per"])
         table[[*ends, "per"]] = ratios[["ci_lower", "ci_upper", "per"]]
     table = table.assign(**fit.tidy_columns)
     return table.rename_axis("term").reset_index()

@@ -15,6 +15,7 @@ _SIZE = 8.5
 _GAP = 11
 _STEP = 10
 _LINE_HEIGHT = 0.135
+_UNDER = 0.55
 _PLOT_WIDTH = 2.4
 
 
@@ -68,6 +69,10 @@ def _intervals(ax: Axes, forest: Forest, places: Any) -> None:
         overall = forest.guide is not None and line is forest.lines[-1]
         face = "white" if line.ends is None else "black"
         ax.plot(line.estimate, place, "D" if overall else "s", color="black", mfc=face, ms=5)
+    for line, place in zip(forest.beside, places + _UNDER, strict=False):
+        if line.estimate is not None and line.ends is not None:
+            ax.hlines(place, *np.clip(line.ends, low, high), color=GUIDE, linewidth=1.2)
+            ax.plot(line.estimate, place, "o", color=GUIDE, mfc="white", ms=4)
     ax.set_xlim(low, high)
     log_axis(ax, "x", forest.axis_label, width=44, most_ticks=5)
     ax.tick_params(axis="x", labelsize=_SIZE)

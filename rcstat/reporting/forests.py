@@ -1,11 +1,13 @@
 """What the two forest plots show, in a form that either language can draw."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from rcstat.evaluation.shrunk_subgroups import SHRUNK_COLUMNS
 from rcstat.fitted.effects import require_multipliers
 from rcstat.fitted.fit import Fit
 from rcstat.inference.reference import percent
@@ -29,6 +31,8 @@ class Forest:
         By heading, the text for each line.
     guide
         A ratio to mark, besides 1.
+    beside
+        A second estimate for each line, if any has one.
     """
 
     lines: list[Line]
@@ -36,11 +40,14 @@ class Forest:
     axis_label: str
     footnote: str = ""
     guide: float | None = None
+    beside: Sequence[Line] = ()
 
     @property
     def limits(self) -> Floats:
         """The axis holds 1 and every estimate. An interval far wider than most runs off it."""
-        drawn = [line for line in self.lines if line.estimate is not None and line.ends]
+        drawn = [
+            line for line in (*self.lines, *self.beside) if line.estimate is not None and line.ends
+        ]
         if not drawn:
             return np.array([0.5, 2.0])
         centres = np.log([1.0, *(line.estimate or 1.0 for line in drawn)])
@@ -64,6 +71,8 @@ def effects_forest(layout: FitLayout) -> Forest:
         **layout.forest_columns(lines),
     }
     tests = [f"Heterogeneity: {style.for_pvalues.p_is(fit.heterogeneity.pvalue)}.", fit.missed]
+    if fit.estimate.posterior:
+        tests.append("Multipliers are shrunk, with credible intervals. P-values are not.")
     label = f"Multiplier of the ratio {of_what(fit.study, style.labels)}"
     return Forest(lines, columns, label, " ".join(filter(None, tests)))
 
@@ -99,13 +108,31 @@ def subgroups_forest(fit: Fit, table: pd.DataFrame, style: Style, holm: bool) ->
     kind = "rate" if fit.study.roles.exposure else "mean"
     headings = ["n", f"Control\n{kind}", f"Treated\n{kind}", f"Ratio [{percent(style.alpha)} CI]"]
     headings.append("Holm's p for\ninteraction" if holm else "p for\ninteraction")
+    columns = {head: [cells[k] for _, cells in rows] for k, head in enumerate(headings)}
+    under = [f"({k}) {note[0].upper()}{note[1:]}." for note, k in marks.items()]
+    beside = _shrunk_lines(table) if fit.estimate.posterior else []
+    if beside:
+        texts_beside = [_estimate(line, style) for line in beside]
+        columns[f"Shrunken ratio\n[{percent(style.alpha)} credible]"] = texts_beside
+        under.append("Open circles are the shrunken ratios.")
     return Forest(
         lines=[line for line, _ in rows],
-        columns={head: [cells[k] for _, cells in rows] for k, head in enumerate(headings)},
+        columns=columns,
         axis_label=f"Ratio {of_what(fit.study, style.labels)}",
-        footnote=" ".join(f"({k}) {note[0].upper()}{note[1:]}." for note, k in marks.items()),
+        footnote=" ".join(under),
         guide=overall.estimate,
+        beside=beside,
     )
+
+
+def _shrunk_lines(table: pd.DataFrame) -> list[Line]:
+    """Return one for each heading and level, and for all rows. Only levels have numbers."""
+    lines = []
+    for _, levels in table.groupby(level="variable", sort=False):
+        lines.append(Line(""))
+        for estimate, lower, upper in levels[SHRUNK_COLUMNS].to_numpy():
+            lines.append(Line("") if np.isnan(estimate) else Line("", 1, estimate, (lower, upper)))
+    return [*lines, Line("")]
 
 
 def _estimate(line: Line, style: Style) -> str:

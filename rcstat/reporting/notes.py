@@ -17,6 +17,12 @@ _ESTIMANDS = {
     "risk": "risk (cumulative incidence) of",
     "time_lost": "restricted mean time lost (RMTL) to",
 }
+_SHRUNK = (
+    "Slopes, multipliers and predictions are shrunk, by averaging over models of which terms "
+    "modify the ratio. Their intervals are credible ones, and rest on a prior that modifiers are "
+    "few: one that lies near 1 does not show that its term plays no part. P-values, the means and "
+    "the overall ratio are those of the unshrunk fit."
+)
 _MOST_NAMED = 12
 _HARDLY_SHRUNK = 0.99
 
@@ -125,6 +131,11 @@ def ends_by_arm(fit: Fit) -> list[str]:
 
 def index_meaning(fit: Fit, style: Style) -> str:
     """Say how to read the coefficients."""
+    if fit.estimate.posterior:
+        return (
+            "The coefs, scaled to length 1, are the index that predictions use. The slope is the "
+            "average change in the log ratio per unit. The sd and the interval are the slope's."
+        )
     if fit.options.lasso:
         return (
             "The coefs, scaled to length 1, are the index that predictions use. The slope is the "
@@ -166,6 +177,8 @@ def multiplier_meaning(fit: Fit, link: str = "The link") -> str:
 def shrunk_predictions(*fits: Fit) -> list[str]:
     """Say how far the predictions of some arms' fits fall short of their multipliers."""
     members = [each for fit in fits for each in fit.members]
+    if members[0].estimate.posterior:
+        return [_SHRUNK]
     if members[0].options.lasso:
         how_far = "by the lasso"
     else:

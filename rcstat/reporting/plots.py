@@ -16,6 +16,7 @@ from rcstat.inference.reference import percent
 from rcstat.numerics.arrays import Bools
 from rcstat.reporting.axes import BAND, GUIDE, WIDE_BAND, log_axis, new_axes, panel_under, wrapped
 from rcstat.reporting.broom import tidy
+from rcstat.reporting.risk import RiskFigure
 from rcstat.reporting.style import of_what, survival_label
 
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx")
@@ -66,6 +67,26 @@ def link(fit: Fit, alpha: float, ax: Axes | None) -> Axes:
     named = ", ".join(terms[:3]) + (f" and {len(terms) - 3} more" if len(terms) > 3 else "")
     ax.set_xlabel(wrapped(f"Index: a weighted sum of {named}", 70))
     log_axis(ax, "y", f"Ratio {of_what(study)}")
+    return _legend(ax)
+
+
+def risk(figure: RiskFigure, ax: Axes | None) -> Axes:
+    """Draw the ratio along the baseline risk, and under it the difference."""
+    ax = new_axes(ax, height=6.0)
+    under = panel_under(ax, 0.5)
+    curve = figure.curve
+    for own, name, prefix, none in ((ax, "ratio", "", 1), (under, "difference", "difference_", 0)):
+        ends = curve[f"{prefix}ci_lower"], curve[f"{prefix}ci_upper"]
+        own.fill_between(curve.index, *ends, color=BAND, label=figure.band_label)
+        own.plot(curve.index, curve[name], color="black")
+        own.axhline(none, color=GUIDE, linestyle=":", label="No effect")
+    ax.axhline(figure.overall, color="black", linestyle="--", linewidth=0.8, label="Overall ratio")
+    log_axis(ax, "y", figure.ratio_label)
+    ax.set_ylabel(wrapped(figure.ratio_label, 28))
+    ax.set_title(figure.title, fontsize="medium")
+    ax.tick_params(labelbottom=False)
+    under.set_ylabel(wrapped(figure.difference_label, 28))
+    under.set_xlabel(wrapped(figure.risk_label, 70))
     return _legend(ax)
 
 

@@ -16,3 +16,8 @@ class Section(NamedTuple):
     def labelled(cls, name: str, values: dict[str, Any]) -> "Section":
         """Lay out values beside their labels, leaving out those that are empty."""
         return cls(name, [[f"{k}:", str(value)] for k, value in values.items() if value], False)
+
+
+def padded(rows: Rows) -> Rows:
+    """Fill each row out to the width of the first."""
+    return [row + [""] * (len(rows[0]) - len(row)) for row in rows]

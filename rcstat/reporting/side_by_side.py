@@ -36,7 +36,7 @@ def side_by_side(
         cautions[name] = [*notes.cautions(fit, style.alpha), *fit.record.notes]
         if scale == "ratio" and fit.estimate.turns:
             cautions[name].append(notes.multiplier_meaning(fit))
-        if scale == "ratio":
+        if scale == "ratio" or fit.estimate.posterior:
             cautions[name] += notes.shrunk_predictions(fit)
     under += notes.by_owner(cautions)
     return [Section("fits", [["", *named], *rows, *_descriptions(fits, style)])], under

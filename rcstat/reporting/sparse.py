@@ -7,7 +7,7 @@ import numpy as np
 from rcstat.exceptions import InputError, listed
 from rcstat.fitted.sparse import SparseFit
 from rcstat.reporting.line import Line
-from rcstat.reporting.section import Rows
+from rcstat.reporting.section import Rows, padded
 from rcstat.reporting.style import Style
 from rcstat.reporting.summary import FitLayout
 
@@ -38,7 +38,7 @@ class LassoLayout(FitLayout):
             cells = [style.number(row.params) if row.selected else "0", style.number(row.slopes)]
             cells += self.test_cells(row.slopes_bse, row, intervals.loc[name])
             rows.append([style.label(name), *cells, style.pvalue(row.qvalues)])
-        return _padded(rows + [[text] for text in self._not_shown()])
+        return padded(rows + [[text] for text in self._not_shown()])
 
     def overall(self) -> dict[str, str]:
         test = f"in any term, by Simes's rule, {self.style.p_is(self.fit.heterogeneity.pvalue)}"
@@ -46,7 +46,7 @@ class LassoLayout(FitLayout):
 
     def ratios(self) -> Rows:
         header, *rows = super().ratios()
-        return _padded([[*header, "q", "Selected"], *rows])
+        return padded([[*header, "q", "Selected"], *rows])
 
     def term_rows(self) -> Rows:
         selected = self.fit.coefficients["selected"].to_numpy()
@@ -98,7 +98,3 @@ class LassoLayout(FitLayout):
             "Those "
             "that stand out among so many tend to be overestimated." + pulled,
         ]
-
-
-def _padded(rows: Rows) -> Rows:
-    return [row + [""] * (len(rows[0]) - len(row)) for row in rows]

@@ -7,16 +7,18 @@ import pandas as pd
 
 from rcstat.distributed.routes import predict, recommend, value, value_by_spend
 from rcstat.evaluation.diagnostics import diagnose
+from rcstat.evaluation.heterogeneity import heterogeneity_test
 from rcstat.evaluation.value import N_SUBSAMPLES
 from rcstat.exceptions import InputError, NoSuchArmError, require_flag
 from rcstat.fitted.arms import ArmsFit
+from rcstat.fitted.shrunk import ShrunkFit, shrink
 from rcstat.frames.columns import Label
 from rcstat.inference.direction import JointTest
 from rcstat.policy.rule import RuleArguments
 from rcstat.reporting.arms import ArmsLayout
 from rcstat.reporting.diagnostics import Diagnostics
 from rcstat.results.base import BaseResults
-from rcstat.results.results import RCResults
+from rcstat.results.results import RCResults, RCShrunkResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +31,7 @@ def _by_arm(name: str) -> Any:
         columns = {label: getattr(results, name) for label, results in self.items()}
         return pd.DataFrame(columns).rename_axis(columns="arm")
 
-    return property(table, doc=f"``RCResults.{name}``, with a column for each arm.")
+    return property(table, doc=f"Each arm's ``{name}``, in a column.")
 
 
 def _wald(test: JointTest) -> "WaldTest":
@@ -59,6 +61,7 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
     slopes_bse = _by_arm("slopes_bse")
     tvalues = _by_arm("tvalues")
     pvalues = _by_arm("pvalues")
+    inclusion = _by_arm("inclusion")
     __eq__ = object.__eq__
     __hash__ = object.__hash__
 
@@ -69,9 +72,10 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
 
     def __getitem__(self, arm: Any) -> RCResults:
         try:
-            return RCResults(self.model, self._fit.of_arm(arm))
+            fit = self._fit.of_arm(arm)
         except InputError as error:
             raise NoSuchArmError(*error.args) from None
+        return (RCShrunkResults if isinstance(fit, ShrunkFit) else RCResults)(self.model, fit)
 
     def __iter__(self) -> Iterator[Label]:
         return iter(self._fit.fits)
@@ -80,6 +84,10 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
         return len(self._fit.fits)
 
     def __getattr__(self, name: str) -> Any:
+        if name == "inclusion":
+            raise AttributeError(
+                "inclusion is for shrunken results: use results.shrink().inclusion."
+            )
         if name.startswith("_") or not hasattr(RCResults, name):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
         example = f"results[{next(iter(self))!r}].{name}"
@@ -107,9 +115,13 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
         self._fit.warn_of_overlap()
         return self._fit.comparisons(alpha, versus)
 
-    def test_heterogeneity(self) -> "WaldTest":
+    def test_heterogeneity(self, method: str = "wald") -> "WaldTest":
         """Test that no arm's ratio to the control differs between people."""
-        return _wald(self._fit.heterogeneity)
+        return heterogeneity_test(self._fit, method)
+
+    def shrink(self) -> "RCArmsResults":
+        """Shrink each arm's slopes. The results then have ``inclusion``, with a column for each."""
+        return RCArmsResults(self.model, shrink(self._fit))
 
     def test_same_modifiers(self, *arms: Any) -> "WaldTest":
         """Test that two or more arms, or by default all, have the same slopes.

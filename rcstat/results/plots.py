@@ -74,6 +74,12 @@ class PlotMethods(BaseResults):
 
         return plots.link(self._fit, alpha, ax)
 
+    def plot_risk(self, ax: "Axes | None" = None, *, alpha: float = 0.05) -> "Axes":
+        """Plot the ratio along the out-of-fold baseline risk, and under it the difference."""
+        from rcstat.reporting import plots, risk
+
+        return plots.risk(risk.RiskFigure.of(self._fit, alpha), ax)
+
     def plot_arc(
         self,
         ax: "Axes | None" = None,

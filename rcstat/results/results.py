@@ -1,20 +1,23 @@
 """The results of a fit. The work is done in the layers below."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import pandas as pd
 
 from rcstat.distributed.routes import curve_of, predict, recommend, value
 from rcstat.evaluation.arc import QUANTILES, arc_table, ranking_test
 from rcstat.evaluation.diagnostics import diagnose
+from rcstat.evaluation.heterogeneity import heterogeneity_test
 from rcstat.evaluation.value import N_SUBSAMPLES
-from rcstat.exceptions import require_flag
+from rcstat.exceptions import InputError, require_flag
 from rcstat.fitted import predictions
 from rcstat.fitted.fit import OVERALL
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.predictions import PredictionResults
+from rcstat.fitted.shrunk import ShrunkFit, shrink
 from rcstat.policy.rule import RuleArguments
 from rcstat.reporting.diagnostics import Diagnostics
+from rcstat.reporting.shrunk import ShrunkLayout
 from rcstat.reporting.summary import FitLayout, Layout
 from rcstat.results.plots import PlotMethods
 from rcstat.results.slopes import SlopeResults, warn_if_errors_mislead
@@ -105,7 +108,7 @@ class RCResults(PlotMethods):
         from rcstat.inference.hypotheses import TTest, constraints
 
         matrix, constants = constraints(r_matrix, self._fit.study.terms.names)
-        return TTest(self._fit.estimate.slopes, matrix, constants, self._fit.reference)
+        return TTest(self._fit.unshrunk.estimate.slopes, matrix, constants, self._fit.reference)
 
     def wald_test_terms(self, scalar: bool = True) -> Any:
         """Test each term's columns together. The result's ``table`` has one row for each term."""
@@ -114,11 +117,25 @@ class RCResults(PlotMethods):
         fit = self._fit
         return term_tests({term: fit.joint_test(at) for term, at in fit.study.terms.places.items()})
 
-    def test_heterogeneity(self) -> "WaldTest":
-        """Test that the ratio is the same for everyone."""
-        from rcstat.inference.hypotheses import WaldTest
+    def test_heterogeneity(self, method: str = "wald") -> "WaldTest":
+        """Test that the ratio is the same for everyone.
 
-        return WaldTest(*self._fit.heterogeneity)
+        Parameters
+        ----------
+        method
+            ``"wald"`` tests all the slopes. ``"adaptive"`` has more power where few terms matter,
+            and nearly as much where many do. ``"baseline_risk"`` tests a trend along the
+            out-of-fold prognostic score, and also gives that score's ``discrimination``.
+        """
+        return heterogeneity_test(self._fit, method)
+
+    def shrink(self) -> "RCShrunkResults":
+        """Average over models of which terms modify the ratio, for better predictions.
+
+        Where the signal is weak, or few of many terms matter, the result predicts better than this
+        fit does. Its multipliers, predictions, rules and saved file all use the shrunken slopes.
+        """
+        return RCShrunkResults(self.model, shrink(self._fit))
 
     def test_misfit(self) -> MisfitTest:
         """Test that no square or product of the terms is missing.
@@ -133,7 +150,7 @@ class RCResults(PlotMethods):
         """Predict each row's conditional average treatment effect (CATE), as a ratio by default.
 
         Predictions are shrunk toward the overall ratio, by more where the signal is weak. The
-        multipliers of ``effects`` are not.
+        multipliers of ``effects`` are not, until after ``shrink``.
 
         Parameters
         ----------
@@ -143,8 +160,9 @@ class RCResults(PlotMethods):
         which : str or function
             ``"log_ratio"``, ``"ratio"`` (mu1 / mu0), ``"relative_change"`` (the ratio less 1),
             ``"normalized"`` ((mu1 - mu0) / (mu1 + mu0)), ``"index"`` (X'beta), ``"difference"``
-            (mu1 - mu0, in the outcome's units), ``"control"`` (mu0), ``"treated"`` (mu1), or a
-            relative contrast function ``h(mu1, mu0)``.
+            (mu1 - mu0, in the outcome's units), ``"control"`` (mu0), ``"treated"`` (mu1),
+            ``"baseline_risk"`` (a prognostic score, on the scale of mu0), or a relative
+            contrast function ``h(mu1, mu0)``.
         into
             A name. The pandas or Dask frame is then returned, with the result as that column.
 
@@ -287,3 +305,26 @@ class RCResults(PlotMethods):
         study = self._fit.study
         size = f"{self.nobs} rows, {len(study.terms.names)} columns"
         return f"<RCResults for {study.outcome.name}: {size}; see .summary()>"
+
+
+class RCShrunkResults(RCResults):
+    """The results of ``RCResults.shrink``.
+
+    Estimates are posterior means, errors are posterior standard deviations, and intervals are
+    credible ones. Every p-value, ``t_test`` and the overall ratio are those of the unshrunk fit.
+    """
+
+    _fit: ShrunkFit
+    _layout = ShrunkLayout
+
+    @property
+    def inclusion(self) -> pd.Series:
+        """Each term's posterior probability of being a modifier."""
+        return self._fit.inclusion
+
+    def as_slopes(self) -> NoReturn:
+        """Refuse, since other tools would make tests of it."""
+        raise InputError(
+            "A shrunken slope over its error is no test: use tidy(scale='slope'), or take the "
+            "slopes from the fit before it was shrunk."
+        )

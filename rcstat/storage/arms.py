@@ -22,7 +22,8 @@ def describe_arms(fit: ArmsFit) -> schema.ArmsDocument:
         study=describe_study(fit.study),
         learners=documents[0].learners,
         total_mean=documents[0].total_mean,
-        contrasts=[schema.Contrast(each.facts, each.estimate, each.band) for each in documents],
+        baseline_risk=documents[0].baseline_risk,
+        contrasts=[schema.Contrast(d.facts, d.estimate, d.band, d.shrinkage) for d in documents],
         slopes_covariance=fit.slopes_covariance,
         ratios_correlation=fit.ratios_correlation,
         levelling=fit.levelling,
@@ -43,6 +44,7 @@ def restore_arms(saved: schema.ArmsDocument, functions: Mapping[str, Any]) -> Ar
             study=msgspec.structs.replace(saved.study, arms=arms),
             learners=saved.learners,
             total_mean=msgspec.structs.replace(saved.total_mean, treated_share=share),
+            baseline_risk=saved.baseline_risk,
             **asdict(contrast),
         )
         fits[label] = restore(document, functions)

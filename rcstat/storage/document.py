@@ -1,6 +1,7 @@
 """A fit as the saved document, and back."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from msgspec.structs import asdict
 
 from rcstat.design.scales import ColumnScales
 from rcstat.design.setup import Setup
+from rcstat.estimation.averaging import Posterior
 from rcstat.estimation.fit import Estimate, FitOptions
 from rcstat.estimation.index import LinkOptions
 from rcstat.estimation.repeats import SeedNoise
@@ -16,9 +18,11 @@ from rcstat.estimation.spline import Basis, Link
 from rcstat.fitted.fit import Fit, FitRecord, FollowUp
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.options import DEFAULTS
+from rcstat.fitted.shrunk import ShrunkFit
 from rcstat.inference.average import ArmMeans, Average
 from rcstat.inference.band import Band
 from rcstat.inference.effect_model import EffectModel
+from rcstat.inference.mean_model import MeanModel
 from rcstat.inference.populations import TARGETS
 from rcstat.inference.reference import Reference
 from rcstat.inference.total import TotalMean
@@ -33,39 +37,53 @@ from rcstat.version import __version__
 
 def describe(fit: Fit) -> schema.Document:
     """Turn a fit into plain data and arrays."""
-    slopes = fit.estimate.slopes
-    estimate = schema.Estimate(
-        **index_entries(fit.estimate), slopes=slopes.values, slopes_covariance=slopes.covariance
+    shrinkage = None
+    if (posterior := fit.estimate.posterior) is not None:
+        arrays = (posterior.draws, posterior.inclusion, posterior.families)
+        shrinkage = schema.Shrinkage(_describe_estimate(fit.unshrunk.estimate), *arrays)
+    return schema.Document(
+        **common_entries(fit),
+        estimate=_describe_estimate(fit.estimate),
+        band=_describe_band(fit.effect_model.band),
+        shrinkage=shrinkage,
     )
-    band = _describe_band(fit.effect_model.band)
-    return schema.Document(**common_entries(fit), estimate=estimate, band=band)
+
+
+def _describe_estimate(estimate: Estimate) -> schema.Estimate:
+    slopes = estimate.slopes
+    entries = index_entries(estimate)
+    return schema.Estimate(**entries, slopes=slopes.values, slopes_covariance=slopes.covariance)
+
+
+def _estimate(saved: schema.Estimate) -> Estimate:
+    return restore_estimate(saved, Slopes(saved.slopes, saved.slopes_covariance, saved.converged))
 
 
 def common_entries(fit: Fit) -> dict[str, Any]:
     """Return the entries of ``schema.Common``."""
     roles = schema.Learners.__struct_fields__
     learners = {role: _learner(getattr(fit.options.nuisance, role)) for role in roles}
+    risk = fit.effect_model.risk_model
     return {
         "written_by": __version__,
         "study": describe_study(fit.study),
         "facts": _describe_facts(fit),
         "learners": schema.Learners(**learners),
         "total_mean": _describe_total_mean(fit.effect_model.total_mean),
+        "baseline_risk": risk and schema.MeanModel(**_mean_entries(risk)),
     }
 
 
 def restore(saved: schema.Document, functions: Mapping[str, Any]) -> Fit:
     """Rebuild a fit."""
-    estimate = saved.estimate
-    setup, options, facts = restore_common(saved, functions, estimate.n_repeats)
-    slopes = Slopes(estimate.slopes, estimate.slopes_covariance, estimate.converged)
-    effect_model = EffectModel.ready(
-        restore_estimate(estimate, slopes),
-        Reference(saved.facts.df),
-        _band(saved.band),
-        restore_total_mean(saved.total_mean, len(saved.study.arms.every)),
-    )
-    return Fit(setup, options, effect_model, facts)
+    setup, options, facts = restore_common(saved, functions, saved.estimate.n_repeats)
+    estimate = _estimate(saved.estimate)
+    further = (Reference(saved.facts.df), _band(saved.band), *restore_means(saved))
+    if (shrinkage := saved.shrinkage) is None:
+        return Fit(setup, options, EffectModel.ready(estimate, *further), facts)
+    posterior = Posterior(shrinkage.draws, shrinkage.inclusion, shrinkage.families)
+    model = EffectModel.ready(replace(estimate, posterior=posterior), *further)
+    return ShrunkFit(setup, options, model, facts, raw=_estimate(shrinkage.unshrunk))
 
 
 def restore_common(
@@ -206,37 +224,40 @@ def _band(saved: schema.Band) -> Band:
 
 
 def _describe_total_mean(total: TotalMean) -> schema.TotalMean:
-    features = total.features
-    first, second = features.pairs.tolist()
-    return schema.TotalMean(
-        coefs=total.coefs,
-        covariance=total.covariance,
-        span=total.span,
-        ceiling=total.ceiling,
-        treated_share=total.treated_share,
-        centre=features.centre,
-        scale=features.scale,
-        columns=total.columns.tolist(),
-        pairs=(first, second),
-        curves=[
+    entries = _mean_entries(total.model)
+    return schema.TotalMean(**entries, ceiling=total.ceiling, treated_share=total.treated_share)
+
+
+def _mean_entries(model: MeanModel) -> dict[str, Any]:
+    features = model.features
+    return {
+        "coefs": model.coefs,
+        "covariance": model.covariance,
+        "span": model.span,
+        "bound": model.bound,
+        "centre": features.centre,
+        "scale": features.scale,
+        "columns": model.columns.tolist(),
+        "pairs": tuple(features.pairs.tolist()),
+        "curves": [
             schema.Curve(column, curve.quantiles, curve.positions, curve.mixing)
             for column, curve in features.curves.items()
         ],
-    )
+    }
 
 
-def restore_total_mean(saved: schema.TotalMean, n_arms: int) -> TotalMean:
-    """Rebuild the model of S."""
+def _mean_model(saved: schema.MeanModel) -> MeanModel:
     curves = {c.column: Curve(c.quantiles, c.positions, c.mixing) for c in saved.curves}
     features = Features(saved.centre, saved.scale, np.array(saved.pairs, int), curves)
     columns = np.array(saved.columns, int)
-    return TotalMean(
-        features,
-        columns,
-        saved.coefs,
-        saved.covariance,
-        saved.span,
-        saved.ceiling,
-        saved.treated_share,
-        n_arms,
+    return MeanModel(features, columns, saved.coefs, saved.covariance, saved.span, saved.bound)
+
+
+def restore_means(saved: schema.Common) -> tuple[TotalMean, MeanModel | None]:
+    """Rebuild the models of S and of the baseline risk."""
+    total, risk = saved.total_mean, saved.baseline_risk
+    n_arms = len(saved.study.arms.every)
+    return (
+        TotalMean(_mean_model(total), total.ceiling, total.treated_share, n_arms),
+        None if risk is None else _mean_model(risk),
     )

@@ -12,6 +12,7 @@ from rcstat.exceptions import InputError
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.fit import SIGNIFICANCE, Fit
 from rcstat.fitted.pooled import PooledFit
+from rcstat.fitted.shrunk import ShrunkFit
 from rcstat.fitted.sparse import SparseFit
 from rcstat.storage import archive, schema
 from rcstat.storage.arms import describe_arms, restore_arms
@@ -20,6 +21,7 @@ from rcstat.storage.sparse import describe_sparse, restore_sparse
 
 _DOCUMENTS: dict[type, Callable[[Any], schema.Part]] = {
     Fit: describe,
+    ShrunkFit: describe,
     ArmsFit: describe_arms,
     PooledFit: lambda fit: schema.PooledDocument([describe(each) for each in fit.members]),
     SparseFit: describe_sparse,

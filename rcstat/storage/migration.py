@@ -44,10 +44,16 @@ def _from_version_2(document: Document) -> None:
 
 
 def _from_version_3(document: Document) -> None:
-    """It gave each row's index the delta method's interval, however weak the signal."""
-    for fit in document.get("imputations") or document.get("contrasts") or [document]:
-        if "band" in fit:
-            fit["band"]["delta_index"] = True
+    """Its means were all log-linear, and it had no baseline risk and no shrinkage.
+
+    It gave each row's index the delta method's interval, however weak the signal.
+    """
+    for whole in document.get("imputations") or [document]:
+        whole["total_mean"]["bound"] = whole["baseline_risk"] = None
+        for fit in whole.get("contrasts") or [whole]:
+            if "band" in fit:
+                fit["band"]["delta_index"] = True
+                fit["shrinkage"] = None
 
 
 _STEPS: list[Callable[[Document], None]] = [_from_version_1, _from_version_2, _from_version_3]

@@ -391,12 +391,11 @@ class Curve(Part, frozen=True):
         require(len(self.mixing) == self.mixing.shape[1] + 2, "mixing has the wrong shape")
 
 
-class TotalMean(Part, frozen=True):
+class MeanModel(Part, frozen=True):
     coefs: Array
     covariance: Array
     span: Array
-    ceiling: Positive | None
-    treated_share: Probability
+    bound: Positive | None
     centre: Array
     scale: Array
     columns: Annotated[list[Count], Meta(min_length=1)]
@@ -419,6 +418,11 @@ class TotalMean(Part, frozen=True):
         require((np.diff([*self.columns, n_terms]) > 0).all(), "an unknown term is kept")
 
 
+class TotalMean(MeanModel, frozen=True):
+    ceiling: Positive | None
+    treated_share: Probability
+
+
 class Common(Part, frozen=True):
     """What every fit of one arm against the control has."""
 
@@ -427,11 +431,14 @@ class Common(Part, frozen=True):
     facts: Facts
     learners: Learners
     total_mean: TotalMean
+    baseline_risk: MeanModel | None
 
     def __post_init__(self) -> None:
         arms = self.study.arms
         require(len(arms.compared) == 2, "one arm's fit does not compare two")
         require((len(arms.every) > 2) == (self.facts.n_others > 0), "further arms have no rows")
+        if (risk := self.baseline_risk) is not None:
+            require_shape(risk.centre, self.total_mean.centre.shape, "the baseline risk's centre")
         shape = (len(self.study.terms.names),)
         spreads = self.facts.spreads
         require(spreads is None or (len(spreads.sd),) == shape, "a column has no spread")
@@ -441,11 +448,26 @@ class Common(Part, frozen=True):
         require(clustered == (self.facts.df is not None), "df does not match the clusters")
 
 
+class Shrinkage(Part, frozen=True):
+    unshrunk: Estimate
+    draws: Array
+    inclusion: Array
+    families: Array
+
+    def __post_init__(self) -> None:
+        shape = self.draws.shape
+        require(shape[1:] == self.unshrunk.slopes.shape and shape[0], "the draws are not of slopes")
+        require_shape(self.families, (2, 5), "families")
+        for shares in (self.inclusion, self.families):
+            require(((shares >= 0) & (shares < 1 + 1e-9)).all(), "a probability is not one")
+
+
 class Document(Common, frozen=True):
     """All that follows ``format`` and ``version``."""
 
     estimate: Estimate
     band: Band
+    shrinkage: Shrinkage | None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -454,6 +476,10 @@ class Document(Common, frozen=True):
         require_shape(self.band.centre, shape, "the band's centre")
         require_shape(self.total_mean.centre, shape, "the total mean's centre")
         require(self.facts.method != LASSO, "a lasso has no path")
+        if (shrinkage := self.shrinkage) is not None:
+            n_terms = len({block.term for block in self.study.terms.blocks})
+            require_shape(shrinkage.unshrunk.slopes, shape, "the unshrunk slopes")
+            require_shape(shrinkage.inclusion, (n_terms,), "inclusion")
 
 
 class Lasso(Part, frozen=True):
@@ -514,6 +540,7 @@ class Contrast(Part, frozen=True):
     facts: Facts
     estimate: Estimate
     band: Band
+    shrinkage: Shrinkage | None
 
 
 class ArmsDocument(Part, frozen=True):
@@ -523,6 +550,7 @@ class ArmsDocument(Part, frozen=True):
     study: Study
     learners: Learners
     total_mean: TotalMean
+    baseline_risk: MeanModel | None
     contrasts: Annotated[list[Contrast], Meta(min_length=2)]
     slopes_covariance: Array
     ratios_correlation: Array
@@ -533,6 +561,8 @@ class ArmsDocument(Part, frozen=True):
     def __post_init__(self) -> None:
         count = len(self.contrasts)
         require(len(self.study.arms.compared) == count + 1, "an arm has no contrast")
+        kinds = {each.shrinkage is None for each in self.contrasts}
+        require(len(kinds) == 1, "only some arms are shrunk")
         _require_covariance(self.slopes_covariance, count * len(self.study.terms.names))
         require(self.slopes_covariance.diagonal().all(), "a slope has no variance")
         _require_covariance(self.ratios_correlation, count)

@@ -60,7 +60,7 @@ def restore_sparse(saved: schema.SparseDocument, functions: Mapping[str, Any]) -
         estimate,
         Reference(saved.facts.df),
         np.array(saved.total_columns, int),
-        document.restore_total_mean(saved.total_mean, 2),
+        *document.restore_means(saved),
     )
     statistic, pvalue = saved.heterogeneity
     return SparseFit(
