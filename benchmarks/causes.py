@@ -6,12 +6,14 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from benchmarks import censored, sparse
 from benchmarks.common import Settings, covered, covers, show
 from rcstat import Nuisance, RCModel
 from rcstat.numerics.arrays import correlation, ranks
 from rcstat.numerics.screening import screen
+from rcstat.results.base import fit_of
 from rcstat.simulation.journal import Rows
 
 WIDEST = list(sparse.SIZES)[-1]
@@ -43,7 +45,10 @@ def _lasso(kind: str, size: str, replication: int) -> Rows:
     true_index = people[world.names].to_numpy() @ world.slopes
     indices = results.path.to_numpy() @ people[results.path.columns].to_numpy().T
     real = world.slopes != 0
+    losses = n * fit_of(results).path.losses
     row = {
+        "chosen index": correlation(indices[fit_of(results).path.chosen], true_index),
+        "averaged index": correlation(softmax(-losses) @ indices, true_index),
         "best index": max(correlation(index, true_index) for index in indices),
         "best ranking": max(correlation(ranks(index), ranks(true_index)) for index in indices),
         "slope over truth": np.mean(results.slopes[real] / world.slopes[real]),

@@ -10,6 +10,7 @@ import rcstat
 from benchmarks.common import Settings, show
 from benchmarks.outcomes import HORIZON, KINDS, TERMS, World, hazard_rates, population, time_lost
 from rcstat.evaluation.arc import halves
+from rcstat.evaluation.baseline_risk import risk_curve
 from rcstat.evaluation.evaluator import Evaluator
 from rcstat.evaluation.over_time import ratio_by_horizon, survival_by_rank
 from rcstat.results.base import fit_of
@@ -17,6 +18,7 @@ from rcstat.simulation.journal import Rows
 
 BUDGET = 0.3
 REPLICATIONS = {"two arms": 400, "three arms": 200, "lasso": 100, "pooled": 150, "subagging": 75}
+REPLICATIONS["shrunk"] = 200
 _CI = ["ci_lower", "ci_upper"]
 _BAND = ["band_lower", "band_upper"]
 _NOISE = [f"w{k}" for k in range(20)]
@@ -247,6 +249,41 @@ def pooled(claims: Claims, data: pd.DataFrame, new: pd.DataFrame) -> None:
     _value(claims, results, new)
 
 
+def _along_risk(claims: Claims, results: Any, data: pd.DataFrame) -> None:
+    """The truth at each risk is a straight line through the true means of the nearest rows."""
+    curve = risk_curve(fit_of(results), 0.05).iloc[::6]
+    score = fit_of(results).held_out_risk.risk
+    means = claims.world.means(data).T
+    truth = []
+    for risk in curve.index:
+        near = np.argsort(np.abs(score - risk))[: len(data) // 4]
+        truth.append(np.polyfit(score[near] - risk, means[near], 1)[1])
+    control, treated = np.transpose(truth)
+    claims.interval("ratio along risk", curve[_CI], treated / control)
+    differences = curve[["difference_ci_lower", "difference_ci_upper"]]
+    claims.interval("difference along risk", differences, treated - control)
+
+
+def shrunk(claims: Claims, data: pd.DataFrame, _: pd.DataFrame) -> None:
+    results = _model(claims.world, data).fit(progress=False).shrink()
+    for check in (_predictions, _value):
+        check(claims, results)
+    _along_risk(claims, results, data)
+    for method in ("adaptive", "baseline_risk"):
+        claims.test(method, results.test_heterogeneity(method).pvalue, claims.world.constant)
+    effects = results.effects(per="sd").loc[list(TERMS)]
+    claims.interval("effects", effects[_CI], np.exp(effects["per"] * claims.world.slopes))
+    # Of a fit that leaves out one of the modifiers, and groups by both.
+    partly = rcstat.RCModel.from_formula(
+        data=data, confounders="x2", **claims.world.arguments("x1 + x3")
+    )
+    table = partly.fit(progress=False).shrink().subgroups(["x1", "x2"], cuts={"x1": [0], "x2": [0]})
+    means = pd.DataFrame(claims.means.T)
+    by_level = (means.groupby(claims.people[name] > 0).mean() for name in ("x1", "x2"))
+    control, treated = pd.concat(by_level).T.to_numpy()
+    claims.interval("subgroups", table[["shrunk_ci_lower", "shrunk_ci_upper"]], treated / control)
+
+
 def subagging(claims: Claims, data: pd.DataFrame, _: pd.DataFrame) -> None:
     results = _model(claims.world, data).fit(progress=False)
     table = results.value(interval="subagging")
@@ -256,7 +293,7 @@ def subagging(claims: Claims, data: pd.DataFrame, _: pd.DataFrame) -> None:
 
 
 FITS = {"two arms": two_arms, "three arms": three_arms, "lasso": lasso, "pooled": pooled}
-FITS["subagging"] = subagging
+FITS |= {"subagging": subagging, "shrunk": shrunk}
 
 
 def replicate(fit: str, kind: str, constant: bool, replication: int) -> Rows:

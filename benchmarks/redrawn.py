@@ -70,6 +70,8 @@ def _replicate(folder: str, name: str, world: str, replication: int) -> Rows:
         truth = np.ones(len(table))
         pvalues = table["p_interaction"].groupby(level="variable").first().dropna()
         row["heterogeneity"] = float(results.test_heterogeneity().pvalue < 0.05)
+        for method in ("adaptive", "baseline_risk"):
+            row[method] = float(results.test_heterogeneity(method).pvalue < 0.05)
         row["interaction"] = (pvalues < 0.05).mean()
         row["by_risk"] = float(pvalues.get("baseline_risk", 1.0) < 0.05)
         row["holm"] = float((table["p_holm"] < 0.05).any())

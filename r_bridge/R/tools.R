@@ -20,7 +20,7 @@ errors_mislead <- function(fit) {
   ratio <- pmax(naive, 0.001) / pmax(table$p.value, 0.001)
   test <- fit$glance
   weak <- test$p.value >= 0.05 || (test$df > 1 && test$statistic < 4 * test$df)
-  weak || any(abs(log2(ratio)) > 1)
+  weak || is_shrunk(fit) || any(abs(log2(ratio)) > 1)
 }
 
 residual_df <- function(fit) if (is.null(fit[["df"]])) Inf else fit[["df"]]

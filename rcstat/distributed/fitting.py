@@ -28,6 +28,7 @@ from rcstat.estimation.fit import (
     Estimate,
     FitOptions,
     fit_with,
+    kept_share,
     link_along,
     tuning_seed,
     whitened_direction,
@@ -201,6 +202,7 @@ def _estimates(
         )
         converged = step.converged and final.converged and contrast.pair.nuisances.converged
         own: dict[str, Any] = {"slopes": slopes, "direction": final.direction, "link": final.link}
+        own["kept"] = kept_share(contrast.space, slopes)
         found.append(replace(start, **own, span=span, noise=noise, converged=converged))
     return found
 

@@ -5,13 +5,12 @@ gives the log ratio. Its Bayes factor is ``N(g; centre, V + s^2 A A') / N(g; 0, 
 in coordinates where each term's columns are whitened among themselves.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations, groupby
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from rcstat.numerics.arrays import Floats, Ints
 
@@ -19,7 +18,7 @@ from rcstat.numerics.arrays import Floats, Ints
 FAMILIES = ("none", "baseline risk", "one term", "a few terms", "every term")
 _NONE, _RISK, _ONE, _FEW, _EVERY = range(len(FAMILIES))
 SPREADS = np.array([0.05, 0.1, 0.2, 0.4, 0.8])
-WORTH_FINDING = 0.2
+_WORTH_FINDING = 0.2
 _MOST_PAIRED = 60
 _MOST_TERMS = 8
 _BEAM = 10
@@ -99,17 +98,16 @@ class Prior:
             batches.append(_Batch(_RISK, self.risk[None, :, None], even, self.relevance[None]))
         return batches
 
-    def of_sets(self, sets: Iterable[tuple[int, ...]]) -> Iterator[_Batch]:
+    def of_sets(self, sets: Iterable[Sequence[int]]) -> Iterator[_Batch]:
         """Yield the candidates of sets of so many terms. One term more halves their prior."""
         sizes = np.array(list(map(len, self.terms)))
         odds = self._odds
         totals = np.poly(-odds)  # The sums, over all sets of each size, of the products of odds.
 
-        def width(own: tuple[int, ...]) -> int:
-            return sum(len(self.terms[term]) for term in own)
-
-        for k, alike in groupby(sorted(sets, key=width), width):
-            chosen = np.array(list(alike))
+        every = np.array(list(sets), ndmin=2)
+        widths = sizes[every].sum(axis=1) if every.size else np.empty(0, int)
+        for k in np.unique(widths).tolist():
+            chosen = every[widths == k]
             m, count = chosen.shape
             columns = np.concatenate([self.terms[term] for term in chosen.flat]).reshape(m, k)
             scales = np.repeat(count * sizes[chosen.flat], sizes[chosen.flat]).reshape(m, k)
@@ -171,18 +169,16 @@ def _explored(prior: Prior, precision: Floats, slopes: Floats) -> list[tuple[_Ro
     last = [pair for pair in every if pair[0].batch.family == _FEW]
     before = -np.inf
     for _ in range(2, min(len(prior.terms), _MOST_TERMS)):
-        weights = np.concatenate([logsumexp(own, axis=(0, 1)) for _, own in last])
+        weights = np.concatenate([own.max(axis=(0, 1)) for _, own in last])
         best = max(own.max() for _, own in every)
         if weights.max() < min(before, best + _NEGLIGIBLE):
             break
         before = weights.max()
         members = np.vstack([own.batch.members for own, _ in last])
-        larger = {
-            tuple(sorted([*np.flatnonzero(own).tolist(), term]))
-            for own in members[np.argsort(-weights, kind="stable")[:_BEAM]]
-            for term in np.flatnonzero(own == 0).tolist()
-        }
-        every += (last := weighed(prior.of_sets(sorted(larger))))
+        likeliest = members[np.argsort(-weights, kind="stable")[:_BEAM]]
+        larger = (likeliest[:, None] + np.eye(len(prior.terms)))[likeliest == 0]
+        sets = np.unique(np.nonzero(larger)[1].reshape(len(larger), -1), axis=0)
+        every += (last := weighed(prior.of_sets(sets.tolist())))
     return every
 
 
@@ -190,7 +186,7 @@ def average(prior: Prior, precision: Floats, slopes: Floats) -> tuple[Floats, Po
     """Return the posterior's mean, and itself."""
     explored = _explored(prior, precision, slopes)
     mean, posterior = _mixture(explored, prior, precision, slopes)
-    is_small = (SPREADS < WORTH_FINDING)[:, None]
+    is_small = (SPREADS < _WORTH_FINDING)[:, None]
     sizeable = [(own, np.where(is_small, -np.inf, weights)) for own, weights in explored[1:]]
     gaps = _mixture(sizeable, prior, precision, slopes)[1].draws - mean
     # Data that show no such modifier tend to have understated any that there is.
@@ -199,7 +195,8 @@ def average(prior: Prior, precision: Floats, slopes: Floats) -> tuple[Floats, Po
 
 
 def _total(explored: list[tuple[_Rotated, Floats]]) -> float:
-    return float(logsumexp([logsumexp(weights) for _, weights in explored]))
+    every = np.concatenate([weights.ravel() for _, weights in explored])
+    return float(every.max() + np.log(np.exp(every - every.max()).sum()))
 
 
 def _mixture(
@@ -224,7 +221,7 @@ def _mixture(
         centre, spread, place = np.unravel_index(ends.searchsorted(own), shares.shape)
         noise = rng.normal(size=(len(own), axes.shape[2])) * np.sqrt(variances[spread, place])
         drawn = coefs[centre, spread, place] + noise
-        for each in np.unique(place):
-            draws.append(prior.centres[centre[place == each]] + drawn[place == each] @ axes[each].T)
+        moves = drawn @ axes[0].T if len(axes) == 1 else np.einsum("dpk,dk->dp", axes[place], drawn)
+        draws.append(prior.centres[centre] + moves)
         families[: len(shares), batch.family] += shares.sum(axis=(1, 2))
     return mean, Posterior(np.vstack(draws), inclusion.clip(0, 1), families)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from rcstat.design.sample import Sample
 from rcstat.estimation import repeats
@@ -26,6 +27,8 @@ from rcstat.numerics.threads import one_thread
 # Added to a monotone link's slope, so that people on a flat stretch still rank by their index.
 TILT = 1e-7
 _LEAST_RISE = 0.1
+_GREAT_NOISE = 0.4
+_SPREADS = np.geomspace(0.05, 3.2, 13)
 _PUBLISHED = ("paper", "doubly_robust")  # They split once, as published.
 LASSO = "lasso"
 
@@ -82,6 +85,8 @@ class Estimate:
         What each training row was given. It is never saved.
     posterior
         If the slopes were shrunk. They are then its mean and covariance.
+    kept
+        The ``kept_share``. In files before version 4 it is ``james_stein``'s.
     """
 
     slopes: Slopes
@@ -95,6 +100,7 @@ class Estimate:
     converged: bool
     held_out: HeldOut | None = None
     posterior: Posterior | None = None
+    kept: float | None = None
 
     def rows(self) -> HeldOut:
         """Return ``held_out``, where the training rows are at hand."""
@@ -188,6 +194,7 @@ def fit_with(models: Models, options: FitOptions, space: IndexSpace | None = Non
         noise=noise,
         converged=slopes.converged and nuisances.converged and final.converged,
         held_out=HeldOut(nuisances, weights),
+        kept=kept_share(space, slopes),
     )
 
 
@@ -216,7 +223,7 @@ def link_along(
     coefs = found.link.coefs
     if shrinks(options, found.link):
         level = weighted_mean(found.link(rows.index), rows.loss.information)
-        coefs = level + shrinkage(slopes) * (coefs - level)
+        coefs = level + kept_share(space, slopes) * (coefs - level)
     if options.link.monotone:
         coefs = coefs + TILT * basis.sites
     # The whitened index is (X - centre) @ raw, which is length * (X @ direction) - shift.
@@ -237,12 +244,28 @@ def shrinks(options: FitOptions, link: Link) -> bool:
     return not is_published(options) and (options.link.monotone or link.basis.size == 2)
 
 
-def shrinkage(slopes: Slopes) -> float:
+def james_stein(slopes: Slopes) -> float:
     """Return the James-Stein factor for the link's rise, ``1 - (p - 2) / chi-squared``.
 
     An index that was fitted to these rows looks steeper on them than it is on new ones.
     """
     return max(1 - max(len(slopes.values) - 2, 0) / max(slopes.statistic, 1e-12), _LEAST_RISE)
+
+
+def kept_share(space: IndexSpace, slopes: Slopes) -> float:
+    """Return what the link's rise is multiplied by.
+
+    Where noise alone would spread the log ratio as far as a strong modifier does, James and Stein's
+    factor keeps too much of it. It is then held under its posterior mean, for plausible spreads.
+    """
+    p = len(slopes.values)
+    precisions = np.linalg.inv(slopes.mapped(np.linalg.inv(space.whitener)).covariance)
+    noise = p**2 / np.trace(precisions)
+    if noise < _GREAT_NOISE**2:
+        return james_stein(slopes)
+    shares = _SPREADS**2 / (_SPREADS**2 + noise)
+    weights = softmax((slopes.statistic * shares + p * np.log1p(-shares)) / 2)
+    return min(james_stein(slopes), float(weights @ shares))
 
 
 def _seeds(seed: int, count: int) -> list[int]:

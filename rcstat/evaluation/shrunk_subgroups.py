@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, ndtri, softmax
 
-from rcstat.estimation.averaging import SPREADS, WORTH_FINDING
+from rcstat.estimation.averaging import SPREADS
 from rcstat.evaluation.grouping import Grouping
 from rcstat.fitted.fit import Fit
 from rcstat.numerics.arrays import Floats
@@ -45,7 +45,7 @@ def with_shrunk_ratios(
 
 
 def _departures(gaps: Floats, variances: Floats, errors: Floats) -> tuple[Floats, Floats]:
-    """Return their means, and the squared errors if the spread is worth finding.
+    """Return their means, and the squared errors if the spread is not zero.
 
     ``gaps`` and their ``variances`` may be missing. ``errors`` are the predictions' variances.
     """
@@ -57,5 +57,4 @@ def _departures(gaps: Floats, variances: Floats, errors: Floats) -> tuple[Floats
     evidence = np.log(_PRIOR) + by_level.sum(axis=1) / 2
     shifts = softmax(evidence) @ kept * gaps
     squares = (kept * gaps - shifts) ** 2 + kept * variances + (1 - kept) ** 2 * errors
-    sizeable = _SPREADS >= WORTH_FINDING
-    return shifts, softmax(evidence[sizeable]) @ squares[sizeable]
+    return shifts, softmax(evidence[1:]) @ squares[1:]

@@ -111,29 +111,36 @@ class Features:
 
     @classmethod
     def learn(cls, columns: Floats, targets: Floats) -> "Features":
-        """Lay out terms for ``columns`` (n, p).
+        """Lay out all the terms for ``columns`` (n, p), by which to learn ``targets`` (n, k)."""
+        return cls.straight(columns).with_bends(columns, targets, np.arange(columns.shape[1]))
 
-        Where there are too many columns to multiply or curve them all, those most correlated
-        with any of the ``targets`` (n, k) come first.
-        """
-        binary = two_valued(columns)
+    @classmethod
+    def straight(cls, columns: Floats) -> "Features":
+        """Lay out only the linear ones."""
         # By its standard deviation, a rare level would be allowed a huge effect.
         half_range = np.ptp(columns, axis=0) / 2
-        scale = np.where(binary & (half_range > 0), half_range, column_scales(columns))
-        centre = columns.mean(axis=0)
-        ranked = np.arange(len(scale))
-        if len(ranked) > _MAX_MULTIPLIED:
-            relevance = ((standardise(columns).T @ standardise(targets)) ** 2).sum(axis=1)
-            ranked = np.argsort(-(relevance / len(columns) ** 2).round(12), kind="stable")
-        multiplied = np.sort(ranked[:_MAX_MULTIPLIED])
+        scale = np.where(two_valued(columns) & (half_range > 0), half_range, column_scales(columns))
+        return cls(columns.mean(axis=0), scale, np.empty((2, 0), int), {})
+
+    def with_bends(self, columns: Floats, targets: Floats, among: Ints) -> "Features":
+        """Add the squares, products and curves of the columns at some places.
+
+        Where there are too many to multiply or curve them all, those most correlated with any of
+        the ``targets`` come first.
+        """
+        binary = two_valued(columns)
+        if len(among) > _MAX_MULTIPLIED:
+            relevance = ((standardise(columns).T @ standardise(targets)) ** 2).sum(axis=1)[among]
+            among = among[np.argsort(-(relevance / len(columns) ** 2).round(12), kind="stable")]
+        multiplied = np.sort(among[:_MAX_MULTIPLIED])
         pairs = multiplied[np.array(np.triu_indices(len(multiplied), 1))]
         n_waves = 4 if len(columns) < 2000 else 6
         curves = {
-            int(j): Curve.learn((columns[:, j] - centre[j]) / scale[j], n_waves)
-            for j in np.sort(ranked[~binary[ranked]][:_MAX_CURVED])
+            int(j): Curve.learn((columns[:, j] - self.centre[j]) / self.scale[j], n_waves)
+            for j in np.sort(among[~binary[among]][:_MAX_CURVED])
         }
         useful = [not (binary[j] and binary[k]) or _crossed(columns, j, k) for j, k in pairs.T]
-        return cls(centre, scale, pairs[:, np.array(useful, dtype=bool)], curves)
+        return replace(self, pairs=pairs[:, np.array(useful, dtype=bool)], curves=curves)
 
     def with_steps(self, values: dict[int, Floats]) -> "Features":
         """Give an indicator to each of the sorted ``values`` of some columns."""

@@ -4,7 +4,7 @@ The columns' coefficients have a mixture of normals as their prior, whose weight
 in Stephens's adaptive shrinkage. Each penalty is the one that gives the posterior mean.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -72,9 +72,9 @@ class _SparseTuning(Tuning):
     def _shrink(self, precisions: Floats, squared_z: Floats) -> None:
         signals = np.outer(precisions, _VARIANCES)
         shares = signals / (1 + signals)
-        evidence = (squared_z[:, None] * shares - np.log1p(signals)) / 2
+        likelihoods = softmax((squared_z[:, None] * shares - np.log1p(signals)) / 2, axis=1)
         for _ in range(_EM_STEPS):
-            weights = softmax(evidence + np.log(self._mixture), axis=1)
+            weights = likelihoods * self._mixture / (likelihoods @ self._mixture)[:, None]
             counts = weights.sum(axis=0) + _PRIOR_COUNTS
             self._mixture = counts / counts.sum()
         self.kept = (weights * shares).sum(axis=1).clip(1e-5, 1 - 1e-6)
@@ -145,13 +145,9 @@ class SparseGLM:
             )
             return cls(features, columns, design, coefs, *own)
 
-        features = Features.learn(covariates, target[:, None])
-        straight = fitted(features.without_bends())
-        if is_wide(n, p):
-            strong = straight.relevance > 0.5
-            curves = {j: curve for j, curve in features.curves.items() if strong[j]}
-            pairs = features.pairs[:, strong[features.pairs].all(axis=0)]
-            features = replace(features, curves=curves, pairs=pairs)
+        straight = fitted(Features.straight(covariates))
+        among = np.flatnonzero((straight.relevance > 0.5) | (not is_wide(n, p)))
+        features = straight.features.with_bends(covariates, target[:, None], among)
         if len(features.kinds) == 1 + p:
             return straight
         bent = fitted(features)

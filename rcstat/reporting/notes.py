@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from rcstat.design.horizon import CENSORED, COMPETING, EVENT
-from rcstat.estimation.fit import shrinkage, shrinks
+from rcstat.estimation.fit import james_stein, shrinks
 from rcstat.exceptions import listed
 from rcstat.fitted.fit import OVERALL, Fit
 from rcstat.formula.names import flagged, readable, subjects
@@ -183,7 +183,7 @@ def shrunk_predictions(*fits: Fit) -> list[str]:
         how_far = "by the lasso"
     else:
         shrunk = [each for each in members if shrinks(each.options, each.estimate.link)]
-        shares = sorted(shrinkage(each.estimate.slopes) for each in shrunk)
+        shares = sorted(each.estimate.kept or james_stein(each.estimate.slopes) for each in shrunk)
         if not shares or shares[0] > _HARDLY_SHRUNK:
             return []
         kept = dict.fromkeys(f"{share:.0%}" for share in (shares[0], shares[-1]))

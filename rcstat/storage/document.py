@@ -52,11 +52,14 @@ def describe(fit: Fit) -> schema.Document:
 def _describe_estimate(estimate: Estimate) -> schema.Estimate:
     slopes = estimate.slopes
     entries = index_entries(estimate)
-    return schema.Estimate(**entries, slopes=slopes.values, slopes_covariance=slopes.covariance)
+    return schema.Estimate(
+        **entries, slopes=slopes.values, slopes_covariance=slopes.covariance, kept=estimate.kept
+    )
 
 
 def _estimate(saved: schema.Estimate) -> Estimate:
-    return restore_estimate(saved, Slopes(saved.slopes, saved.slopes_covariance, saved.converged))
+    slopes = Slopes(saved.slopes, saved.slopes_covariance, saved.converged)
+    return replace(restore_estimate(saved, slopes), kept=saved.kept)
 
 
 def common_entries(fit: Fit) -> dict[str, Any]:

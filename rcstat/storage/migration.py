@@ -53,7 +53,7 @@ def _from_version_3(document: Document) -> None:
         for fit in whole.get("contrasts") or [whole]:
             if "band" in fit:
                 fit["band"]["delta_index"] = True
-                fit["shrinkage"] = None
+                fit["shrinkage"] = fit["estimate"]["kept"] = None
 
 
 _STEPS: list[Callable[[Document], None]] = [_from_version_1, _from_version_2, _from_version_3]

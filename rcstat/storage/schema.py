@@ -352,6 +352,7 @@ class Index(Part, frozen=True):
 class Estimate(Index, frozen=True):
     slopes: Array
     slopes_covariance: Array
+    kept: Annotated[float, Meta(gt=0, le=1)] | None
 
     def __post_init__(self) -> None:
         super().__post_init__()
