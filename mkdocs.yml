@@ -50,6 +50,7 @@ nav:
       - inputs.md
       - summary.md
       - decisions.md
+      - small-trials.md
       - censored.md
       - arms.md
       - lasso.md

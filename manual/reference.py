@@ -3,7 +3,14 @@
 import rcstat
 
 _PACKAGES = (rcstat.baselines, rcstat.simulation, rcstat.datasets)
-_FIRST = ("RCModel", "RCResults", "RCArmsResults", "RCRegularizedResults", "RCPooledResults")
+_FIRST = (
+    "RCModel",
+    "RCResults",
+    "RCArmsResults",
+    "RCShrunkResults",
+    "RCRegularizedResults",
+    "RCPooledResults",
+)
 _WITH_INHERITED = ("RCModel", "RCResults", "QLearning")  # Others would only repeat them.
 # A user is handed these, and never imports them.
 _RETURNED = (

@@ -90,6 +90,13 @@ def answers(question, feature, folder):
         counts = results.recommend(budget=0.2).value_counts()
         counts = counts.compute() if feature == "Dask" else counts
         assert 0.7 < counts.max() / counts.sum() < 0.9
+    elif question == "shrink":
+        assert np.all(results.shrink().inclusion.loc["x1"] > 0.9)
+    elif question in ("adaptive", "baseline_risk"):
+        pvalue = results.test_heterogeneity(question).pvalue
+        assert 0 < pvalue < (0.01 if question == "adaptive" else 1.01)
+    elif question == "plot_risk":
+        assert np.isfinite(results.plot_risk().lines[0].get_xydata()).all()
     else:
         arguments = {"subgroups": ["x1"], "get_prediction": [trial(5)]}.get(question, [])
         answer = getattr(results, question)(*arguments)

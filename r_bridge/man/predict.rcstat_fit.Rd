@@ -13,7 +13,7 @@ with intervals that allow for both the index and the link.}
 \item{newdata}{A data frame with the formula's columns. The default is the rows of the fit.}
 \item{which, type}{Either names the scale: \code{"log_ratio"}, \code{"ratio"},
   \code{"relative_change"}, \code{"normalized"}, \code{"index"}, \code{"difference"}, each arm's
-  mean as \code{"control"} or \code{"treated"}, or a
+  mean as \code{"control"} or \code{"treated"}, the prognostic score \code{"baseline_risk"}, or a
   relative contrast function of the two means, such as \code{function(a, b) (a - b) / a}.
   \code{"link"} and \code{"response"} are the first two.}
 \item{interval, level, se.fit}{As for \code{\link{predict.lm}}.}

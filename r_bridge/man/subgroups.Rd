@@ -26,5 +26,5 @@ subgroups(fit, by, level = 0.95, cuts = NULL)
 \value{
 A data frame. That of \code{subgroups} has \code{p_holm}, which allows for all of the columns, and a
 \code{note} wherever a number is missing or unreliable. Levels that were made from the fit's own
-predictions get no test: use \code{\link{test_ranking}}.
+predictions get no test: use \code{\link{test_ranking}}. After \code{\link{shrink}}, it also has shrunken ratios.
 }

@@ -17,7 +17,7 @@ of the two overall means, by augmented inverse probability weighting (AIPW).
 wald_test(fit, hypothesis, rhs = NULL)
 t_test(fit, hypothesis, rhs = NULL, level = 0.95)
 wald_test_terms(fit)
-test_heterogeneity(fit)
+test_heterogeneity(fit, method = "wald")
 test_misfit(fit)
 average_effect(fit, level = 0.95, target = "all")
 }
@@ -26,6 +26,9 @@ average_effect(fit, level = 0.95, target = "all")
 \item{hypothesis}{Text such as \code{"x1 = x2, x3 = 0"}, a matrix with a column for each
   coefficient, or a named vector.}
 \item{rhs}{For a matrix, the right-hand sides. The default is zero.}
+\item{method}{\code{"wald"} tests all the slopes. \code{"adaptive"} has more power where few terms
+  matter. \code{"baseline_risk"} tests a trend along the out-of-fold prognostic score, and adds that
+  score's \code{discrimination}, its C statistic.}
 \item{level}{The confidence level.}
 \item{target}{Whom the means are over: \code{"all"} (ATE); \code{"treated"} (ATT); or
   \code{"overlap"} (ATO), which weights people by \eqn{e (1 - e)}, where \eqn{e} is their propensity. Where

@@ -70,6 +70,13 @@ BOUNDS = [
 COMPARE = simulated(["compare"], "rule", "references", "gains", "arc")
 DRAWN = ["reporting/test_plots.py::test_the_bands"]
 PATH = ["results/test_regularized.py::test_plots_name", "numerics/test_lasso.py::test_"]
+SHRUNK = simulated(["shrunk"], "effects", "subgroups", "value", "gains")
+SHRUNK += [f"shrunk: predicted {x}" for x in ("ratio", "difference", "control", "treated")]
+SHRUNK += ["estimation/test_averaging.py::test_the_posterior", "fitted/test_shrunk.py::test_among"]
+FURTHER_TESTS = simulated(["shrunk"], "adaptive", "baseline_risk")
+FURTHER_TESTS += ["evaluation/test_baseline_risk.py::test_a_trend"]
+RISK = simulated(["shrunk"], "ratio along risk", "difference along risk")
+RISK += ["evaluation/test_baseline_risk.py::test_the_plot"]
 MONTE_CARLO = ["simulation/test_simulation.py::test_the_summary_has_monte_carlo_errors"]
 
 # Names that several kinds of results share stand once.
@@ -83,7 +90,9 @@ PYTHON = {
     "qvalues": ["lasso: q-values"],
     "missing_information": ["fitted/test_pooled.py::test_every_view_of_a_slope"],
     "summary summary_table": [*SUMMARY, *BOUNDS, *MONTE_CARLO],
-    "test_heterogeneity": HETEROGENEITY,
+    "test_heterogeneity": [*HETEROGENEITY, *FURTHER_TESTS],
+    "shrink inclusion": SHRUNK,
+    "plot_risk": RISK,
     "wald_test": WALD,
     "wald_test_terms": TERMS,
     "t_test": T_TEST,
@@ -134,7 +143,9 @@ R = {
     "wald_test linearHypothesis waldtest": [*WALD, *TOOLS],
     "wald_test_terms Anova anova drop1": [*TERMS, "test-habits.R::anova and drop1"],
     "t_test": [*T_TEST, *TABLES],
-    "test_heterogeneity": [*HETEROGENEITY, *TABLES],
+    "test_heterogeneity": [*HETEROGENEITY, *FURTHER_TESTS, *TABLES],
+    "shrink": [*SHRUNK, "test-shrink.R::a shrunken fit's multipliers"],
+    "plot:risk": [*RISK, "test-shrink.R::the baseline risk"],
     "test_misfit": [*MISFIT, "test-reports.R::a missing square"],
     "average_effect": [*OVERALL, "test-censored.R::the ratio is near that of survfit's"],
     "compare_arms test_same_modifiers": [*PAIRS, *SAME, "test-arms.R::tables and tests"],
@@ -157,6 +168,7 @@ R = {
 R_WITHOUT = """
     [[ fitted formula getCall logLik model.frame model.matrix nobs residuals weights rc_fit
     rc_fit_regularized rc_install rc_learner rc_load rc_nuisance rc_randhie rc_retinopathy rc_save
+    update
 """
 
 

@@ -12,7 +12,13 @@ from tests.helpers import FORMULA, trial
 
 MODULES = (rcstat, rcstat.baselines, rcstat.datasets, rcstat.simulation, rcstat.r)
 # Users get these from other calls, and never make one.
-NOT_CONSTRUCTED = ("RCResults", "RCArmsResults", "RCPooledResults", "RCRegularizedResults")
+NOT_CONSTRUCTED = (
+    "RCResults",
+    "RCArmsResults",
+    "RCPooledResults",
+    "RCRegularizedResults",
+    "RCShrunkResults",
+)
 NOT_CONSTRUCTED += ("BaselineResults", "Scenario", "StudyResults")
 SCALES = ("log_ratio", "ratio", "relative_change", "normalized", "index", "difference")
 MODELS = {
