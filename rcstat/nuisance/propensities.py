@@ -192,7 +192,7 @@ def boosters(sample: Sample, choice: str, glm: Propensities, plan: Plan) -> Boos
         [task.residuals(rows, own) for task, own in zip(tasks, starts, strict=True)]
     )
     patterns = Patterns.of(residuals, Binned.of(sample.adjusters, rows), starts[-1])
-    columns = patterns.unexplained(slice(None)).columns
+    columns = patterns.unexplained(slice(None), tasks[0].groups_of(rows)).columns
     if not (is_asked or (columns and can_boost())):
         return None
     scaled = residuals / np.sqrt(variance_of(starts, binary=True))

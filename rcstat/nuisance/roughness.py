@@ -14,7 +14,7 @@ from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.refinement import can_refine
 from rcstat.nuisance.sparse import is_wide
 from rcstat.nuisance.task import Given, Learners, Task, Trained, variance_of
-from rcstat.nuisance.unexplained import Patterns
+from rcstat.nuisance.unexplained import Pattern, Patterns
 from rcstat.nuisance.values import log_odds
 from rcstat.numerics.arrays import (
     Floats,
@@ -96,6 +96,9 @@ class Roughness:
         bins = Binned.of(self.outcome.columns, rows)
         return Patterns.of(np.array(residuals), bins, self._models[-1][1], logits)
 
+    def _unexplained(self, kinds: slice) -> Pattern:
+        return self._patterns.unexplained(kinds, self.outcome.groups_of(self._rows))
+
     @cached_property
     def shared(self) -> list[int]:
         """The columns in which both models miss the same pattern."""
@@ -106,15 +109,12 @@ class Roughness:
     @property
     def in_propensity(self) -> bool:
         """Whether its residuals show a pattern."""
-        return self.propensities is not None and self._patterns.unexplained(slice(1)).share > 0
+        return self.propensities is not None and self._unexplained(slice(1)).share > 0
 
     @property
     def in_outcome(self) -> bool:
         """Whether its residuals show one so strong that it costs precision."""
-        return (
-            self.means is not None
-            and self._patterns.unexplained(slice(-2, None)).share > _WORTH_BOOSTING
-        )
+        return self.means is not None and self._unexplained(slice(-2, None)).share > _WORTH_BOOSTING
 
     @cached_property
     def is_bent(self) -> bool:
@@ -140,7 +140,7 @@ class Roughness:
 
     def focus(self) -> Focus:
         """Prefer the inputs in which either model misses something."""
-        named = self.shared or self._patterns.unexplained(slice(None)).columns
+        named = self.shared or self._unexplained(slice(None)).columns
         gains = []
         for task, means in self._models:
             residuals = task.residuals(self._rows, means) / np.sqrt(task.variance(means))

@@ -22,7 +22,7 @@ def stepped_columns(
             continue
         values, cells = np.unique(column, return_inverse=True)
         if 2 < len(values) <= most and _has_comparisons(cells, arm):
-            tested.append((_pvalue(cells, residuals, groups), place, values))
+            tested.append((cells_pvalue(cells, residuals, groups), place, values))
     found = {}
     room = _MOST_TERMS
     for pvalue, place, values in sorted(tested, key=lambda each: each[:2]):
@@ -39,7 +39,7 @@ def _has_comparisons(cells: Ints, arm: Ints) -> bool:
     return bool(sizes @ is_mixed > len(cells) / 2)
 
 
-def _pvalue(cells: Ints, residuals: Floats, groups: Ints | None) -> float:
+def cells_pvalue(cells: Ints, residuals: Floats, groups: Ints | None) -> float:
     """Test that each cell's residuals sum to zero. Those of a cluster in one cell are one unit."""
     if groups is not None:
         n_cells = cells.max() + 1

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 from rcstat.nuisance.cells import Binned, Tables
+from rcstat.nuisance.steps import cells_pvalue
 from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster
 from rcstat.numerics.bins import quantile_bins
 
@@ -69,8 +70,11 @@ class Patterns:
             families.append(_Family(tables, list(found), z, tables.n_candidates(len(binned.bins))))
         return cls(residuals, families, n_of_columns)
 
-    def unexplained(self, kinds: slice) -> Pattern:
-        """Return the significant table that explains most of some kinds' variance, if any."""
+    def unexplained(self, kinds: slice, groups: Ints | None = None) -> Pattern:
+        """Return the significant table that explains most of some kinds' variance, if any.
+
+        A cluster's rows share their arm or their luck, so with ``groups`` it is tested again.
+        """
         largest = Pattern(0.0, [])
         for tables, places, every, n_candidates in self.families:
             z = every[:, kinds]
@@ -78,9 +82,15 @@ class Patterns:
             df = np.count_nonzero(z, axis=2).clip(1)
             level = _LEVEL / (len(self.families) * n_candidates * z.shape[1])
             shares = (statistics - df) * (chdtrc(df, statistics) < level) / self.residuals.shape[1]
-            if shares.max() > largest.share:
-                own = list(places[shares.max(axis=1).argmax()])
-                largest = Pattern(shares.max(), tables.columns[own].tolist())
+            if shares.max() <= largest.share:
+                continue
+            table, kind = np.unravel_index(shares.argmax(), shares.shape)
+            own = list(places[table])
+            if groups is not None:
+                cells = np.unique(tables.cells(own), return_inverse=True)[1]
+                if cells_pvalue(cells, self.residuals[kinds][[kind]], groups) >= level:
+                    continue
+            largest = Pattern(shares.max(), tables.columns[own].tolist())
         return largest
 
     def missed_by_both(self, groups: Ints | None) -> list[int]:

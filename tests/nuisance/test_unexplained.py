@@ -53,6 +53,19 @@ def test_a_few_dozen_values_that_act_by_another_column_are_found():
         assert patterns.missed_by_both(None) == expected
 
 
+def test_clusters_that_share_their_arm_are_no_pattern():
+    rng = np.random.default_rng(0)
+    groups = np.arange(6000) // 4
+    x = rng.normal(size=(1500, 3))[groups]
+    binned = Binned.of(x, np.arange(6000))
+    luck = rng.normal(size=(1, 1500))[:, groups]
+    patterns = unexplained.Patterns.of(luck, binned, x[:, 0])
+    assert patterns.unexplained(slice(None)).columns
+    assert not patterns.unexplained(slice(None), groups).columns
+    patterns = unexplained.Patterns.of(luck + 0.4 * np.sign(np.sin(3 * x[:, 1])), binned, x[:, 0])
+    assert patterns.unexplained(slice(None), groups).columns == [1]
+
+
 def test_a_shared_pattern_is_named_and_the_remedy_removes_its_bias(tmp_path):
     data = chequered(8000)
     with pytest.warns(DataWarning, match=SAID):
