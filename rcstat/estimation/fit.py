@@ -86,7 +86,7 @@ class Estimate:
     posterior
         If the slopes were shrunk. They are then its mean and covariance.
     kept
-        The ``kept_share``. In files before version 4 it is ``james_stein``'s.
+        The ``kept_share``. In files before version 5 it is ``james_stein``'s.
     """
 
     slopes: Slopes

@@ -47,9 +47,9 @@ class IndexSpace:
         """Whiten them among the rows that have some moments and ranges."""
         p = covariates.shape[1]
         scale = np.where(moments.deviation > 0, moments.deviation, 1.0)
-        # A subsample can lose a rare level. The floor leaves that direction to the prior.
+        # A subsample can lose a rare level. That direction is left to the prior, unstretched.
         values, vectors = np.linalg.eigh(moments.correlations)
-        root = (vectors / np.sqrt(values.clip(1e-12))) @ vectors.T
+        root = (vectors / np.sqrt(np.where(values > 1e-12, values, 1.0))) @ vectors.T
         whitener = root / scale[:, None]
         contrast = ranges.binary * (ranges.high - ranges.low) / _BINARY_PRIOR_SD
         contrasts = contrast[:, None] * whitener

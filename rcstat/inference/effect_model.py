@@ -148,7 +148,7 @@ class EffectModel:
 
     @cached_property
     def risk_model(self) -> MeanModel | None:
-        """The model of the baseline risk. Files before version 4 have none."""
+        """The model of the baseline risk. Files before version 5 have none."""
         if self._parent is not None:
             return self._parent.risk_model
         assert self._sample is not None

@@ -44,19 +44,30 @@ def _from_version_2(document: Document) -> None:
 
 
 def _from_version_3(document: Document) -> None:
-    """Its means were all log-linear, and it had no baseline risk and no shrinkage.
+    """It gave each row's index the delta method's interval, however weak the signal."""
+    for fit in _with_bands(document):
+        fit["band"]["delta_index"] = True
 
-    It gave each row's index the delta method's interval, however weak the signal.
-    """
+
+def _from_version_4(document: Document) -> None:
+    """Its means were all log-linear, and it had no baseline risk and no shrinkage."""
     for whole in document.get("imputations") or [document]:
         whole["total_mean"]["bound"] = whole["baseline_risk"] = None
-        for fit in whole.get("contrasts") or [whole]:
-            if "band" in fit:
-                fit["band"]["delta_index"] = True
-                fit["shrinkage"] = fit["estimate"]["kept"] = None
+    for fit in _with_bands(document):
+        fit["shrinkage"] = fit["estimate"]["kept"] = None
 
 
-_STEPS: list[Callable[[Document], None]] = [_from_version_1, _from_version_2, _from_version_3]
+def _with_bands(document: Document) -> list[Document]:
+    fits = document.get("imputations") or document.get("contrasts") or [document]
+    return [fit for fit in fits if "band" in fit]
+
+
+_STEPS: list[Callable[[Document], None]] = [
+    _from_version_1,
+    _from_version_2,
+    _from_version_3,
+    _from_version_4,
+]
 VERSION = len(_STEPS) + 1
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from rcstat import DataWarning, InputError
@@ -42,6 +42,7 @@ ARMS = {
 
 
 @settings(max_examples=80)
+@example(2857, 31, ["levels"], "counts", "alternate", {"weights": "w"}, "doubly_robust")
 @given(
     st.integers(0, 10**6),
     st.sampled_from([31, 80, 300]),
