@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 import rcstat
+from benchmarks import manuscript
 from benchmarks.common import Settings, show
 from benchmarks.outcomes import HORIZON, KINDS, TERMS, World, hazard_rates, population, time_lost
 from rcstat.evaluation.arc import halves
@@ -18,7 +19,7 @@ from rcstat.simulation.journal import Rows
 
 BUDGET = 0.3
 REPLICATIONS = {"two arms": 400, "three arms": 200, "lasso": 100, "pooled": 150, "subagging": 75}
-REPLICATIONS["shrunk"] = 200
+REPLICATIONS |= {"shrunk": 200, "tables": 250, "tables, three arms": 125, "tables, pooled": 125}
 _CI = ["ci_lower", "ci_upper"]
 _BAND = ["band_lower", "band_upper"]
 _NOISE = [f"w{k}" for k in range(20)]
@@ -72,10 +73,7 @@ def _index(claims: Claims, results: Any) -> None:
 
 def _averages(claims: Claims, results: Any, arm: int = 1) -> None:
     means = claims.means[[0, arm]]
-    control, treated = claims.world.propensities(claims.people)[[0, arm]]
-    tilts = {"all": np.ones(len(control)), "treated": treated}
-    tilts["overlap"] = control * treated / (control + treated)
-    for target, tilt in tilts.items():
+    for target, tilt in manuscript.tilts(claims, arm).items():
         found = results.average_effect(target=target)[_CI]
         claims.interval(f"overall ratio, {target}", found, means[1] @ tilt / (means[0] @ tilt))
     rows = results.summary(scale="ratio", digits=6).sections["ratios"].data
@@ -239,11 +237,15 @@ def _hot_deck(data: pd.DataFrame, missing: np.ndarray, rng: np.random.Generator)
     return data.assign(x1=x1)
 
 
-def pooled(claims: Claims, data: pd.DataFrame, new: pd.DataFrame) -> None:
+def _pooled_fit(claims: Claims, data: pd.DataFrame) -> Any:
     rng = np.random.default_rng(int(1e9 * abs(data["x1"].iloc[0])))
     missing = rng.random(len(data)) < 0.2
     models = [_model(claims.world, _hot_deck(data, missing, rng)) for _ in range(5)]
-    results = rcstat.pool([model.fit(progress=False) for model in models])
+    return rcstat.pool([model.fit(progress=False) for model in models])
+
+
+def pooled(claims: Claims, data: pd.DataFrame, new: pd.DataFrame) -> None:
+    results = _pooled_fit(claims, data)
     for check in (_slopes, _index, _averages, _predictions, _subgroups):
         check(claims, results)
     _value(claims, results, new)
@@ -292,13 +294,29 @@ def subagging(claims: Claims, data: pd.DataFrame, _: pd.DataFrame) -> None:
     claims.interval("best value", table.loc["rule", _CI], claims.means.max(axis=0).mean())
 
 
+def tables(claims: Claims, data: pd.DataFrame, _: pd.DataFrame) -> None:
+    results = _model(claims.world, data).fit(progress=False)
+    manuscript.curves(claims, results)
+    if claims.world.n_arms == 2:
+        manuscript.predicted_benefit(claims, results, data)
+    for check in (manuscript.differences, manuscript.subgroups):
+        check(claims, results if claims.world.n_arms == 2 else results[1])
+
+
+def pooled_tables(claims: Claims, data: pd.DataFrame, _: pd.DataFrame) -> None:
+    results = _pooled_fit(claims, data)
+    for check in (manuscript.curves, manuscript.differences, manuscript.subgroups):
+        check(claims, results)
+
+
 FITS = {"two arms": two_arms, "three arms": three_arms, "lasso": lasso, "pooled": pooled}
 FITS |= {"subagging": subagging, "shrunk": shrunk}
+FITS |= {"tables": tables, "tables, three arms": tables, "tables, pooled": pooled_tables}
 
 
 def replicate(fit: str, kind: str, constant: bool, replication: int) -> Rows:
     """Judge every claim of one kind of fit, on one data set."""
-    claims = Claims(World(kind, constant, 3 if fit == "three arms" else 2))
+    claims = Claims(World(kind, constant, 3 if fit.endswith("three arms") else 2))
     FITS[fit](claims, *(claims.world.sample(2 * replication + k) for k in (0, 1)))
     return [{"fit": fit, "kind": kind} | row for row in claims.rows]
 

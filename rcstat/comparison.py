@@ -99,6 +99,7 @@ def compare(
     scope = caller_scope(model_arguments.pop("eval_env", 0))
     model = RCModel.from_formula(formula, treatment, data, eval_env=scope, **model_arguments)
     setup = setup_of(model)
+    setup.study.require_terms()
     setup.require_two_arms("compare")
     setup.require_unpenalised()
     training = setup.rows("compare")

@@ -45,6 +45,14 @@ class ConvergenceWarning(RCStatWarning):
     """An optimiser stopped before it reached a minimum."""
 
 
+def no_terms() -> InputError:
+    """Return the refusal of anything that needs modifiers, where the formula has none."""
+    return InputError(
+        "The formula has no terms, so the model has only the overall effect: name a covariate "
+        "that may modify it, as in y ~ age."
+    )
+
+
 def listed(items: Sequence[object], last: str = "and", most: int = 8) -> str:
     """Write some values for a message.
 
@@ -141,6 +149,23 @@ def holding() -> Iterator[_Held]:
             yield held
     finally:
         _held.reset(token)
+
+
+def without_counts(message: str) -> str:
+    """Return what is left to tell a message from its like in another imputation."""
+    return re.sub(r"(?<![\w'])\d[\d.,]*", "", message)
+
+
+@contextmanager
+def once_each() -> Iterator[None]:
+    """Give the warnings of a ``with`` block at its end. Ones that differ in counts are one."""
+    held: _Held = []
+    try:
+        with holding() as held:
+            yield
+    finally:
+        for warning in {without_counts(each[0]): each for each in held}.values():
+            warn(*warning)
 
 
 @contextmanager

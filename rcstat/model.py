@@ -84,7 +84,7 @@ class RCModel(Specification):
         solver
             ``"newton"`` or ``"cvxpy"``, for the link's convex step.
         progress
-            Whether work that takes over three seconds shows a progress bar.
+            Whether work that takes over three seconds shows a progress bar, on a terminal.
         """
         arguments = FitArguments(
             method, nuisance, monotone, n_repeats, random_state, n_jobs, solver, progress

@@ -66,6 +66,9 @@ def fitted(*features):
     arguments = {"formula": "y ~ x1 + x2", "treatment": "T"}
     for feature in features:
         arguments |= ARGUMENTS.get(feature, {})
+    if "No terms" in features:
+        arguments["formula"], arguments["confounders"] = arguments["formula"].split("~")
+        arguments["formula"] += "~ 1"
 
     def fit(imputation):
         model = rcstat.RCModel.from_formula(data=study(features, imputation), **arguments)
@@ -95,6 +98,17 @@ def answers(question, feature, folder):
     elif question in ("adaptive", "baseline_risk"):
         pvalue = results.test_heterogeneity(question).pvalue
         assert 0 < pvalue < (0.01 if question == "adaptive" else 1.01)
+    elif question == "report":
+        assert "Overall ratio" in results.report(folder / "report.md").read_text()
+    elif question == "target":
+        table = results.subgroups("x1", target="overlap")
+        assert np.isfinite(table["ci_lower"]).all()
+        assert "ATO" in str(results.summary(target="overlap"))
+    elif question == "predicted_benefit":
+        assert np.isfinite(results.subgroups(question)["ci_lower"]).all()
+    elif question == "~ 1":
+        found = fitted(feature, "No terms").average_effect()
+        assert np.all(abs(found["estimate"] - results.average_effect()["estimate"]) < found["se"])
     elif question == "plot_risk":
         assert np.isfinite(results.plot_risk().lines[0].get_xydata()).all()
     else:
@@ -102,7 +116,7 @@ def answers(question, feature, folder):
         answer = getattr(results, question)(*arguments)
         part = {"diagnostics": "calibration", "sensitivity": "table", "get_prediction": "se"}
         numbers = getattr(answer, part[question]) if question in part else answer
-        if numbers.ndim == 2:
+        if numbers.ndim == 2 and question not in ("balance", "held_out"):
             numbers = numbers.filter(regex="^ci_")
         assert np.isfinite(np.asarray(numbers)).all()
         assert numbers.size

@@ -116,10 +116,12 @@ def test_the_readmes_example_prints_what_the_readme_shows(capsys):
     assert blocks("README.md", "text")[0] in capsys.readouterr().out
 
 
-def test_the_demo_runs(capsys):
+def test_the_demo_runs(capsys, monkeypatch, tmp_path):
     """`make docs` runs the other vignettes, and the examples in the docs."""
+    monkeypatch.chdir(tmp_path)
     runpy.run_path(ROOT / "vignettes" / "demo.py")
-    assert "ARC" in capsys.readouterr().out
+    assert "where it began in youth" in capsys.readouterr().out
+    assert "Time lost to blindness" in (tmp_path / "build" / "retinopathy.html").read_text()
 
 
 def test_messages_give_code_in_the_language_of_the_call():

@@ -43,26 +43,16 @@ refuse_arms <- function(fit, what) {
 
 vcov.rcstat_arms <- function(object, ...) refuse_arms(object, "vcov")
 
-print.rcstat_arms <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  warn_dots(...)
-  print_head(x, digits)
-  cat("Overall ratios to ", as.character(x$arms[1]), ":\n", sep = "")
-  print_pairs(lapply(x$contrasts, function(fit) fit$overall[[1]]))
-  cat("\nHeterogeneity in any arm: p =", format.pval(x$heterogeneity$p.value, digits), "\n")
-  cat(strwrap(c(x$weak, if (!x$converged) "The fit did not converge.")), sep = "\n")
-  invisible(x)
-}
-
 summary.rcstat_arms <- function(object, level = 0.95, scale = "index", per = NULL, labels = NULL,
-                                digits = 3, title = NULL, ...) {
+                                digits = 3, title = NULL, target = "all", ...) {
   warn_dots(...)
-  usual <- level == 0.95 && identical(scale, "index") && digits == 3
+  usual <- level == 0.95 && identical(scale, "index") && digits == 3 && identical(target, "all")
   # The usual summary is stored with the fit, so that it needs no Python.
   report <- object$report
   if (!usual || !is.null(c(per, labels, title))) {
-    report <- ask_report(object, level, scale, per, labels, digits, title)
+    report <- ask_report(object, level, scale, per, labels, digits, title, target)
   }
-  new_report(report, object)
+  new_report(report, object, target)
 }
 
 confint.rcstat_arms <- function(object, parm = NULL, level = 0.95, ...) {
@@ -78,7 +68,11 @@ glance.rcstat_arms <- function(x, ...) {
     distrust <- x$contrasts[[arm]]$distrust
     if (!is.null(distrust)) caution("For the arm '", arm, "': ", distrust, kind = "DataWarning")
   }
-  as_tidy(x$glance)
+  if (!for_modelsummary()) {
+    return(as_tidy(x$glance))
+  }
+  ratios <- setNames(as.list(x$glance$ratio), paste0("ratio (", x$glance$arm, ")"))
+  as_tidy(for_foot(list2DF(c(nobs = nobs(x), ratios, x$heterogeneity))))
 }
 
 predict.rcstat_arms <- function(object, newdata = NULL, which = "log_ratio", type = which, ...) {
@@ -94,15 +88,22 @@ predict.rcstat_arms <- function(object, newdata = NULL, which = "log_ratio", typ
 }
 
 compare_arms <- function(fit, level = 0.95, versus = NULL) {
-  with_p_value(ask(fit, "compare_arms", alpha = alpha_of(level), versus = versus))
+  as_table(with_p_value(ask(fit, "compare_arms", alpha = alpha_of(level), versus = versus)))
 }
 
 test_same_modifiers <- function(fit, ...) {
-  ask(fit, "test_same_modifiers", arms = unname(do.call(c, lapply(list(NULL, ...), as.list))))
+  arms <- unname(do.call(c, lapply(list(NULL, ...), as.list)))
+  as_table(ask(fit, "test_same_modifiers", arms = arms))
 }
 
 plot.rcstat_arms <- function(x, which = "value", level = 0.95, costs = NULL, budgets = NULL,
                              newdata = NULL, rank_by = "difference", ...) {
+  if (isTRUE(which %in% c("effects", "subgroups", "survival", "balance"))) {
+    if (!is.null(c(costs, budgets, newdata)) || !missing(rank_by)) {
+      refuse("costs, budgets, newdata and rank_by are for the plot of the value. Leave them out.")
+    }
+    return(invisible(plot_function(which)(x, level, ...)))
+  }
   if (!identical(which, "value")) refuse_arms(x, "That plot")
   found <- judge(
     x, "spending", newdata,

@@ -1,8 +1,8 @@
 # What the plots share: axes, bands, keys, and marks for what lies beyond an axis.
 
 # An empty plot, in which the user's graphical arguments replace ours. The title leaves room for a
-# key under it.
-canvas <- function(x, y, ours, ...) {
+# key under it. `ticks` are for a log axis of x.
+canvas <- function(x, y, ours, ..., ticks = NULL) {
   ours <- c(list(x = range(x), y = range(y), type = "n", bty = "l", las = 1), ours)
   given <- utils::modifyList(ours, list(...))
   is_log <- vapply(c("x", "y"), grepl, TRUE, c(given[["log"]], "")[1])
@@ -11,10 +11,11 @@ canvas <- function(x, y, ours, ...) {
   hidden <- setNames(rep(list("n"), length(plain)), c("xaxt", "yaxt")[plain])
   do.call(graphics::plot, c(given[names(given) != "main"], hidden), quote = TRUE)
   for (side in plain) {
-    ticks <- graphics::axTicks(side)
-    labels <- format(ticks, scientific = FALSE, drop0trailing = TRUE, trim = TRUE, big.mark = ",")
+    at <- graphics::axTicks(side)
+    if (side == 1 && !is.null(ticks) && is.null(given$xlim)) at <- ticks
+    labels <- format(at, scientific = FALSE, drop0trailing = TRUE, trim = TRUE, big.mark = ",")
     style <- given[intersect(names(given), c("las", "cex.axis", "col.axis", "font.axis"))]
-    do.call(graphics::axis, c(list(side, ticks, labels), style))
+    do.call(graphics::axis, c(list(side, at, labels, gap.axis = 0.25), style))
   }
   heading <- given[intersect(names(given), c("main", "cex.main", "col.main", "font.main"))]
   if (!is.null(given[["main"]])) do.call(graphics::title, c(heading, line = 1.8), quote = TRUE)
@@ -47,3 +48,5 @@ mark <- function(x, y, ...) {
     graphics::text(inside[[1]][k], inside[[2]][k], ">", srt = angle, font = 2, xpd = NA)
   }
 }
+
+wrapped <- function(text, width) paste(strwrap(text, width), collapse = "\n")

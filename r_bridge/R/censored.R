@@ -73,7 +73,15 @@ plain_timing <- function(status, horizon, estimand, cause, censored, multistate)
   timing
 }
 
-plot_survival <- function(fit, level, ...) {
+survival <- function(fit, times = NULL, by = NULL, level = 0.95, target = "all") {
+  times <- if (!is.null(times)) I(times)
+  as_table(ask_maybe_by(fit, "risks", by, times = times, alpha = alpha_of(level), target = target))
+}
+
+# Whether held-out fits can rank a fit's own rows. A loaded one is refused where it is asked.
+is_ranked <- function(fit) has_terms(fit) && !is_pooled(fit)
+
+plot_halves <- function(fit, ...) {
   table <- ask(fit, "survival", rows = TRUE)
   ours <- list(xlab = fit$outcome_column, ylab = ask(fit, "survival_label"))
   canvas(table$time, table[-1], ours, ...)

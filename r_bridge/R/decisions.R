@@ -30,13 +30,17 @@ recommend <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_co
     costs = row_costs(fit, costs, newdata), rank_by = rank_by, worthwhile_ratio = worthwhile_ratio,
     abstain = abstain, alpha = alpha_of(level)
   )
+  say_direction(fit, "rule")
+  fit$arms[by_row(places, fit, newdata)]
+}
+
+say_direction <- function(fit, what) {
   if (!is.null(fit$call) && is.null(c(fit$imputations, list(fit))[[1]]$training$higher_is_better)) {
     message(
-      "This rule assumes that ", if (fit$higher_is_better) "higher " else "lower ", fit$outcome,
-      " is better. To confirm or change that, give rc_fit higher_is_better."
+      "This ", what, " assumes that ", if (fit$higher_is_better) "higher " else "lower ",
+      fit$outcome, " is better. To confirm or change that, give rc_fit higher_is_better."
     )
   }
-  fit$arms[by_row(places, fit, newdata)]
 }
 
 # Ask about newdata with its outcomes, or else about the fit's own rows.
@@ -54,25 +58,37 @@ value <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_cost =
                   costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
                   interval = "influence", n_subsamples = 100, level = 0.95) {
   if (missing(rank_by) && has_arms(fit)) rank_by <- "difference"
-  with_row_names(judge(
+  as_table(with_row_names(judge(
     fit, "value", newdata,
     budget = budget, count = count, total_cost = total_cost, costs = row_costs(fit, costs, newdata),
     rank_by = rank_by, worthwhile_ratio = worthwhile_ratio, abstain = abstain, interval = interval,
     n_subsamples = n_subsamples, alpha = alpha_of(level)
-  ))
+  )))
 }
+
+# Other packages, such as future, also have a function named value.
+rc_value <- value
 
 arc <- function(fit, newdata = NULL, quantiles = 0:9 / 10, estimator = "dr", level = 0.95) {
   alpha <- alpha_of(level)
-  judge(fit, "arc", newdata, quantiles = I(quantiles), estimator = estimator, alpha = alpha)
+  levels <- I(quantiles)
+  as_table(judge(fit, "arc", newdata, quantiles = levels, estimator = estimator, alpha = alpha))
 }
 
 test_ranking <- function(fit, newdata = NULL, estimator = "dr") {
-  with_p_value(judge(fit, "test_ranking", newdata, estimator = estimator))
+  as_table(with_p_value(judge(fit, "test_ranking", newdata, estimator = estimator)), "ranking")
 }
 
-diagnostics <- function(fit, level = 0.95) {
-  found <- ask(fit, "diagnostics", alpha = alpha_of(level), rows = TRUE)
+balance <- function(fit, target = "all") as_table(ask(fit, "balance", target = target, rows = TRUE))
+
+held_out <- function(fit) {
+  table <- ask(fit, "held_out", rows = TRUE)
+  rownames(table) <- fit$row_names
+  table
+}
+
+diagnostics <- function(fit, level = 0.95, target = "all") {
+  found <- ask(fit, "diagnostics", alpha = alpha_of(level), target = target, rows = TRUE)
   names(found$balance)[names(found$balance) == "row"] <- "term"
   rows <- found$influence[["row"]]
   if (!is.null(rows)) found$influence$row <- fit$row_names[rows + 1]
@@ -81,9 +97,11 @@ diagnostics <- function(fit, level = 0.95) {
 
 print.rcstat_diagnostics <- function(x, digits = 3, ...) {
   warn_dots(...)
-  for (name in setdiff(names(x), "findings")) {
+  shown <- x
+  shown$balance <- x$balance[order(-abs(x$balance$before)), ]
+  for (name in names(Filter(nrow, x[names(x) != "findings"]))) {
     cat(name, "\n", sep = "")
-    print(x[[name]], digits = digits, row.names = FALSE)
+    print(shown[[name]], digits = digits, row.names = FALSE)
     cat("\n")
   }
   findings <- if (length(x$findings)) x$findings else "None."

@@ -1,6 +1,6 @@
 # The way to Python, and its errors and warnings as R conditions.
 
-protocol <- 4
+protocol <- 5
 
 condition_classes <- c(
   InputError = "rcstat_input_error",
@@ -40,7 +40,8 @@ missing_setup <- function(...) stop(make_condition("RCStatError", paste0(...), "
 
 # `python -m rcstat.r` sets the option to a function that rpy2 provides.
 request <- function(operation, ...) {
-  bytes <- encode(list(protocol = protocol, operation = operation, arguments = list(...)))
+  sent <- list(protocol = protocol, operation = operation, arguments = list(...))
+  bytes <- encode(c(sent, watched = is_watched()))
   host <- getOption("rcstat.host")
   if (is.null(host)) host <- reticulate_host()
   reply <- decode(host(bytes))
@@ -48,6 +49,11 @@ request <- function(operation, ...) {
   if (identical(reply$error$kind, "KeyboardInterrupt")) interrupt()
   if (!is.null(reply$error)) stop(make_condition(reply$error$kind, reply$error$message, "error"))
   reply$value
+}
+
+# Progress bars are for a person at a console, and not for a log or a knitted document.
+is_watched <- function() {
+  (interactive() || isatty(stderr())) && !isTRUE(getOption("knitr.in.progress"))
 }
 
 # Ctrl-C reached Python first. Pass it on as R's own, which try does not catch.

@@ -17,38 +17,40 @@ plain_hypothesis <- function(fit, hypothesis) {
 }
 
 wald_test <- function(fit, hypothesis, rhs = NULL) {
-  ask(fit, "wald_test", hypothesis = plain_hypothesis(fit, hypothesis), rhs = rhs)
+  as_table(ask(fit, "wald_test", hypothesis = plain_hypothesis(fit, hypothesis), rhs = rhs))
 }
 
 t_test <- function(fit, hypothesis, rhs = NULL, level = 0.95) {
   hypothesis <- plain_hypothesis(fit, hypothesis)
-  ask(fit, "t_test", hypothesis = hypothesis, rhs = rhs, alpha = alpha_of(level))
+  as_table(ask(fit, "t_test", hypothesis = hypothesis, rhs = rhs, alpha = alpha_of(level)))
 }
 
 wald_test_terms <- function(fit) {
   table <- ask(fit, "wald_test_terms")
-  data.frame(
+  as_table(data.frame(
     term = table$row, statistic = table$statistic, df = table$df_constraint, p.value = table$pvalue
-  )
+  ))
 }
 
 test_heterogeneity <- function(fit, method = "wald") {
-  if (!identical(method, "wald")) {
-    return(ask(fit, "test_heterogeneity", method = method, rows = TRUE))
+  if (!identical(method, "wald") || !has_terms(require_fit(fit))) {
+    return(as_table(ask(fit, "test_heterogeneity", method = method, rows = TRUE)))
   }
   test <- if (has_arms(require_fit(fit))) list2DF(fit$heterogeneity) else fit$glance
-  test[c("statistic", "df", "p.value")]
+  as_table(test[c("statistic", "df", "p.value")])
 }
 
 test_misfit <- function(fit) {
   # A fit from before there was this test needs its rows for it.
-  ask(fit, "test_misfit", rows = !"ratios" %in% names(fit))
+  as_table(ask(fit, "test_misfit", rows = !"ratios" %in% names(fit)))
 }
 
-average_effect <- function(fit, level = 0.95, target = "all") {
+average_effect <- function(fit, level = 0.95, target = "all", scale = "ratio") {
   # A fit from before there were targets needs its rows for them.
   rows <- !identical(target, "all") && !"distrust" %in% names(fit) && !has_arms(fit)
-  with_p_value(ask(fit, "average_effect", alpha = alpha_of(level), target = target, rows = rows))
+  alpha <- alpha_of(level)
+  found <- ask(fit, "average_effect", alpha = alpha, target = target, scale = scale, rows = rows)
+  as_table(with_p_value(found), term = scale)
 }
 
 with_p_value <- function(table) setNames(table, sub("^pvalue$", "p.value", names(table)))

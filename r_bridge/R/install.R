@@ -19,12 +19,14 @@ rc_install <- function(python = NULL, envname = "r-rcstat") {
       "reticulate::virtualenv_remove(", deparse1(envname), ")"
     )
   }
-  reticulate::virtualenv_install(envname, source)
+  reticulate::virtualenv_install(envname, c(source, for_word))
   installed <- reticulate::virtualenv_python(envname)
   writeLines(fingerprint(), stamp_of(installed))
   message("rcstat is installed.", next_step(envname, installed))
   invisible(installed)
 }
+
+for_word <- "python-docx"
 
 # What pip is given. It is never the bare name, which on a registry is someone else's.
 python_source <- function() {

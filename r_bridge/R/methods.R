@@ -1,27 +1,17 @@
 # The methods that a glm fit has, and those of broom.
 
-print.rcstat_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  warn_dots(...)
-  print_head(x, digits)
-  print_pairs(x$overall)
-  if (x$glance$p.value >= 0.05) {
-    cat(
-      "The direction and the ranking are not supported, for the ratio. To target by the absolute",
-      "effect, which varies with the baseline, pass rank_by = \"difference\".",
-      sep = "\n"
-    )
-  }
-  if (!is.null(x$missed)) cat(strwrap(x$missed), sep = "\n")
-  if (!x$converged) cat("The fit did not converge.\n")
-  invisible(x)
-}
+has_terms <- function(fit) length(fit$slopes) > 0
 
-print_head <- function(fit, digits, heading = "Coefficients, at length 1:", values = coef(fit)) {
-  cat("Relative contrast model\n")
-  if (!is.null(fit$call)) cat("\nCall:", short_call(fit$call), sep = "\n")
-  cat("\n", heading, "\n", sep = "")
-  if (length(values)) print(values, digits = digits)
-  cat("\n")
+# The usual table is stored with the fit, so that it needs no Python. Older fits have none.
+print.rcstat_fit <- function(x, digits = 3, ...) {
+  warn_dots(...)
+  if (!is.null(x$call)) cat("Call:", short_call(x$call), "", sep = "\n")
+  text <- unclass(x)[["brief"]]
+  if (is.null(text) || !missing(digits)) {
+    text <- ask(x, "brief", digits = digits, codings = factor_codings(x$sides$terms))
+  }
+  cat(text, "\n", sep = "")
+  invisible(x)
 }
 
 # Under do.call, a call holds its function and its data themselves, and not their names.
@@ -157,6 +147,10 @@ tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate 
     alpha = alpha_of(conf.level), scale = scale, per = by_name(per),
     codings = factor_codings(x$sides$terms)
   )
+  # modelsummary needs distinct terms, unless its shape sets the arms apart.
+  if (has_arms(x) && for_modelsummary() && !any(grepl("\\barm\\b", deparse(dynGet("shape", ""))))) {
+    table$term <- paste0(table$term, " (", table$arm, ")")
+  }
   tidy_table(table, conf.int, per_unit)
 }
 
@@ -176,7 +170,15 @@ tidy_table <- function(table, conf.int, exponentiate = FALSE) {
 glance.rcstat_fit <- function(x, ...) {
   warn_dots(...)
   if (!is.null(x$distrust)) caution(x$distrust, kind = "DataWarning")
-  as_tidy(x$glance)
+  as_tidy(if (for_modelsummary()) for_foot(x$glance) else x$glance)
+}
+
+# modelsummary prints what it does not know in full, and leaves out a column named p.value.
+for_foot <- function(row) {
+  ratios <- startsWith(names(row), "ratio")
+  row[ratios] <- lapply(row[ratios], signif, 4)
+  if (!is.null(row$p.value)) row$heterogeneity.p <- format.pval(row$p.value, 2, eps = 0.001)
+  row
 }
 
 augment.rcstat_fit <- function(x, data = NULL, newdata = data, which = "log_ratio",

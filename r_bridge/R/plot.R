@@ -2,8 +2,17 @@
 
 plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value", "overlap",
                                          "calibration", "effects", "subgroups", "survival",
-                                         "horizon", "risk"), level = 0.95, ...) {
-  draw <- switch(match.arg(which),
+                                         "horizon", "risk", "balance"), level = 0.95, ...) {
+  which <- match.arg(which)
+  by_rank <- which == "survival" && !"by" %in% ...names() && is_ranked(x)
+  if (!missing(level) && (by_rank || which %in% c("overlap", "balance"))) {
+    caution("This plot has no level.")
+  }
+  invisible(if (by_rank) plot_halves(x, ...) else plot_function(which)(x, level, ...))
+}
+
+plot_function <- function(which) {
+  switch(which,
     coefficients = plot_coefficients,
     link = plot_link,
     arc = plot_arc,
@@ -14,12 +23,9 @@ plot.rcstat_fit <- function(x, which = c("coefficients", "link", "arc", "value",
     subgroups = plot_subgroups,
     survival = plot_survival,
     horizon = plot_horizon,
-    risk = plot_risk
+    risk = plot_risk,
+    balance = plot_balance
   )
-  if (!missing(level) && match.arg(which) %in% c("overlap", "survival")) {
-    caution("This plot has no level.")
-  }
-  invisible(draw(x, level, ...))
 }
 
 ratio_label <- function(fit) {
@@ -33,6 +39,7 @@ percent <- function(level) paste0(100 * level, "%")
 
 plot_coefficients <- function(fit, level, ...) {
   if (inherits(fit, "rcstat_regularized")) refuse_errors()
+  if (!has_terms(fit)) refuse("The formula has no terms, so there are no coefficients to plot.")
   table <- table_at(fit, level)
   rows <- rev(seq_len(nrow(table)))
   margins <- graphics::par("mai")
@@ -69,7 +76,7 @@ plot_risk <- function(fit, level, ...) {
   before <- graphics::par(mfrow = c(2, 1), mar = c(4, 6, 3, 1), mgp = c(2.8, 0.7, 0), cex = 0.85)
   on.exit(graphics::par(before))
   panel <- function(columns, none, label, ours) {
-    ours$ylab <- paste(strwrap(label, 30), collapse = "\n")
+    ours$ylab <- wrapped(label, 30)
     canvas(curve$baseline_risk, c(none, unlist(curve[columns])), ours, ...)
     shade(curve$baseline_risk, curve[[columns[2]]], curve[[columns[3]]])
     graphics::lines(curve$baseline_risk, curve[[columns[1]]])
@@ -115,10 +122,14 @@ plot_value <- function(fit, level, ...) {
   table
 }
 
+gain_label <- function(fit) {
+  change <- if (fit$higher_is_better) "Rise in " else "Fall in "
+  paste0(change, fit$outcome, ", against treating no one")
+}
+
 # The table's first column is the limit.
 draw_gain <- function(fit, table, level, label, ...) {
-  change <- if (fit$higher_is_better) "Rise in" else "Fall in"
-  ours <- list(xlab = label, ylab = paste0(change, " ", fit$outcome, ", against treating no one"))
+  ours <- list(xlab = label, ylab = gain_label(fit))
   canvas(table[[1]], table[c("ci_lower", "ci_upper", "random")], ours, ...)
   shade(table[[1]], table$ci_lower, table$ci_upper)
   graphics::matlines(table[[1]], table[c("estimate", "random")], lty = 1:2, col = "black")

@@ -2,7 +2,24 @@
 
 is_pooled <- function(fit) !is.null(fit$imputations)
 
+# R computes `fits` only here, so their warnings can be gathered too.
 rc_pool <- function(fits) {
+  pooled <- once_each(pool_fits(fits))
+  if (is_pooled(pooled)) pooled$call <- match.call()
+  pooled
+}
+
+# Give our warnings at the end. Ones that differ only in counts are one.
+once_each <- function(code) {
+  held <- list()
+  on.exit(for (each in held) warning(each))
+  withCallingHandlers(code, rcstat_warning = function(each) {
+    held[[gsub("(?<![\\w'])\\d[\\d.,]*", "", conditionMessage(each), perl = TRUE)]] <<- each
+    invokeRestart("muffleWarning")
+  })
+}
+
+pool_fits <- function(fits) {
   if (inherits(fits, "mira")) fits <- fits$analyses
   if (has_arms(fits) || (is.list(fits) && any(vapply(fits, has_arms, TRUE)))) {
     refuse("rc_pool takes one arm against the control: pass lapply(fits, `[[`, arm), for each arm.")
@@ -34,7 +51,6 @@ rc_pool <- function(fits) {
   }
   shared <- intersect(c("arms", parts_from_r), names(first))
   pooled[shared] <- first[shared]
-  pooled$call <- match.call()
   pooled$imputations <- fits
   again <- function(each) list(training = each$training, arm = each$arm_place)
   pooled$training <- list(imputations = lapply(fits, again))

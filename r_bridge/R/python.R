@@ -4,13 +4,16 @@ session <- new.env()
 
 # Neither of these starts Python, so the user may still choose one.
 .onLoad <- function(libname, pkgname) {
+  # marginaleffects takes only the classes that it has been told of.
+  known <- getOption("marginaleffects_model_classes")
+  options(marginaleffects_model_classes = union(known, "rcstat_slopes"))
   if (!is.null(getOption("rcstat.host")) || reticulate::py_available()) {
     return()
   }
   reticulate::import("rcstat", delay_load = list(environment = own_environment))
   declare <- from_reticulate("py_require")
   if (!is.null(declare) && !is.null(source <- python_source())) {
-    declare(source, python_version = paste0(">=", oldest_python))
+    declare(c(source, for_word), python_version = paste0(">=", oldest_python))
   }
 }
 

@@ -26,20 +26,10 @@ new_regularized_fit <- function(fit) {
   structure(fit, class = c("rcstat_regularized", "rcstat_fit"))
 }
 
-print.rcstat_regularized <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  warn_dots(...)
-  heading <- paste("Selected coefficients, at length 1:", length(x$selected), "of", nrow(x$table))
-  print_head(x, digits, heading, coef(x)[x$selected])
-  print_pairs(x$overall)
-  cat(strwrap(c(x$weak, "Selection is not significance: see summary().")), sep = "\n")
-  if (!x$converged) cat("The fit did not converge.\n")
-  invisible(x)
-}
-
 summary.rcstat_regularized <- function(object, level = 0.95, scale = "index", per = NULL,
-                                       labels = NULL, digits = 3, title = NULL, ...) {
+                                       labels = NULL, digits = 3, title = NULL, target = "all", ...) {
   warn_dots(...)
-  new_report(ask_report(object, level, scale, per, labels, digits, title), object)
+  new_report(ask_report(object, level, scale, per, labels, digits, title, target), object, target)
 }
 
 refuse_errors <- function(...) {

@@ -1,11 +1,11 @@
 # How strong a hidden confounder would have to be.
 
 sensitivity <- function(fit, strengths = c(1, 1.25, 1.5, 2, 3), level = 0.95, labels = NULL,
-                        digits = 3, title = NULL) {
+                        digits = 3, title = NULL, target = "all") {
   found <- ask(
     fit, "sensitivity",
     strengths = I(strengths), alpha = alpha_of(level), labels = by_name(labels), digits = digits,
-    title = title, rows = TRUE
+    title = title, target = target, rows = TRUE
   )
   arms <- as.character(fit$arms)
   found$label <- ratio_label(fit)

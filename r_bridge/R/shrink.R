@@ -21,17 +21,6 @@ new_shrunk_fit <- function(fit) {
 
 is_shrunk <- function(fit) !is.null(unclass(fit)[["inclusion"]])
 
-print.rcstat_shrunk <- function(x, digits = max(3, getOption("digits") - 3), ...) {
-  warn_dots(...)
-  print_head(x, digits, "Shrunken slopes:", x$slopes)
-  cat("Probability of being a modifier:\n")
-  print(round(x$inclusion, 2))
-  cat("\n")
-  print_pairs(x$overall)
-  cat(strwrap(c(x$weak, x$missed, if (!x$converged) "The fit did not converge.")), sep = "\n")
-  invisible(x)
-}
-
 # The call alone would give the unshrunk fit.
 update_and_shrink <- function(object, ...) {
   refit <- NextMethod()

@@ -73,3 +73,10 @@ test_slopes <- function(view, matrix, rhs) {
   p <- pf(statistic * share / rank, rank, df - rank + 1, lower.tail = FALSE)
   list(statistic = statistic, df = rank, p.value = p)
 }
+
+get_coef.rcstat_slopes <- function(model, ...) coef(model)
+
+get_vcov.rcstat_slopes <- function(model, vcov = NULL, ...) {
+  if (!is.null(vcov) && !is.logical(vcov)) refuse("vcov cannot be set: errors are robust already.")
+  if (!isFALSE(vcov)) model$vcov
+}

@@ -1,11 +1,11 @@
 # The summary, and the table for a paper.
 
 summary.rcstat_fit <- function(object, level = 0.95, scale = "index", per = NULL, labels = NULL,
-                               digits = 3, title = NULL, ...) {
+                               digits = 3, title = NULL, target = "all", ...) {
   warn_dots(...)
-  report <- function() ask_report(object, level, scale, per, labels, digits, title)
-  if (!identical(scale, "index")) {
-    return(new_report(report(), object))
+  report <- function() ask_report(object, level, scale, per, labels, digits, title, target)
+  if (!identical(scale, "index") || !identical(target, "all") || !has_terms(object)) {
+    return(new_report(report(), object, target))
   }
   parts <- object[c("settings", "overall", "notes", "slopes", "converged")]
   parts$coefficients <- coefficient_matrix(object)
@@ -23,21 +23,22 @@ summary.rcstat_fit <- function(object, level = 0.95, scale = "index", per = NULL
   structure(parts, class = "rcstat_summary")
 }
 
-new_report <- function(report, fit) {
-  structure(c(report, list(grave = grave_notes(fit))), class = "rcstat_report")
+new_report <- function(report, fit, target = "all") {
+  structure(c(report, list(grave = grave_notes(fit, target))), class = "rcstat_report")
 }
 
 # A data frame has no place for the notes, so those that change a conclusion are warned of.
-grave_notes <- function(fit) {
-  each <- lapply(if (has_arms(fit)) fit$contrasts else list(fit), `[`, c("distrust", "missed"))
-  unique(c(fit$weak, unlist(each), if (!fit$converged) "The fit did not converge."))
+grave_notes <- function(fit, target = "all") {
+  kinds <- c(if (target == "all") "distrust", "missed")
+  each <- lapply(if (has_arms(fit)) fit$contrasts else list(fit), `[`, kinds)
+  unique(c(unlist(each), if (!fit$converged) "The fit did not converge."))
 }
 
-ask_report <- function(fit, level, scale, per, labels, digits, title) {
+ask_report <- function(fit, level, scale, per, labels, digits, title, target) {
   ask(
     fit, "report",
     alpha = alpha_of(level), digits = digits, labels = by_name(labels), title = title,
-    scale = scale, per = by_name(per), codings = factor_codings(fit$sides$terms)
+    scale = scale, per = by_name(per), codings = factor_codings(fit$sides$terms), target = target
   )
 }
 

@@ -3,7 +3,7 @@
 
 vcov.rcstat_fit <- function(object, complete = TRUE, ...) {
   warn_dots(...)
-  if (errors_mislead(object)) {
+  if (has_terms(object) && errors_mislead(object)) {
     caution(
       "For this fit, tests and intervals that are built from coef and vcov are wrong, often by ",
       "far: the coefficients have length 1, so their errors say little. Use wald_test or confint, ",

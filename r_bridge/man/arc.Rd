@@ -2,17 +2,23 @@
 \alias{arc}
 \alias{test_ranking}
 \alias{diagnostics}
+\alias{balance}
+\alias{held_out}
 \title{Judge a ranking, and check a fit}
 \description{
 \code{arc} estimates the averaged relative change, \code{E[mu1 - mu0] / E[mu1 + mu0]}, among
 those whose predicted benefit is at or above each quantile. \code{test_ranking} tests that the
 ranking beats chance. \code{diagnostics} checks overlap, balance, effective sample size, agreement
-between splits and calibration, and lists the most influential rows or clusters.
+between splits and calibration, and lists the most influential rows or clusters. \code{balance} gives the
+standardised mean differences alone, from the largest, also for pooled imputations. \code{held_out} gives each
+row's propensity, baseline risk, predicted benefit and AIPW scores, from models that never saw it.
 }
 \usage{
 arc(fit, newdata = NULL, quantiles = 0:9 / 10, estimator = "dr", level = 0.95)
 test_ranking(fit, newdata = NULL, estimator = "dr")
-diagnostics(fit, level = 0.95)
+diagnostics(fit, level = 0.95, target = "all")
+balance(fit, target = "all")
+held_out(fit)
 }
 \arguments{
 \item{fit}{A fit.}
@@ -20,6 +26,7 @@ diagnostics(fit, level = 0.95)
   ranked by a fit that never saw it.}
 \item{quantiles}{Numbers from 0 up to, but not including, 1.}
 \item{estimator}{\code{"dr"}, which is doubly robust (AIPW), or \code{"ipw"}, the paper's formula.}
+\item{target}{The population, as for \code{\link{average_effect}}.}
 \item{level}{The confidence level.}
 }
 \value{

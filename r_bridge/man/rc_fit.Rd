@@ -58,7 +58,7 @@ rc_fit(formula, treatment, data, treated = NULL, higher_is_better = TRUE,
 \item{random_state}{The seed of every split and learner. R's own seed is neither used nor changed.}
 \item{n_jobs}{The number of worker processes. It never changes the result.}
 \item{solver}{\code{"newton"} or \code{"cvxpy"}, for the link's convex step.}
-\item{progress}{Whether long work shows a progress bar.}
+\item{progress}{Whether long work shows a progress bar at the console.}
 \item{subset, na.action}{As for \code{\link{glm}}.}
 \item{horizon}{For a censored outcome, the time up to which the arms are compared.}
 \item{estimand}{\code{"time_lost"}, the restricted mean time lost (RMTL), which is reported beside the

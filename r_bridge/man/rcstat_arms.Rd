@@ -18,7 +18,7 @@ compare_arms(fit, level = 0.95, versus = NULL)
 test_same_modifiers(fit, ...)
 \method{[[}{rcstat_arms}(x, i, ...)
 \method{summary}{rcstat_arms}(object, level = 0.95, scale = "index", per = NULL,
-        labels = NULL, digits = 3, title = NULL, ...)
+        labels = NULL, digits = 3, title = NULL, target = "all", ...)
 \method{predict}{rcstat_arms}(object, newdata = NULL, which = "log_ratio", type = which, ...)
 \method{plot}{rcstat_arms}(x, which = "value", level = 0.95, costs = NULL, budgets = NULL,
      newdata = NULL, rank_by = "difference", ...)
@@ -28,10 +28,11 @@ test_same_modifiers(fit, ...)
 \item{i}{An arm's label. In a loop over numbered arms, give it as text.}
 \item{level}{The confidence level.}
 \item{versus}{One arm to set each of the others against. By default every two are compared.}
-\item{scale, per, labels, digits, title}{As for \code{\link{summary.rcstat_fit}}.}
+\item{scale, per, labels, digits, title, target}{As for \code{\link{summary.rcstat_fit}}.}
 \item{newdata}{A data frame.}
-\item{which, type}{The scale, as for \code{\link{predict.rcstat_fit}}. The one plot is
-  \code{"value"}: the gain against the spend, and the mix of arms.}
+\item{which, type}{The scale, as for \code{\link{predict.rcstat_fit}}. The plot
+  \code{"value"} has the gain against the spend, and the mix of arms. \code{"effects"}, \code{"subgroups"},
+  \code{"survival"} and \code{"balance"} show every arm in one figure.}
 \item{costs, rank_by}{As for \code{\link{recommend}}.}
 \item{budgets}{The total costs to plot, or without \code{costs} the shares of the rows.}
 \item{...}{For \code{test_same_modifiers}, two or more arms; by default all. For \code{plot},

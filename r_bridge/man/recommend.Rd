@@ -1,12 +1,14 @@
 \name{recommend}
 \alias{recommend}
 \alias{value}
+\alias{rc_value}
 \title{Recommend an arm, and estimate what that is worth}
 \description{
 \code{recommend} is an individualised treatment rule. It treats those who are expected to gain, in order of rank, within any limit.
 \code{value} estimates the mean outcome under that rule and under its alternatives, by augmented
 inverse probability weighting (AIPW). Without
-\code{newdata} it scores each row by a fit that never saw it.
+\code{newdata} it scores each row by a fit that never saw it. \code{rc_value} is the same, under a name
+that no other package has.
 }
 \usage{
 recommend(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
@@ -15,6 +17,9 @@ recommend(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
 value(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
       costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
       interval = "influence", n_subsamples = 100, level = 0.95)
+rc_value(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
+         costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
+         interval = "influence", n_subsamples = 100, level = 0.95)
 }
 \arguments{
 \item{fit}{A fit.}

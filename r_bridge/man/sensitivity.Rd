@@ -9,7 +9,7 @@ ranking and the rule, on held-out rows, and sets the measured covariates beside 
 }
 \usage{
 sensitivity(fit, strengths = c(1, 1.25, 1.5, 2, 3), level = 0.95, labels = NULL,
-            digits = 3, title = NULL)
+            digits = 3, title = NULL, target = "all")
 \method{plot}{rcstat_sensitivity}(x, ...)
 }
 \arguments{
@@ -18,6 +18,7 @@ sensitivity(fit, strengths = c(1, 1.25, 1.5, 2, 3), level = 0.95, labels = NULL,
   At 1 there is no hidden confounder.}
 \item{level}{The confidence level.}
 \item{labels, digits, title}{As for \code{\link{summary.rcstat_fit}}.}
+\item{target}{The population, as for \code{\link{average_effect}}.}
 \item{x}{What \code{sensitivity} returned.}
 \item{...}{Graphical arguments.}
 }

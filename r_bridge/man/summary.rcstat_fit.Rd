@@ -7,7 +7,7 @@
 \alias{augment.rcstat_fit}
 \title{Summaries of a fit}
 \description{
-A fit answers to \code{print}, \code{summary}, \code{coef}, \code{vcov}, \code{confint},
+A fit prints as the table for a paper. It answers to \code{summary}, \code{coef}, \code{vcov}, \code{confint},
 \code{nobs}, \code{model.frame} and \code{update}; and to broom's \code{tidy}, \code{glance} and
 \code{augment}, whose \code{type.predict} is \code{predict}'s \code{type}. \code{tidy} takes
 \code{scale}, which may also be \code{"slope"}, and \code{per}. With \code{exponentiate = TRUE} it gives
@@ -18,7 +18,7 @@ invert that test, and are not symmetric. For other packages' tests, see \code{\l
 }
 \usage{
 \method{summary}{rcstat_fit}(object, level = 0.95, scale = "index", per = NULL, labels = NULL,
-        digits = 3, title = NULL, ...)
+        digits = 3, title = NULL, target = "all", ...)
 \method{format}{rcstat_report}(x, format = c("text", "markdown", "html", "latex", "csv"), ...)
 \method{confint}{rcstat_fit}(object, parm = NULL, level = 0.95, ...)
 }
@@ -28,8 +28,9 @@ invert that test, and are not symmetric. For other packages' tests, see \code{\l
   the coefficients before it.}
 \item{per}{The multipliers' steps, as in \code{\link{effects.rcstat_fit}}.}
 \item{labels, digits}{For the table of ratios: the text to show for terms, the outcome and the
-  treatment, as in \code{c(age = "Age")}, and the number of decimals.}
+  treatment, as in \code{c(age = "Age", "arm=1" = "Drug")}, and the number of decimals.}
 \item{title}{Text to head the summary.}
+\item{target}{The population, as for \code{\link{average_effect}}.}
 \item{x, format}{A summary on the ratio scale, and the format to write it in. The LaTeX needs booktabs.}
 \item{parm}{The coefficients' names or places. The default is all.}
 \item{level}{The confidence level.}

@@ -19,10 +19,13 @@ t_test(fit, hypothesis, rhs = NULL, level = 0.95)
 wald_test_terms(fit)
 test_heterogeneity(fit, method = "wald")
 test_misfit(fit)
-average_effect(fit, level = 0.95, target = "all")
+average_effect(fit, level = 0.95, target = "all", scale = "ratio")
 }
 \arguments{
 \item{fit}{A fit.}
+\item{scale}{\code{"difference"} gives the treated arm's mean less the control's. For a risk it adds
+  \code{nnt}, the number needed to treat, which is negative for a harm. Where its two limits differ in
+  sign, its interval runs through infinity.}
 \item{hypothesis}{Text such as \code{"x1 = x2, x3 = 0"}, a matrix with a column for each
   coefficient, or a named vector.}
 \item{rhs}{For a matrix, the right-hand sides. The default is zero.}

@@ -63,6 +63,7 @@ class _Baseline(Specification):
         random_state: Any = DEFAULTS.random_state,
     ) -> BaselineResults:
         """Fit the baseline. Any nuisances that it needs are those of ``RCModel.fit``."""
+        self._setup.study.require_terms()
         self._setup.require_two_arms(type(self).__name__)
         self._setup.require_unpenalised()
         training = self._setup.rows("fit")

@@ -66,6 +66,7 @@ class ImputedSetup(Setup):
         return np.array([first, *others]), selection
 
     def sample(self, newdata: Any, need: str) -> tuple[Sample, Selection]:
+        self.study.require_terms()
         if newdata is None:
             self.rows(f"Without newdata, {need}")
         if not self._reads_alike(newdata):

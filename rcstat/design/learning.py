@@ -206,11 +206,6 @@ def _censored(time: Outcome, status: Status, horizon: Horizon | None) -> Outcome
 
 
 def _require_separate(request: Request) -> None:
-    if not request.terms:
-        raise InputError(
-            "The formula has no terms. Name at least one covariate that may modify the effect, as "
-            "in 'y ~ age'."
-        )
     if request.treatment in columns_of([request.left]):
         raise InputError(f"{request.treatment!r} is both outcome and treatment. Use two columns.")
     for where, terms in (("formula's terms", request.terms), ("confounders", request.confounders)):

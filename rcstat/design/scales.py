@@ -36,7 +36,7 @@ class ColumnScales:
             for place in (names.index(each) for each in flagged(name) if each in names):
                 columns[place] = covariates[flag == 0, place]
         moments = [Moments.of(column[:, None]) for column in columns]
-        sd = np.concatenate([sample_deviations(each) for each in moments])
+        sd = np.array([sample_deviations(each).item() for each in moments])
         return cls.of_summaries(sd, columns, Ranges.of(covariates), fractions(covariates))
 
     @classmethod

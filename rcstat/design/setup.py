@@ -82,6 +82,7 @@ class Setup:
 
     def covariates(self, newdata: Any, need: str) -> tuple[Floats, Selection]:
         """Return the covariates of new data, or else of the training rows."""
+        self.study.require_terms()
         if newdata is not None:
             return self.study.covariates(newdata)
         training = self.rows(f"Without newdata, {need}", "Pass newdata.")
@@ -89,6 +90,7 @@ class Setup:
 
     def sample(self, newdata: Any, need: str) -> tuple[Sample, Selection]:
         """Return new data with their outcomes, checked, or else the training rows."""
+        self.study.require_terms()
         if newdata is None:
             training = self.rows(f"Without newdata, {need}", "Pass newdata.")
             return training.sample, training.selection

@@ -31,6 +31,7 @@ def check_stacked(study: Study, training: Training) -> list[str]:
         return []
     parts = (sample.covariates, sample.confounders)
     columns = [column for part in parts for column in part.T[:_MOST_COLUMNS]]
+    columns = columns or [1.0 * sample.arm]
     for name, codes in _keys(study, training, columns):
         pairs = _pairs(codes)
         if pairs is None or _agreement(columns, pairs) < _ALIKE:

@@ -12,7 +12,7 @@ from rcstat.design.missing import never_seen
 from rcstat.design.outcome import Outcome
 from rcstat.design.roles import Roles
 from rcstat.design.sample import Sample
-from rcstat.exceptions import InputError, warn
+from rcstat.exceptions import InputError, no_terms, warn
 from rcstat.formula.expression import Expression, with_derived
 from rcstat.formula.factor import Factor
 from rcstat.formula.names import is_missing_indicator
@@ -65,6 +65,16 @@ class Study:
     def benefit_sign(self) -> float:
         """What turns a log ratio or a difference into a benefit."""
         return 1.0 if self.higher_is_better else -1.0
+
+    @property
+    def has_terms(self) -> bool:
+        """Whether the formula names any modifier. ``y ~ 1`` has only the overall effect."""
+        return bool(self.terms.blocks)
+
+    def require_terms(self) -> None:
+        """Refuse what is asked of the index, if there is none."""
+        if not self.has_terms:
+            raise no_terms()
 
     def frame(self, newdata: Any) -> Frame:
         """Wrap new data, naming the columns of a bare array."""

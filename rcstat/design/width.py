@@ -140,7 +140,7 @@ def _require_independent(
     study: Study, overview: Overview, places: Ints, lasso: str = f" Or use {FIT_REGULARIZED}."
 ) -> None:
     correlation = overview.correlations(places)
-    if np.linalg.eigvalsh(correlation)[0] < _COLLINEAR:
+    if len(places) and np.linalg.eigvalsh(correlation)[0] < _COLLINEAR:
         names = study.terms.names
         values, vectors = np.linalg.eigh(correlation)
         weights = np.linalg.norm(vectors[:, values <= max(values[0], _COLLINEAR)], axis=1)

@@ -194,5 +194,5 @@ def with_gathered(setup: DaskSetup, fit: Fit | ArmsFit) -> Any:
         return replace(
             fit, setup=own, fits={k: with_gathered(setup, v) for k, v in fit.fits.items()}
         )
-    averages = {target: fit.average(target) for target in TARGETS}
+    averages = {target: fit.among(target).average() for target in TARGETS}
     return replace(fit, setup=own, record=replace(fit.record, averages=averages, scales=fit.scales))

@@ -40,7 +40,6 @@ from rcstat.estimation.spline import MOST_BENDS
 from rcstat.exceptions import (
     InputError,
     RCStatWarning,
-    WeakSignalWarning,
     holding,
     listed,
     noting,
@@ -85,10 +84,7 @@ def make_dask_fit(setup: DaskSetup, arguments: FitArguments) -> Fit | ArmsFit:
     with one_thread():
         with noting(setup.notes):
             scorer = Scorer.learn(subsample, setup.census.tally, options)
-        fit = _fit(setup, options, subsample, scorer)
-    if fit.weak_signal:
-        warn(fit.weak_signal, WeakSignalWarning)
-    return fit
+        return _fit(setup, options, subsample, scorer)
 
 
 def _fit(setup: DaskSetup, options: FitOptions, subsample: Block, scorer: Scorer) -> Fit | ArmsFit:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rcstat.design.setup import Setup
@@ -15,7 +16,7 @@ from rcstat.distributed.setup import DaskSetup, named_columns
 from rcstat.evaluation import arc as arc_in_memory
 from rcstat.evaluation import subgroups as subgroups_in_memory
 from rcstat.evaluation import value as value_in_memory
-from rcstat.exceptions import InputError
+from rcstat.exceptions import InputError, WeakSignalWarning, warn
 from rcstat.fitted import predictions
 from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.inference.effect_model import Predictor
@@ -33,7 +34,9 @@ def _rows(fit: BaseFit, newdata: Any) -> FittedRows | None:
 
 def _here(fit: Any, newdata: Any) -> Any:
     """Return the fit that has its rows, if those of a Dask frame were gathered."""
-    return fit.setup.in_memory if newdata is None and isinstance(fit.setup, GatheredSetup) else fit
+    if newdata is None and isinstance(fit.setup, GatheredSetup):
+        return fit.setup.in_memory.among(fit.target)
+    return fit
 
 
 def value(
@@ -125,3 +128,27 @@ def recommend(
         return lazy.recommend(setup, models, rows, arguments, undecided, into)
     found = recommend_in_memory.recommend(setup, models, newdata, arguments, abstain, alpha)
     return found if into is None else lazy.with_result(newdata, found, into)
+
+
+def recommend_by(
+    fit: BaseFit,
+    newdata: Any,
+    arguments: RuleArguments,
+    abstain: bool | str,
+    alpha: float,
+    into: str | None,
+) -> Any:
+    """As ``recommend``. It warns if people are sorted by a ratio that the data do not support."""
+    found = recommend(fit.setup, fit.effect_models, newdata, arguments, abstain, alpha, into)
+    if fit.weak_signal and _sorts_by_ratio(fit, arguments, bool(abstain)):
+        warn(fit.weak_signal, WeakSignalWarning)
+    return found
+
+
+def _sorts_by_ratio(fit: BaseFit, arguments: RuleArguments, abstains: bool) -> bool:
+    """Without a limit, that is where the fitted ratio is worthwhile for some and not for others."""
+    if arguments.limit(1) is not None:
+        return arguments.rank_by == "ratio"
+    line = np.log(arguments.worthwhile_ratio or 1)
+    ends = [each.estimate.link(each.estimate.span) for each in fit.contrasts]
+    return not abstains and any(min(own) < line < max(own) for own in ends)

@@ -86,6 +86,8 @@ def _require_supported(request: Request, missing: str) -> None:
     require_choice("missing", missing, CHOICES)
     if missing == "indicator":
         raise not_on_dask("missing='indicator'", "write x.fillna(0) + x.isna() for each such term")
+    if not request.terms:
+        raise not_on_dask("A formula with no terms", "make a confounder a term")
     if request.status is not None:
         raise not_on_dask("A censored outcome")
     if request.roles.exposure is not None:

@@ -16,14 +16,13 @@ from rcstat.distributed.fitted import FittedRows
 from rcstat.distributed.partitions import empty_of, not_on_dask
 from rcstat.distributed.scoring import Scorer
 from rcstat.distributed.source import Block
-from rcstat.evaluation.grouping import Grouping, by_risk, variables
-from rcstat.evaluation.subgroups import Level, subgroup_table
+from rcstat.evaluation.grouping import PREDICTED, PREDICTED_BENEFIT, Grouping, by_risk, variables
+from rcstat.evaluation.subgroups import Level, Variable, from_predictions, laid_out
 from rcstat.exceptions import InputError
 from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.frames.frame import Frame
 from rcstat.inference.aipw import ArmSums, ScoreTotals
 from rcstat.inference.populations import Population, Thresholds
-from rcstat.inference.scales import BASELINE_RISK
 from rcstat.inference.strata import STRATUM_LEVERAGE, Stratum, has_ratio
 from rcstat.nuisance.values import Nuisances
 
@@ -38,6 +37,7 @@ class _Splitter:
     thresholds: Thresholds
     arms: Arms
     groupings: list[Grouping]
+    target: str
 
     def __call__(self, block: Block) -> Iterator[tuple[Key, tuple[Sample, Nuisances, Population]]]:
         every, _ = self.scorer.models(block.among_all)
@@ -57,7 +57,7 @@ class _Splitter:
                 for place, label in zip(self.arms.places[1:], self.arms.compared[1:], strict=True):
                     sample, nuisances = own.against_control(label), values.of_arms([0, place])
                     population = Population.of(
-                        sample, nuisances, "all", self.thresholds.of_arms([0, place])
+                        sample, nuisances, self.target, self.thresholds.of_arms([0, place])
                     )
                     yield (place, variable, code), (sample, nuisances, population)
 
@@ -87,21 +87,32 @@ def subgroups(fit: BaseFit, rows: FittedRows, by: Any, alpha: float, cuts: Any) 
         else Grouping.of(name, column, points.get(name))
         for name, column in values.items()
     ]
-    splitter = _Splitter(rows.scorer, rows.scaling.thresholds, fit.study.arms, groupings)
+    thresholds = rows.scaling.thresholds
+    if fit.target != "all":
+        if len(rows.contrasts) > 1:
+            raise not_on_dask("A target for the subgroups of several arms", "fit two at a time")
+        sample, nuisances, *_ = rows.contrasts[0].pair
+        thresholds = Population.of(sample, nuisances, fit.target).thresholds
+    splitter = _Splitter(rows.scorer, thresholds, fit.study.arms, groupings, fit.target)
     totals = rows.source.add_up(splitter.totals, "subgroups", columns)
     comparable = {key: own[1] for key, own in totals.items() if has_ratio(*own)}
     sums = rows.source.add_up(partial(splitter.sums, comparable), "their errors", columns)
     empty = Tally.of(block.sample.take(np.arange(0))).of_arms([0, 1])
 
-    def levels(contrast: Fit, variable: int, code: int) -> list[Level]:
+    def level(contrast: Fit, variable: int, code: int) -> Level:
         key = (contrast.study.arms.places[1], variable, code)
         tally = totals[key][0] if key in totals else empty
         stratum = None
         if tally.rows.all():
             stratum = Stratum.of(*totals[key], sums.get(key), rows.tally.event_value)
-        return [Level(tally, stratum, np.zeros(2, dtype=bool))]
+        return Level(tally, stratum, tally.events, np.zeros(2, dtype=bool))
 
-    return subgroup_table(fit, groupings, block.sample.covariates, levels, alpha)
+    def of_contrast(contrast: Fit) -> Iterator[Variable]:
+        for place, each in enumerate(groupings):
+            yield Variable(each, [[level(contrast, place, k)] for k in range(len(each.levels))])
+
+    circular = from_predictions(fit.contrasts, groupings, block.sample.covariates)
+    return laid_out(fit, of_contrast, circular, alpha)
 
 
 def named_groups(data: Any, by: Any) -> list[str]:
@@ -110,4 +121,6 @@ def named_groups(data: Any, by: Any) -> list[str]:
     if not all(isinstance(each, str) for each in wanted):
         raise not_on_dask("Passing by as values", "make them a column, and pass its name")
     frame = Frame(empty_of(data))
-    return [frame.resolve(name) for name in wanted if name != BASELINE_RISK or name in frame]
+    if PREDICTED_BENEFIT in wanted and PREDICTED_BENEFIT not in frame:
+        raise not_on_dask("Grouping by the predicted benefit", "use arc")
+    return [frame.resolve(name) for name in wanted if name not in PREDICTED or name in frame]

@@ -140,7 +140,7 @@ def fit_link(
 def unit(vector: Floats) -> Floats:
     """Scale to length 1. A zero vector has no direction, and gets the first axis."""
     length = np.linalg.norm(vector)
-    return vector / length if length > 0 else np.eye(len(vector))[0]
+    return vector / length if length > 0 else 1.0 * (np.arange(len(vector)) == 0)
 
 
 def _curved_starts(

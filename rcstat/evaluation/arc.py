@@ -63,6 +63,11 @@ class Ranking(NamedTuple):
         near = [ordered.around(cut, n) & (ordered.counts[cut] <= max(_TIED * n, 1)) for cut in cuts]
         return cls(np.arange(len(ordered.counts)) >= cuts[:, None], np.array(near))
 
+    @property
+    def groups(self) -> Ints:
+        """Each row's group between the cuts. Ties make cuts coincide, and leave fewer groups."""
+        return np.unique(self.top.sum(axis=0), return_inverse=True)[1]
+
     def at(self, steps: Ints) -> "Ranking":
         """Return that of the rows at some of those steps."""
         return Ranking(self.top.take(steps, axis=1), self.near.take(steps, axis=1))

@@ -1,5 +1,6 @@
 """How strong a hidden confounder would have to be to undo what a fit finds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -42,16 +43,16 @@ def require_strengths(strengths: Any) -> Floats:
 
 def confounded(fit: Fit) -> tuple[Evaluator, SensitivityScores]:
     """Learn what the bounds of one fit need."""
-    sample = fit.setup.rows("sensitivity").sample
-    nuisances = fit.nuisances
-    evaluator = Evaluator(sample, nuisances)
+    evaluator = Evaluator.unranked(fit, "sensitivity")
+    sample, nuisances = evaluator.sample, evaluator.nuisances
     ready = ready_predictions(fit.options.nuisance)
     arms = zip(sample.received, nuisances.means, ("mu0", "mu1"), strict=True)
     quantiles = [
         quantiles_of(sample, rows, means, ready.get(name), fit.options.seed)
         for rows, means, name in arms
     ]
-    return evaluator, SensitivityScores(sample, nuisances, evaluator.scores, quantiles)
+    target = (evaluator.population, fit.target)
+    return evaluator, SensitivityScores(sample, nuisances, evaluator.scores, quantiles, *target)
 
 
 class Bounded(NamedTuple):
@@ -143,9 +144,8 @@ class Analysis:
     findings: dict[str, Bounded]
     benchmarks: pd.DataFrame
 
-    @property
-    def marks(self) -> pd.DataFrame:
-        """The strongest covariates, each with a ``label`` and a ``position`` on the curve's axis.
+    def marks(self, labels: Mapping[str, str]) -> pd.DataFrame:
+        """Return the strongest covariates, each with a ``label`` and a ``position`` on the axis.
 
         One that is beyond the axis stands at its end, and one that would cover another beside it.
         Their labels then give their strengths.
@@ -156,11 +156,12 @@ class Analysis:
         strengths = marks["strength"].to_numpy()
         positions = np.minimum.accumulate(np.minimum(strengths, end) * gaps) / gaps
         positions = np.maximum(positions, gaps[::-1])
-        labels = [
+        names = [labels.get(name, name) for name in marks.index]
+        texts = [
             name if np.isclose(own, at) else f"{name} ({own:.3g}{', off the axis' * (own > end)})"
-            for name, own, at in zip(marks.index, strengths.tolist(), positions, strict=True)
+            for name, own, at in zip(names, strengths.tolist(), positions, strict=True)
         ]
-        return marks.assign(position=positions, label=labels)
+        return marks.assign(position=positions, label=texts)
 
 
 def is_randomised(fit: Fit) -> bool:

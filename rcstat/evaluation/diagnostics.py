@@ -8,6 +8,7 @@ from scipy.special import chdtrc, expit
 
 from rcstat.design.study import Study
 from rcstat.evaluation.arc import Ranking
+from rcstat.evaluation.balance import IMBALANCE, arm_weights, contrast_of, differences
 from rcstat.evaluation.evaluator import Evaluator
 from rcstat.evaluation.influence import influence
 from rcstat.exceptions import listed
@@ -19,7 +20,6 @@ from rcstat.numerics.arrays import Floats, correlation, ranks, standardise, sum_
 from rcstat.numerics.screening import threshold
 
 _EXTREME = 0.1  # As a share of the propensity that equal arms would have.
-_IMBALANCE = 0.1
 _GROSS_IMBALANCE = 0.25
 _MOST_NAMED = 20
 _N_GROUPS = 5
@@ -27,29 +27,30 @@ _N_GROUPS = 5
 
 def diagnose(fit: Fit, alpha: float) -> dict[str, Any]:
     """Run every check. Return the tables by name, and the ``findings``."""
-    sample = fit.setup.rows("diagnostics").sample
+    evaluator = Evaluator.unranked(fit, "diagnostics")
     require_alpha(alpha)
     study = fit.study
-    evaluator = Evaluator.on(fit)
     findings: list[str] = []
-    weights = sample.received * sample.weights * sample.exposure
-    inverse = weights / evaluator.nuisances.arm_probabilities
     arms = pd.Index([study.arms.control, study.arms.treated], name=study.arms.column)
-    return {
+    tables = {
         "overlap": _overlap(evaluator, arms, findings),
-        "balance": _balance(study, evaluator, weights, inverse, findings),
-        "effective_size": _effective_size(inverse, arms, findings),
-        "agreement": _agreement(evaluator, fit.effect_model, findings),
-        "calibration": calibration(evaluator, alpha, findings),
-        "findings": findings,
-        "influence": influence(fit.unshrunk, alpha, findings),
+        "balance": _balance(study, evaluator, findings),
+        "effective_size": _effective_size(arm_weights(evaluator)[1], arms, findings),
+        "agreement": pd.DataFrame(),
+        "calibration": pd.DataFrame(),
     }
+    if study.has_terms:
+        evaluator = Evaluator.on(fit)
+        tables["agreement"] = _agreement(evaluator, fit.effect_model, findings)
+        tables["calibration"] = calibration(evaluator, alpha, findings)
+    return {**tables, "findings": findings, "influence": influence(fit.unshrunk, alpha, findings)}
 
 
 def _overlap(evaluator: Evaluator, arms: pd.Index, findings: list[str]) -> pd.DataFrame:
     propensity = evaluator.nuisances.propensity
     least = _EXTREME / evaluator.sample.n_arms
-    extreme = (evaluator.nuisances.propensities - least).min(axis=0) < 0
+    small = evaluator.nuisances.propensities < least
+    extreme = np.asarray(small.any(axis=0))
     table = pd.DataFrame(
         [
             [*np.quantile(propensity[rows], [0, 0.05, 0.5, 0.95, 1]), extreme[rows].mean()]
@@ -58,25 +59,25 @@ def _overlap(evaluator: Evaluator, arms: pd.Index, findings: list[str]) -> pd.Da
         index=arms,
         columns=["min", "5%", "median", "95%", "max", "share_extreme"],
     )
-    if extreme.mean() > 0.05 and np.ptp(propensity) > 0:
+    population = evaluator.population
+    lacking = small[population.needed].any(axis=0)
+    share = np.average(lacking, weights=population.members)
+    if share > 0.05 and np.ptp(propensity) > 0:
+        people = "rows" if evaluator.target == "all" else "treated"
         findings.append(
-            f"Overlap is poor: {extreme.mean():.0%} of the rows have under a {100 * least:.2g}% "
+            f"Overlap is poor: {share:.0%} of the {people} have under a {100 * least:.2g}% "
             "propensity for one arm, so results for them lean on the models. Try restricting the "
-            "data to people who could have received either, or average_effect with "
-            "target='overlap'."
+            "data to people who could have received either, or target='overlap'."
         )
     return table
 
 
-def _balance(
-    study: Study, evaluator: Evaluator, weights: Floats, inverse: Floats, findings: list[str]
-) -> pd.DataFrame:
+def _balance(study: Study, evaluator: Evaluator, findings: list[str]) -> pd.DataFrame:
+    table = differences(study, evaluator)
+    if table.empty:
+        return table
     standard = standardise(evaluator.sample.adjusters)
-    before, after = (w[1] / w[1].sum() - w[0] / w[0].sum() for w in (weights, inverse))
-    table = pd.DataFrame(
-        {"before": before @ standard, "after": after @ standard},
-        index=[*study.terms.names, *study.confounders.names],
-    )
+    before = contrast_of(arm_weights(evaluator)[0])
     # The noise is that of a trial of this size. The weights' own would excuse what they cause.
     noise = np.linalg.norm(
         sum_by_cluster(before[:, None] * standard, evaluator.sample.groups), axis=0
@@ -85,13 +86,13 @@ def _balance(
     if evaluator.sample.propensity is None or np.ptp(evaluator.nuisances.propensity) > 0:
         by_chance = np.minimum(by_chance, _GROSS_IMBALANCE)
     left = table["after"].abs()
-    worse = left > table["before"].abs() + _IMBALANCE
-    uneven = left[worse | (left > np.maximum(_IMBALANCE, by_chance))].sort_values(ascending=False)
+    worse = left > table["before"].abs() + IMBALANCE
+    uneven = left[worse | (left > np.maximum(IMBALANCE, by_chance))].sort_values(ascending=False)
     if len(uneven):
         first, then = table.loc[uneven.index[0]].to_numpy().ravel()[:2]
         made = f" Weighting made {listed(list(table.index[worse]))} worse." if worse.any() else ""
         findings.append(
-            f"After weighting, the arms still differ by over {_IMBALANCE} standard deviations in "
+            f"After weighting, the arms still differ by over {IMBALANCE} standard deviations in "
             f"{listed(list(uneven.index), most=_MOST_NAMED)}: the first by {then:.2f}, from "
             f"{first:.2f} before.{made} Look for extreme values of these. Try adding their "
             "transforms to confounders=, or nuisance='boosting', or check a propensity of yours."
@@ -136,11 +137,12 @@ def calibration(evaluator: Evaluator, alpha: float, findings: list[str]) -> pd.D
     scores = evaluator.scores
     by_fold = evaluator.log_ratios()
     levels = np.arange(_N_GROUPS) / _N_GROUPS
-    groups = [_groups(Ranking.of(f, sample.weights, levels)) for f in by_fold]
+    groups = [Ranking.of(f, sample.weights, levels).groups for f in by_fold]
     used = np.unique(evaluator.out_of_fold(groups))[:, None]
     members = evaluator.out_of_fold(groups) == used
     log_ratio = evaluator.out_of_fold(by_fold)
-    means = scores.shares * evaluator.nuisances.total_mean * expit([-log_ratio, log_ratio])
+    shares = scores.shares * evaluator.population.tilt(evaluator.nuisances)
+    means = shares * evaluator.nuisances.total_mean * expit([-log_ratio, log_ratio])
     totals = np.array([scores.totals(rows * 1.0) for rows in members]).T
     predicted, observed = (np.log(each[1] / each[0]) for each in (means @ members.T, totals))
     gradients = [[-1], [1]] / totals
@@ -156,8 +158,3 @@ def calibration(evaluator: Evaluator, alpha: float, findings: list[str]) -> pd.D
     columns |= {"ci_lower": observed - margin, "ci_upper": observed + margin}
     table = np.exp(pd.DataFrame(columns, index=pd.RangeIndex(1, len(se) + 1, name="group")))
     return table.assign(n=[rows.sum() for rows in members])
-
-
-def _groups(ranking: Ranking) -> Floats:
-    """Number the groups between cuts. Ties make cuts coincide, and leave fewer groups."""
-    return np.unique(ranking.top.sum(axis=0), return_inverse=True)[1] * 1.0

@@ -1,7 +1,7 @@
 """Out-of-fold AIPW scores, and the means that judge a policy, a ranking or a subgroup by them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from rcstat.fitted.fit import BaseFit
 from rcstat.inference.aipw import AIPWScores
 from rcstat.inference.average import Average
 from rcstat.inference.effect_model import EffectModel
+from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.inference.sums import Means
 from rcstat.nuisance.arms import cross_fit
@@ -81,6 +82,16 @@ class Evaluator:
     folds: Sequence[Ints] = ()
     models: Sequence[list[EffectModel]] = ()
     estimator: str = "dr"
+    target: str = "all"
+
+    @classmethod
+    def unranked(cls, fit: BaseFit, need: str) -> "Evaluator":
+        """Take a fit's ``target_rows``, for what needs no held-out fits."""
+        sample = fit.setup.rows(need).sample
+        if fit.target == "all":
+            return cls(sample, fit.nuisances)
+        (contrast,) = fit.contrasts
+        return cls(sample.pair(), contrast.estimate.rows().nuisances, target=fit.target)
 
     @classmethod
     def of(cls, fit: BaseFit, newdata: Any, need: str) -> "Evaluator":
@@ -92,7 +103,10 @@ class Evaluator:
     def on(cls, fit: BaseFit, new: Sample | None = None) -> "Evaluator":
         """As ``of``, once any new rows are read. Their nuisances are cross-fitted among them."""
         if new is None:
-            return cls(fit.setup.rows("This").sample, fit.nuisances, fit.folds, fit.fold_models)
+            own, folds = cls.unranked(fit, "This"), fit.folds
+            if fit.target != "all":
+                folds = [np.flatnonzero(np.isin(fit.target_rows, fold)) for fold in folds]
+            return replace(own, folds=folds, models=fit.fold_models)
         options = fit.contrasts[0].options
         spec = without_predictions(options.nuisance)
         new, _ = with_pseudo_outcome(new, spec, options.seed)
@@ -100,9 +114,14 @@ class Evaluator:
         return cls(new, nuisances, [np.arange(len(new))], [fit.effect_models])
 
     @cached_property
+    def population(self) -> Population:
+        """The target, as weights on these rows."""
+        return Population.of(self.sample, self.nuisances, self.target)
+
+    @cached_property
     def scores(self) -> AIPWScores:
         """Each row's scores under each arm."""
-        return AIPWScores.of(self.sample, self.nuisances, self.estimator)
+        return AIPWScores.of(self.sample, self.nuisances, self.estimator, self.population)
 
     def warn_of_overlap(self, what: str) -> None:
         """Warn of each contrast in which poor overlap undoes ``what``, a mean over these rows."""
@@ -134,6 +153,12 @@ class Evaluator:
         """
         found = self.scores.means(self.out_of_fold(by_fold), loadings)
         return with_instability(found, list(map(self.scores.means, deviations(by_fold))))
+
+    def instability(self, by_fold: Sequence[Floats]) -> Floats:
+        """Return just what ``means`` adds to their covariance for the folds."""
+        zero = np.zeros((len(by_fold[0]),) * 2)
+        spread = list(map(self.scores.means, deviations(by_fold)))
+        return with_instability(Means(zero[0], zero, zero), spread).covariance
 
     def usage(self, assignment: Assignment) -> Usage:
         """Measure an assignment on these rows."""
@@ -173,7 +198,7 @@ class Evaluator:
 
     def within(self, rows: Ints) -> "Evaluator":
         """Return that of a subgroup. Its scores rescale the outcome model to its own rows."""
-        return Evaluator(self.sample.take(rows), self.nuisances.take(rows))
+        return Evaluator(self.sample.take(rows), self.nuisances.take(rows), target=self.target)
 
 
 def _by_row(probabilities: Floats, values: Floats) -> Floats:

@@ -10,6 +10,8 @@ import pandas as pd
 
 from rcstat.design.setup import Training
 from rcstat.design.study import Study
+from rcstat.evaluation.arc import Ranking
+from rcstat.evaluation.evaluator import Evaluator
 from rcstat.exceptions import InputError, listed, warn
 from rcstat.fitted.fit import Fit
 from rcstat.frames.columns import (
@@ -30,6 +32,9 @@ from rcstat.numerics.arrays import Floats, Ints
 
 QUARTILES = (0.25, 0.5, 0.75)
 RISK_LEVELS = ["Q1 (lowest)", "Q2", "Q3", "Q4 (highest)"]
+PREDICTED_BENEFIT = "predicted_benefit"
+PREDICTED = (BASELINE_RISK, PREDICTED_BENEFIT)
+_TIED_LEVELS = [["All tied"], ["Lower", "Higher"], ["Lowest", "Middle", "Highest"], RISK_LEVELS]
 _FEW_VALUES = 5
 MOST_LEVELS = 50
 
@@ -38,7 +43,8 @@ MOST_LEVELS = 50
 class Grouping:
     """A variable's levels, each training row's place (n,) among them, and a number's cuts.
 
-    It is ``out_of_fold`` if we predicted it, for each row, from other rows.
+    It is ``out_of_fold`` if we predicted it, for each row, from other rows. Where the model's
+    held-out fits did so, ``by_fold`` (folds, n) has all rows' places by each of them.
     """
 
     name: str
@@ -47,6 +53,7 @@ class Grouping:
     points: Floats | None = None
     out_of_fold: bool = False
     is_numeric: bool = True
+    by_fold: Ints | None = None
 
     @classmethod
     def of(cls, name: str, column: pd.Series, points: Floats | None) -> "Grouping":
@@ -89,9 +96,20 @@ class Grouping:
         return np.where(column.isna(), find(MISSING, self.levels), codes)
 
 
-def by_imputation(fits: list[Fit], by: list[Any], cuts: Any) -> list[list[Grouping]]:
-    """Return each variable's grouping in each fit, given its ``by``. All share the first's cuts."""
+@dataclass(frozen=True)
+class PerImputation:
+    """A ``by`` for ``each`` imputation, as R computes them."""
+
+    each: list[Any]
+
+
+def by_imputation(fit: Fit, by: Any, cuts: Any) -> list[list[Grouping]]:
+    """Return each variable's grouping in each of a fit's members. All share the first's cuts."""
+    fits = fit.members
+    by = by.each if isinstance(by, PerImputation) else [by] * len(fits)
     first = groupings(fits[0], by[0], cuts)
+    if any(each.by_fold is not None for each in first):
+        fit.setup.rows(PREDICTED_BENEFIT)
     _, given = variables(fits[0].study, fits[0].setup.rows("subgroups"), by[0], cuts)
     shared = {
         each.name: each.points for each in first if each.points is not None and not each.out_of_fold
@@ -112,18 +130,23 @@ def by_imputation(fits: list[Fit], by: list[Any], cuts: Any) -> list[list[Groupi
 def groupings(fit: Fit, by: Any, cuts: Any) -> list[Grouping]:
     """Read the user's columns, and cut those that are numbers."""
     columns, points = variables(fit.study, fit.setup.rows("subgroups"), by, cuts)
-    return [
-        by_risk(fit.held_out_risk.risk, points.get(name))
-        if column is None
-        else Grouping.of(name, column, points.get(name))
-        for name, column in columns.items()
-    ]
+    found = []
+    for name, column in columns.items():
+        if column is not None:
+            found.append(Grouping.of(name, column, points.get(name)))
+        elif name == BASELINE_RISK:
+            found.append(by_risk(fit.held_out_risk.risk, points.get(name)))
+        elif name in points:
+            raise InputError(f"{name!r} is cut at its quartiles, in each fold. Remove its cuts.")
+        else:
+            found.append(by_benefit(fit))
+    return found
 
 
 def variables(
     study: Study, training: Training, by: Any, cuts: Any
 ) -> tuple[dict[str, pd.Series | None], dict[str, Floats]]:
-    """Return each variable's values on the rows used, and any cuts. The baseline risk has None."""
+    """Return each variable's values on the rows used, and any cuts. Our predictions have None."""
     columns = _columns(study, training, by)
     if cuts is not None and not isinstance(cuts, Mapping):
         if len(columns) > 1:
@@ -156,7 +179,7 @@ def _columns(study: Study, training: Training, by: Any) -> dict[str, pd.Series |
             )
         if isinstance(each, pd.Series):
             columns[name] = _on_rows(each, training, name)
-        elif name == BASELINE_RISK and name not in training.frame:
+        elif name in PREDICTED and name not in training.frame:
             columns[name] = None
         else:
             columns[name] = training.frame[name].iloc[training.selection.rows]
@@ -234,3 +257,20 @@ def by_risk(risk: Floats, points: Floats | None) -> Grouping:
     points, places = points[points < risk.max()], places[points < risk.max()]
     levels = [RISK_LEVELS[place] for place in (*places, -1 if len(places) else 0)]
     return Grouping(BASELINE_RISK, list(levels), np.searchsorted(points, risk), points, True)
+
+
+def by_benefit(fit: Fit) -> Grouping:
+    """Group rows by the quartile of the ratio that a fit without them predicts, by benefit.
+
+    Each fit has its own quartiles. A fold's outcomes shift the others' predictions, and common
+    cuts would sort the folds by that.
+    """
+    evaluator = Evaluator.on(fit.among("all"))
+    quantiles = np.array([0, *QUARTILES])
+    by_fold = [
+        Ranking.of(fit.study.benefit_sign * each, evaluator.sample.weights, quantiles).groups
+        for each in evaluator.log_ratios()
+    ]
+    codes = evaluator.out_of_fold(by_fold)
+    levels = _TIED_LEVELS[codes.max()]
+    return Grouping(PREDICTED_BENEFIT, list(levels), codes, None, True, by_fold=np.array(by_fold))

@@ -23,6 +23,7 @@ def heterogeneity_test(fit: Fit | ArmsFit, method: Any) -> "WaldTest":
     from rcstat.inference.hypotheses import AdaptiveTest, RiskTest, WaldTest
 
     require_choice("method", method, METHODS)
+    fit.study.require_terms()
     if method == "wald":
         return WaldTest(*fit.heterogeneity)
     if method == "adaptive":

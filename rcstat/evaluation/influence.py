@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 
 from rcstat.design.sample import Sample
-from rcstat.design.setup import Training
 from rcstat.estimation.deletion import Deletion
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.space import IndexSpace
+from rcstat.evaluation.evaluator import Evaluator
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.refits import refit
-from rcstat.inference.aipw import AIPWScores
 from rcstat.inference.average import Average
-from rcstat.numerics.arrays import Floats, Ints, two_valued
+from rcstat.numerics.arrays import Floats, Ints, sum_by_cluster, two_valued
 from rcstat.numerics.threads import one_thread
 
 _LISTED = 10
@@ -29,43 +28,45 @@ _LEFT = 0.5
 
 def influence(fit: Fit, alpha: float, findings: list[str]) -> pd.DataFrame:
     """List the units that move the slopes or the overall ratio most, in standard errors."""
-    training = fit.setup.rows("diagnostics")
-    sample = training.sample
-    pair = sample.pair()
+    evaluator = Evaluator.unranked(fit, "diagnostics")
+    sample, scores = evaluator.sample, evaluator.scores
+    terms = [-1, 1] / scores.totals() @ scores.arms
+    pulls = sum_by_cluster(scores.influence(terms[None]).T, sample.groups)[:, 0]
+    if sample.groups is not None:
+        pulls *= scores.reference.inflation(2) ** 0.5
+    units = np.arange(len(sample)) if sample.groups is None else sample.groups
+    columns = {"rows": np.bincount(units), "leverage": 0.0, "slopes_shift": 0.0}
+    table = pd.DataFrame(columns, index=_labels(fit, sample))
+    table["ratio_shift"] = -pulls / max(fit.average().se, 1e-150)
+    if fit.study.has_terms:
+        deletion = _deletion(fit, sample.pair())
+        # Further arms' units move the overall ratio, but not the slopes.
+        paired = np.empty(len(deletion.scores), dtype=int)
+        paired[deletion.units] = units[sample.paired]
+        table["leverage"] = np.bincount(paired, deletion.leverage(), len(pulls))
+        table["slopes_shift"] = np.bincount(paired, deletion.shifts(), len(pulls))
+        findings += _carrying_heterogeneity(fit, sample.pair(), deletion, table.iloc[paired], alpha)
+    findings += _carrying_ratio(fit, evaluator, units, table, alpha)
+    largest = table[["slopes_shift", "ratio_shift"]].abs().max(axis=1).to_numpy()
+    return table.iloc[_top(largest, _LISTED)]
+
+
+def _deletion(fit: Fit, pair: Sample) -> Deletion:
     held_out = fit.estimate.rows()
     loss = Loss.build(pair, held_out.nuisances, held_out.weights)
     used = fit.index_columns or [int(fit.coefficients["pvalues"].argmin())]
     space = IndexSpace.of(pair.covariates[:, used])
     with one_thread():
-        deletion = Deletion.of(loss.stabilised(len(space.prior) + 1), space)
-    scores = AIPWScores.of(sample, fit.nuisances)
-    found = scores.means(scores.arms)
-    by_unit = scores.influence(scores.arms).T if sample.groups is None else found.by_cluster
-    pulls = by_unit @ ([-1, 1] / scores.totals())
-    units = np.arange(len(sample)) if sample.groups is None else sample.groups
-    # Further arms' units move the overall ratio, but not the slopes.
-    paired = np.empty(len(deletion.scores), dtype=int)
-    paired[deletion.units] = units[sample.paired]
-    columns = {
-        "rows": np.bincount(units),
-        "leverage": np.bincount(paired, deletion.leverage(), len(pulls)),
-        "slopes_shift": np.bincount(paired, deletion.shifts(), len(pulls)),
-        "ratio_shift": -pulls / max(fit.average().se, 1e-150),
-    }
-    table = pd.DataFrame(columns, index=_labels(fit, training))
-    findings += _carrying_heterogeneity(fit, pair, deletion, table.iloc[paired], alpha)
-    findings += _carrying_ratio(fit, sample, units, table, alpha)
-    largest = np.maximum(columns["slopes_shift"], np.abs(columns["ratio_shift"]))
-    return table.iloc[_top(largest, _LISTED)]
+        return Deletion.of(loss.stabilised(len(space.prior) + 1), space)
 
 
-def _labels(fit: Fit, training: Training) -> pd.Index:
+def _labels(fit: Fit, sample: Sample) -> pd.Index:
     """Name the units as the user's data do."""
-    groups = training.sample.groups
+    training, rows = fit.setup.rows("diagnostics"), fit.target_rows
     name = fit.study.roles.groups
-    if groups is None or name is None:
-        return training.selection.used_index.to_flat_index().rename("row")
-    first_rows = training.selection.rows[np.unique(groups, return_index=True)[1]]
+    if sample.groups is None or name is None:
+        return training.selection.used_index.to_flat_index().rename("row")[rows]
+    first_rows = training.selection.rows[rows[np.unique(sample.groups, return_index=True)[1]]]
     return pd.Index(training.frame[name].iloc[first_rows], name="cluster")
 
 
@@ -134,7 +135,7 @@ def _whole(sample: Sample, kept: Ints) -> bool:
 
 
 def _carrying_ratio(
-    fit: Fit, sample: Sample, units: Ints, table: pd.DataFrame, alpha: float
+    fit: Fit, evaluator: Evaluator, units: Ints, table: pd.DataFrame, alpha: float
 ) -> list[str]:
     whole = fit.average()
     z = whole.log_ratio / max(whole.se, 1e-150)
@@ -142,7 +143,8 @@ def _carrying_ratio(
         return []
     for description, dropped in _handfuls(table, "ratio_shift"):
         kept = np.flatnonzero(~np.isin(units, dropped))
-        without = Average.of(sample.take(kept), fit.nuisances.take(kept))
+        rest = evaluator.within(kept)
+        without = Average.of(rest.sample, rest.nuisances, fit.target)
         left = without.log_ratio / max(without.se, 1e-150)
         if fit.reference.two_sided(left) >= alpha and left**2 <= _LEFT * z**2:
             return [

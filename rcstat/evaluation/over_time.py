@@ -1,6 +1,5 @@
 """A censored outcome at other times than its horizon."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,41 +7,34 @@ import pandas as pd
 
 from rcstat.design.follow_up import check_follow_up
 from rcstat.design.horizon import EVENT, Horizon
-from rcstat.design.sample import Sample
-from rcstat.estimation.fit import FitOptions
 from rcstat.evaluation.arc import halves
+from rcstat.evaluation.curves import ENOUGH_EVENTS, along, at_other_times, timed_sample
 from rcstat.evaluation.evaluator import Evaluator
-from rcstat.exceptions import InputError, holding, warn
-from rcstat.fitted.fit import Fit
+from rcstat.exceptions import InputError, warn
+from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.inference.average import Average
 from rcstat.nuisance.arms import cross_fit
-from rcstat.nuisance.censoring import augmented, fit_hazards, with_pseudo_outcome
-from rcstat.numerics.arrays import Floats, Ints
+from rcstat.nuisance.censoring import with_pseudo_outcome
+from rcstat.numerics.arrays import Floats
 
+RANKING = "<ranking>"
 _N_HORIZONS = 10
 _N_TIMES = 25
-_FIRST_EVENTS = 10
-
-
-def _sample(fit: Fit, need: str) -> Sample:
-    if fit.study.outcome.horizon is None:
-        raise InputError(f"{need} is for a censored outcome, as in Surv(time, status) ~ age.")
-    return fit.setup.rows(need).sample
 
 
 def ratio_by_horizon(fit: Fit, horizons: Any, alpha: float) -> pd.DataFrame:
     """Estimate the overall ratio afresh at each horizon. The default ones end at the fit's own."""
-    sample = _sample(fit, "plot_horizon")
+    sample = timed_sample(fit, "plot_horizon")
     own, times, ends = sample.timed()
     fit.warn_of_overlap()
     if horizons is None:
         arms = (np.sort(times[(ends == EVENT) & arm]) for arm in sample.received)
-        first = max(events[:_FIRST_EVENTS][-1] for events in arms)
+        first = max(events[:ENOUGH_EVENTS][-1] for events in arms)
         horizons = np.linspace(min(first, own.time), own.time, _N_HORIZONS + 1)[1:]
     wanted = {Horizon.checked(time, own.estimand) for time in np.ravel(horizons).tolist()}
     if not wanted:
         raise InputError("horizons is empty. Pass some times, or leave it out.")
-    options = _at_other_times(fit)
+    spec, seed = at_other_times(fit)
     rows = {}
     for horizon in sorted(wanted, key=lambda each: each.time):
         average = fit.average()
@@ -50,10 +42,15 @@ def ratio_by_horizon(fit: Fit, horizons: Any, alpha: float) -> pd.DataFrame:
             other = sample.at(horizon, times, ends)
             for concern in check_follow_up(fit.study, other):
                 warn(concern)
-            other, _ = with_pseudo_outcome(other, options.nuisance, options.seed)
-            average = Average.of(other, cross_fit(other, options.nuisance, options.seed))
+            other, _ = with_pseudo_outcome(other, spec, seed)
+            average = Average.of(other, cross_fit(other, spec, seed))
         rows[horizon.time] = average.table(fit.reference, alpha)
     return pd.DataFrame(rows).T.rename_axis("horizon")
+
+
+def is_ranked(fit: BaseFit) -> bool:
+    """Say whether held-out fits can rank a fit's own rows, in one order."""
+    return fit.study.has_terms and len(fit.members) == len(fit.contrasts) == 1
 
 
 def survival_by_rank(fit: Fit) -> pd.DataFrame:
@@ -63,7 +60,7 @@ def survival_by_rank(fit: Fit) -> pd.DataFrame:
     """
     from scipy.optimize import isotonic_regression
 
-    sample = _sample(fit, "plot_survival")
+    sample = timed_sample(fit, "plot_survival")
     own, _, _ = sample.timed()
     evaluator = Evaluator.on(fit)
     fit.warn_of_overlap("The survival")
@@ -75,7 +72,10 @@ def survival_by_rank(fit: Fit) -> pd.DataFrame:
     groups = {"high": np.flatnonzero(high), "low": np.flatnonzero(low)}
     groups = {k: rows for k, rows in groups.items() if sample.received[:, rows].any(axis=1).all()}
     grid = np.linspace(0, own.time, _N_TIMES + 1)
-    risks = _risks(fit, grid, list(groups.values()))
+    by_time = (
+        [each.within(rows) for rows in groups.values()] for each in along(fit, grid, own.time)
+    )
+    risks = np.array([np.concatenate(list(map(_risks, each))) for each in by_time])
     for curve in risks.T:
         curve[curve != 0] = isotonic_regression(curve[curve != 0]).x
     survival = 1 - risks.clip(0, 1)
@@ -85,30 +85,6 @@ def survival_by_rank(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(survival, pd.Index(grid, name="time"), columns)
 
 
-def _risks(fit: Fit, grid: Floats, groups: list[Ints]) -> Floats:
-    """Return the AIPW risk (times, groups x arms), with an outcome model for each time.
-
-    Times that have too few events for a model take the next one's, rescaled.
-    """
-    sample = _sample(fit, "plot_survival")
-    own, times, ends = sample.timed()
-    options = _at_other_times(fit)
-    hazards = fit_hazards(sample.at(own, times, ends), options.nuisance, options.seed)
-    risks = np.zeros((len(grid), len(groups), 2))
-    for place, time in reversed(list(enumerate(grid))):
-        then = augmented(sample.at(Horizon(time, "risk"), times, ends), hazards)
-        if time == grid[-1] or then.counts[1].min() >= _FIRST_EVENTS:
-            with holding():  # The fit has warned of the same learners on the same rows.
-                nuisances = replace(
-                    fit.nuisances, means=cross_fit(then, options.nuisance, options.seed).means
-                )
-        for column, rows in enumerate(groups):
-            group = Evaluator(then, nuisances).within(rows)
-            has_events = (group.sample.received & group.sample.events).any(axis=1)
-            risks[place, column] = has_events * group.scores.mean(group.scores.arms)
-    return risks.reshape(len(grid), -1)
-
-
-def _at_other_times(fit: Fit) -> FitOptions:
-    """Return the fit's options without any ready means, which belong to its own horizon."""
-    return replace(fit.options, nuisance=replace(fit.options.nuisance, mu1=None, mu0=None))
+def _risks(group: Evaluator) -> Floats:
+    has_events = (group.sample.received & group.sample.events).any(axis=1)
+    return has_events * group.scores.mean(group.scores.arms)

@@ -34,7 +34,8 @@ def analyse(fit: Fit, strengths: Any, alpha: float) -> Analysis:
     fit.warn_of_overlap()
     everyone = np.ones((1, len(samples[0][0].sample)))
     ratio = BoundedContrast(samples, MeansContrast(_EFFECT[None], True), [everyone], alpha)
-    findings = _findings(fit, samples[0][1], strengths, alpha) if len(samples) == 1 else {}
+    is_ranked = len(samples) == 1 and fit.target == "all" and fit.study.has_terms
+    findings = _findings(fit, samples[0][1], strengths, alpha) if is_ranked else {}
     return Analysis(ratio.bounded(strengths), findings, measured)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy.special import expit, ndtri, softmax
 
 from rcstat.estimation.averaging import SPREADS
+from rcstat.evaluation.evaluator import Evaluator
 from rcstat.evaluation.grouping import Grouping
 from rcstat.fitted.fit import Fit
 from rcstat.numerics.arrays import Floats
@@ -22,10 +23,12 @@ def with_shrunk_ratios(
     table: pd.DataFrame, fit: Fit, groupings: list[Grouping], circular: list[str], alpha: float
 ) -> pd.DataFrame:
     """Add them to one contrast's ``table``. ``circular`` variables' raw ratios do not count."""
-    sample = fit.setup.rows("subgroups").sample
+    evaluator, rows = Evaluator.unranked(fit, "subgroups"), fit.target_rows
+    sample = evaluator.sample
+    weights = sample.weights * sample.exposure * evaluator.population.tilt(evaluator.nuisances)
     model = fit.effect_model
     log_ratio = model.log_ratio(sample.covariates)
-    totals = sample.weights * sample.exposure * model.total(sample.covariates, log_ratio)
+    totals = weights * model.total(sample.covariates, log_ratio)
     means = totals * expit([-log_ratio, log_ratio])
     pulls = (means.prod(axis=0) / totals) * model.band.design(sample.covariates).T
     z = -ndtri(alpha / 2)
@@ -33,7 +36,8 @@ def with_shrunk_ratios(
     ends = np.cumsum([len(each.levels) for each in groupings])
     found = []
     for grouping, own in zip(groupings, np.split(logs, ends[:-1]), strict=True):
-        sums = np.array([np.bincount(grouping.codes, row, len(own)) for row in (*means, *pulls)])
+        codes = grouping.codes[rows]
+        sums = np.array([np.bincount(codes, row, len(own)) for row in (*means, *pulls)])
         control, treated = np.where(sums[:2] > 0, sums[:2], np.nan)  # A level may have no rows.
         gradients = sums[2:] * (1 / control + 1 / treated)
         errors = np.einsum("dl,de,el->l", gradients, model.band.covariance, gradients)

@@ -1,21 +1,22 @@
 """The ratio and the difference at each level of some columns, with tests of interaction."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rcstat.design.horizon import CENSORED
+from rcstat.design.horizon import CENSORED, EVENT
 from rcstat.design.sample import Sample
 from rcstat.design.tally import Tally
-from rcstat.evaluation.grouping import Grouping, by_imputation
+from rcstat.evaluation.evaluator import Evaluator
+from rcstat.evaluation.grouping import Grouping, by_benefit, by_imputation
 from rcstat.evaluation.own_predictions import follows_predictions
+from rcstat.evaluation.ranked_groups import widened
 from rcstat.evaluation.shrunk_subgroups import with_shrunk_ratios
 from rcstat.exceptions import listed, warn
 from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.inference.aipw import ArmSums, ScoreTotals
-from rcstat.inference.populations import Population
 from rcstat.inference.reference import require_alpha
 from rcstat.inference.rubin import pool_strata
 from rcstat.inference.strata import (
@@ -33,6 +34,9 @@ _RATIO = ["ratio", "ci_lower", "ci_upper"]
 _DIFFERENCE = ["difference", "difference_ci_lower", "difference_ci_upper"]
 _MEANS = ["mean_control", "mean_treated"]
 _COLUMNS = ["n", *_MEANS, *_RATIO, *_DIFFERENCE, "p_interaction", "p_holm", "events", "note"]
+_ROWS = ["n_control", "n_treated"]
+_EVENTS = ["events_control", "events_treated"]
+_COLUMNS += [*_ROWS, *_EVENTS, "p_interaction_difference", "p_holm_difference"]
 _NAMES = ["variable", "level"]
 _CIRCULAR = "not to be trusted, and no test: chosen by this fit's own predictions"
 _TESTED_FROM = 5
@@ -45,64 +49,83 @@ Row = dict[str, Any]
 class Level(NamedTuple):
     """One contrast's results in a subgroup. There is no ``stratum`` if an arm has no rows.
 
-    ``never_followed`` (2,) marks the arms in which no one reached a censored outcome's horizon.
+    ``events`` (2,) counts each arm's. ``never_followed`` (2,) marks the arms in which no one
+    reached a censored outcome's horizon.
     """
 
     tally: Tally
     stratum: Stratum | None
+    events: Ints
     never_followed: Bools
 
     @classmethod
-    def of(cls, fit: Fit, rows: Ints) -> "Level":
-        """Score some training rows, with the outcome model rescaled to them."""
-        sample = fit.setup.rows("subgroups").sample.take(rows)
+    def of(cls, evaluator: Evaluator) -> "Level":
+        """Score some rows, with the outcome model rescaled to them."""
+        sample, nuisances = evaluator.sample, evaluator.nuisances
         tally = Tally.of(sample).of_arms(sample.arms.places)
+        events = tally.events
+        if sample.horizon is not None:  # An event at the horizon loses no time, and still counts.
+            horizon, times, ends = sample.timed()
+            events = (sample.received & (horizon.ends(times, ends) == EVENT)).sum(axis=1)
         if not tally.rows.all():
-            return cls(tally, None, np.zeros(2, dtype=bool))
-        nuisances = fit.nuisances.take(rows)
-        population = Population.of(sample, nuisances, "all")
-        totals = ScoreTotals.of(sample, nuisances, population)
+            return cls(tally, None, events, np.zeros(2, dtype=bool))
+        totals = ScoreTotals.of(sample, nuisances, evaluator.population)
         sums = None
         if has_ratio(tally, totals):
-            sums = ArmSums.of(sample, nuisances, population, totals, STRATUM_LEVERAGE)
-        return cls(tally, Stratum.of(tally, totals, sums, sample.ceiling), _never_followed(sample))
+            sums = ArmSums.of(sample, nuisances, evaluator.population, totals, STRATUM_LEVERAGE)
+        return cls(
+            tally, Stratum.of(tally, totals, sums, sample.ceiling), events, _never_followed(sample)
+        )
+
+
+class Variable(NamedTuple):
+    """One contrast's ``grouping``, and at each of its levels the results of each imputation."""
+
+    grouping: Grouping
+    levels: list[list[Level]]
 
 
 def subgroups(fit: BaseFit, by: Any, alpha: float, cuts: Any) -> pd.DataFrame:
     """Return one row for each contrast, variable and level."""
-    return subgroups_of_members(fit, [by] * len(fit.contrasts[0].members), alpha, cuts)
-
-
-def subgroups_of_members(fit: BaseFit, by: list[Any], alpha: float, cuts: Any) -> pd.DataFrame:
-    """The same, with a ``by`` for each imputation."""
     require_alpha(alpha)
-    groups = by_imputation(fit.contrasts[0].members, by, cuts)
-    firsts = [each[0] for each in groups]
+    first = fit.contrasts[0]
+    groups = by_imputation(first, by, cuts)
 
-    def levels(contrast: Fit, variable: int, code: int) -> list[Level]:
-        pairs = zip(contrast.members, groups[variable], strict=True)
-        return [Level.of(member, np.flatnonzero(each.codes == code)) for member, each in pairs]
+    def variables(contrast: Fit) -> Iterator[Variable]:
+        for own in groups:
+            own = own if own[0].by_fold is None else [by_benefit(contrast)]
+            by_member = map(_levels, contrast.members, own)
+            yield Variable(own[0], [list(each) for each in zip(*by_member, strict=True)])
 
-    covariates, _ = fit.contrasts[0].setup.covariates(None, "subgroups")
-    return subgroup_table(fit, firsts, covariates, levels, alpha)
+    circular = []
+    if fit.study.has_terms:
+        covariates, _ = first.setup.covariates(None, "subgroups")
+        circular = from_predictions(fit.contrasts, [each[0] for each in groups], covariates)
+    return laid_out(fit, variables, circular, alpha)
 
 
-def subgroup_table(
-    fit: BaseFit,
-    groupings: list[Grouping],
-    covariates: Floats,
-    levels: Callable[[Fit, int, int], list[Level]],
-    alpha: float,
+def _levels(fit: Fit, grouping: Grouping) -> list[Level]:
+    evaluator, rows = Evaluator.unranked(fit, "subgroups"), fit.target_rows
+    marks = (grouping.codes[rows] == code for code in range(len(grouping.levels)))
+    found = [Level.of(evaluator.within(np.flatnonzero(each))) for each in marks]
+    if grouping.by_fold is not None:
+        strata = {k: own for k, (_, own, *_) in enumerate(found) if own and own.log_ratio}
+        for code, stratum in widened(evaluator, grouping.by_fold[:, rows], strata).items():
+            found[code] = found[code]._replace(stratum=stratum)
+    return found
+
+
+def laid_out(
+    fit: BaseFit, variables: Callable[[Fit], Iterable[Variable]], circular: list[str], alpha: float
 ) -> pd.DataFrame:
-    """Lay out the ``levels(contrast, variable, code)``, of which each imputation has one.
+    """Make one table of each contrast's ``variables``. The ``circular`` ones get no test."""
+    table = fit.stacked(lambda each: _table(each, list(variables(each)), circular, alpha))
+    for scale in ("", "_difference"):
+        table[f"p_holm{scale}"] = _holm(table[f"p_interaction{scale}"])
+    return table
 
-    ``covariates`` are those of the rows that the groupings have codes for.
-    """
-    circular = _from_predictions(fit.contrasts, groupings, covariates)
-    return _with_holm(fit.stacked(lambda each: _table(each, groupings, levels, circular, alpha)))
 
-
-def _from_predictions(fits: list[Fit], groupings: list[Grouping], covariates: Floats) -> list[str]:
+def from_predictions(fits: list[Fit], groupings: list[Grouping], covariates: Floats) -> list[str]:
     """Name the variables that were made from the predictions of any arm's fit, and warn."""
     found = [
         grouping.name
@@ -113,49 +136,45 @@ def _from_predictions(fits: list[Fit], groupings: list[Grouping], covariates: Fl
         warn(
             f"The levels of {listed(found)} follow this fit's own predictions. The same outcomes "
             "chose them, so they differ even where the ratio is constant, and get no test. For "
-            "groups that are ranked out of fold, use test_ranking() or diagnostics()."
+            "groups that are ranked out of fold, use 'predicted_benefit', or test_ranking()."
         )
     return found
 
 
-def _with_holm(table: pd.DataFrame) -> pd.DataFrame:
-    """Add Holm's p-values. statsmodels' would spend most of the call on collecting garbage."""
-    tests = table.index.droplevel("level")
-    rising = table["p_interaction"].set_axis(tests)[~tests.duplicated()].dropna().sort_values()
-    if len(rising):
-        holm = (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1)
-        table["p_holm"] = holm.reindex(tests).to_numpy()
-    return table
+def _holm(pvalues: pd.Series) -> Floats:
+    """Return Holm's p-values. statsmodels' would spend most of the call on collecting garbage."""
+    tests = pvalues.index.droplevel("level")
+    rising = pvalues.set_axis(tests)[~tests.duplicated()].dropna().sort_values()
+    if rising.empty:
+        return pvalues.to_numpy()
+    holm = (rising * np.arange(len(rising), 0, -1)).cummax().clip(upper=1)
+    return holm.reindex(tests).to_numpy()
 
 
-def _table(
-    fit: Fit,
-    groupings: list[Grouping],
-    levels: Callable[[Fit, int, int], list[Level]],
-    circular: list[str],
-    alpha: float,
-) -> pd.DataFrame:
+def _table(fit: Fit, variables: list[Variable], circular: list[str], alpha: float) -> pd.DataFrame:
     rows: list[Row] = []
     keys = []
-    for place, grouping in enumerate(groupings):
-        found = [_row(fit, levels(fit, place, code), alpha) for code in range(len(grouping.levels))]
-        tested = [log_ratio for _, log_ratio in found if log_ratio is not None]
-        has_test = len(tested) > 1 and grouping.name not in circular
-        pvalue = equality_test(tested, fit.reference) if has_test else np.nan
-        for row, log_ratio in found:
+    for grouping, levels in variables:
+        found = [_row(fit, each, alpha) for each in levels]
+        tested = [pair for _, pair in found if pair is not None]
+        tests = {}
+        if len(tested) > 1 and grouping.name not in circular:
+            pvalues = (equality_test(list(own), fit.reference) for own in zip(*tested, strict=True))
+            tests = dict(zip(("p_interaction", "p_interaction_difference"), pvalues, strict=True))
+        for row, pair in found:
             if grouping.name in circular:
                 row["note"].append(_CIRCULAR)
             elif len(tested) < 2:
                 row["note"].append("no test: it needs two levels with enough events")
-            elif log_ratio is None:
+            elif pair is None:
                 row["note"].append("not in the test")
-            rows.append(row | {"p_interaction": pvalue, "note": "; ".join(row["note"])})
+            rows.append(row | tests | {"note": "; ".join(row["note"])})
         keys += [(grouping.name, level) for level in grouping.levels]
     table = pd.DataFrame(rows, _index(keys), _COLUMNS)
     _warn_of_notes(table["note"])
     if fit.estimate.posterior is None:
         return table
-    return with_shrunk_ratios(table, fit, groupings, circular, alpha)
+    return with_shrunk_ratios(table, fit, [each.grouping for each in variables], circular, alpha)
 
 
 def _warn_of_notes(notes: pd.Series) -> None:
@@ -180,14 +199,16 @@ def _index(keys: list[tuple[str, Any]]) -> pd.MultiIndex:
     return pd.MultiIndex([pd.Index(v, dtype=object) for v in values], codes, names=_NAMES)
 
 
-def _row(fit: Fit, levels: list[Level], alpha: float) -> tuple[Row, Comparison | None]:
-    """Return a level's row, and its log ratio if it has enough events for the test.
+def _row(fit: Fit, levels: list[Level], alpha: float) -> tuple[Row, tuple[Comparison, ...] | None]:
+    """Return a level's row, and its log ratio and difference if it has enough events for a test.
 
     Counts are averaged over any imputations, and notes are for the one that has least to go on.
     """
     tallies = [each.tally for each in levels]
-    n, n_events = np.mean([(each.n, each.events.sum()) for each in tallies], axis=0)
+    n, n_events = np.mean([(each.tally.n, each.events.sum()) for each in levels], axis=0)
     row: Row = {"n": round(n), "events": round(n_events), "note": []}
+    counts = np.mean([[*each.tally.rows, *each.events] for each in levels], axis=0)
+    row |= dict(zip(_ROWS + _EVENTS, map(round, counts), strict=True))
     for tally in tallies:
         if lacking := _lacking(fit, tally.rows == 0):
             return row | {"note": [f"no rows in {lacking}"]}, None
@@ -208,7 +229,7 @@ def _row(fit: Fit, levels: list[Level], alpha: float) -> tuple[Row, Comparison |
         row["note"].append(f"not to be trusted: no one followed to the horizon in {lacking}")
     if not stratum.trusted:
         row["note"].append("not to be trusted: poor overlap")
-    return row, stratum.log_ratio if events >= _TESTED_FROM else None
+    return row, (stratum.log_ratio, stratum.difference) if events >= _TESTED_FROM else None
 
 
 def _never_followed(sample: Sample) -> Bools:

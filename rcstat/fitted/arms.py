@@ -50,6 +50,9 @@ class ArmsFit(BaseFit):
     def contrasts(self) -> list[Fit]:
         return list(self.fits.values())
 
+    def _retargeted(self, target: str) -> dict[str, Any]:
+        return {"target": target, "fits": {k: fit.among(target) for k, fit in self.fits.items()}}
+
     def of_arm(self, label: Any) -> Fit:
         """Return the fit of an arm that the user names."""
         arms = self.study.arms
@@ -75,6 +78,7 @@ class ArmsFit(BaseFit):
 
     def _test(self, slopes: Slopes, combinations_of_arms: Floats, places: list[int]) -> JointTest:
         """Test combinations of the arms' slopes, which rest on the arms at ``places``."""
+        self.study.require_terms()
         rows = np.kron(combinations_of_arms, np.eye(len(self.study.terms.names)))
         statistic, df = wald_statistic(slopes, rows, np.zeros(len(rows)))
         reference = self.reference
@@ -91,6 +95,7 @@ class ArmsFit(BaseFit):
 
     def same_modifiers(self, labels: tuple[Any, ...]) -> JointTest:
         """Test that some arms, or else all, have the same slopes."""
+        self.study.require_terms()
         fits = [self.of_arm(label) for label in labels or self.fits]
         places = [self.study.arms.place(fit.study.arms.treated) for fit in fits]
         if len(places) < 2 or len(set(places)) < len(places):
@@ -130,6 +135,8 @@ class ArmsFit(BaseFit):
     @property
     def weak_signal(self) -> str | None:
         """What to tell the user of the arms whose direction the data say too little about."""
+        if not self.study.has_terms:
+            return None
         weak = [label for label, fit in self.fits.items() if fit.weak_signal]
         if (pvalue := self.heterogeneity.pvalue) >= SIGNIFICANCE:
             return (

@@ -15,6 +15,7 @@ from rcstat.inference.aipw import AIPWScores
 from rcstat.inference.effect_model import SharedMean
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.values import Nuisances
+from rcstat.numerics.arrays import Floats
 from rcstat.numerics.threads import one_thread
 
 
@@ -24,18 +25,18 @@ def join_contrasts(setup: Setup, fits: list[Fit], nuisances: Nuisances) -> ArmsF
     contrasts = sample.contrasts()
     estimates = [fit.estimate for fit in fits]
     monotone = fits[0].options.link.monotone
+    covariance: Floats = np.empty((0, 0))
     with one_thread():
-        pairs = zip(contrasts, estimates, strict=True)
-        influences = [joint.Influence.of(*pair, monotone) for pair in pairs]
-        covariance = joint.slopes_covariance(estimates, influences)
         correlation = joint.ratios_correlation(AIPWScores.of(sample, nuisances).of_arms())
-    shared = SharedMean(sample, nuisances.arm_probabilities, estimates)
+        if setup.study.has_terms:
+            pairs = zip(contrasts, estimates, strict=True)
+            influences = [joint.Influence.of(*pair, monotone) for pair in pairs]
+            covariance = joint.slopes_covariance(estimates, influences)
+            shared = SharedMean(sample, nuisances.arm_probabilities, estimates)
+            fits = [replace(f, effect_model=f.effect_model.sharing(shared)) for f in fits]
     return ArmsFit(
         setup,
-        {
-            f.study.arms.treated: replace(f, effect_model=f.effect_model.sharing(shared))
-            for f in fits
-        },
+        {fit.study.arms.treated: fit for fit in fits},
         covariance,
         correlation,
         np.array(list(map(_levelling, contrasts, estimates))),

@@ -37,6 +37,7 @@ def effects(fit: Fit, alpha: float, per: Any, codings: Codings) -> pd.DataFrame:
 
 def require_multipliers(fit: Fit) -> None:
     """Refuse a fit whose slopes do not say which way the ratio goes."""
+    fit.study.require_terms()
     if fit.estimate.turns:
         raise InputError(
             "The free link rises and falls, so no one multiplier describes a column. Use "

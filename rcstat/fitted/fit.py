@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -14,12 +14,13 @@ from rcstat.design.setup import Setup
 from rcstat.design.study import Study
 from rcstat.estimation.fit import Estimate, FitOptions
 from rcstat.estimation.slope import Slopes
-from rcstat.exceptions import require_choice
+from rcstat.exceptions import InputError, require_choice
 from rcstat.fitted.misfit import MisfitTest, in_formula
 from rcstat.fitted.refits import draw_folds, refit_each
 from rcstat.frames.columns import Label
 from rcstat.inference import direction
 from rcstat.inference.average import Average
+from rcstat.inference.difference import with_number_needed
 from rcstat.inference.direction import JointTest
 from rcstat.inference.effect_model import EffectModel
 from rcstat.inference.populations import TARGETS
@@ -30,6 +31,7 @@ from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats, Ints
 
 Answer = TypeVar("Answer")
+Self = TypeVar("Self", bound="BaseFit")
 SIGNIFICANCE = 0.05
 _DECISIVE = 0.001  # Below this, p-values all lead to one conclusion.
 _OLD_FILE = "Fit and save the model again: its file is from a release that did not store this."
@@ -97,15 +99,31 @@ class BaseFit(ABC):
     ----------
     row_nuisances
         Those of the training rows. A fit that was opened from a file has no rows.
+    target
+        The population that its means are over.
     """
 
     setup: Setup
     row_nuisances: Nuisances | None = field(default=None, kw_only=True)
+    target: str = field(default="all", kw_only=True)
+
+    def among(self: Self, target: str) -> Self:
+        """Return the same fit, with its means over one of ``TARGETS``."""
+        require_choice("target", target, TARGETS)
+        return self if target == self.target else replace(self, **self._retargeted(target))
+
+    def _retargeted(self, target: str) -> dict[str, Any]:
+        return {"target": target}
 
     @property
     @abstractmethod
     def contrasts(self) -> "list[Fit]":
         """Each arm's fit against the control."""
+
+    @property
+    def members(self) -> list[Any]:
+        """The fits to each imputation, if this pools some, and otherwise itself."""
+        return [self]
 
     @property
     def study(self) -> Study:
@@ -135,9 +153,15 @@ class BaseFit(ABC):
         """Return the contrasts' tables as one. Among several, the arm leads the index."""
         return by_arm(self.each(ask))
 
-    def warn_of_overlap(self, what: str = OVERALL, target: str = "all") -> None:
+    def warn_of_overlap(self, what: str = OVERALL) -> None:
         """Warn of each contrast in which poor overlap undoes ``what``, a mean over its rows."""
-        self.each(lambda fit: fit.average(target).warn_of_overlap(what, target))
+        self.each(lambda fit: fit.average().warn_of_overlap(what, self.target))
+
+    @property
+    def target_rows(self) -> Ints:
+        """The training rows that the target is drawn from: all, or those of the arms compared."""
+        sample = self.setup.rows("This").sample
+        return np.arange(len(sample)) if self.target == "all" else sample.paired
 
     @cached_property
     def folds(self) -> list[Ints]:
@@ -147,7 +171,10 @@ class BaseFit(ABC):
     @cached_property
     def held_out_risk(self) -> HeldOutRisk:
         """Each training row's baseline risk."""
-        return HeldOutRisk.of(self.setup.rows("The baseline risk").sample)
+        sample = self.setup.rows("The baseline risk").sample
+        if not sample.adjusters.size:
+            raise InputError("The baseline risk needs covariates: add terms or confounders.")
+        return HeldOutRisk.of(sample)
 
     @property
     def better_predictions(self) -> str:
@@ -160,6 +187,16 @@ class BaseFit(ABC):
         ):
             return ""
         return f" From so weak a signal, {SHRINK} predicts better."
+
+    @property
+    @abstractmethod
+    def heterogeneity(self) -> JointTest:
+        """The test that no ratio differs between people."""
+
+    @property
+    @abstractmethod
+    def weak_signal(self) -> str | None:
+        """What to tell the user if the data say too little about who gains most."""
 
     @property
     @abstractmethod
@@ -198,11 +235,6 @@ class Fit(BaseFit):
         return self.reference.along(np.eye(len(self.estimate.direction)))
 
     @property
-    def members(self) -> "list[Fit]":
-        """The fits to each imputation, if this pools some, and otherwise itself."""
-        return [self]
-
-    @property
     def unshrunk(self) -> "Fit":
         """The fit whose slopes are tested."""
         return self
@@ -214,6 +246,7 @@ class Fit(BaseFit):
 
     def joint_test(self, places: list[int]) -> JointTest:
         """Test that the slopes of some columns are all zero."""
+        self.study.require_terms()
         rows = np.eye(len(self.estimate.direction))[places]
         slopes = self.unshrunk.estimate.slopes
         return direction.joint_test(slopes, rows, np.zeros(len(rows)), self.reference)
@@ -262,21 +295,38 @@ class Fit(BaseFit):
         margin = self.by_column.critical(alpha) * table["slopes_bse"]
         return pd.DataFrame({0: table["slopes"] - margin, 1: table["slopes"] + margin})
 
-    def average(self, target: str = "all") -> Average:
-        """Return the overall ratio in one population."""
-        require_choice("target", target, TARGETS)
-        if target in self.record.averages:
-            return self.record.averages[target]
-        sample = self.setup.rows(f"target={target!r}", _OLD_FILE).sample
-        return Average.of(sample.pair(), self.estimate.rows().nuisances, target)
+    def average(self) -> Average:
+        """Return the overall ratio in the target."""
+        if self.target in self.record.averages:
+            return self.record.averages[self.target]
+        sample = self.setup.rows(f"target={self.target!r}", _OLD_FILE).sample
+        return Average.of(sample.pair(), self.estimate.rows().nuisances, self.target)
 
-    def average_effect(self, alpha: float, target: str = "all") -> pd.Series:
-        """Return the overall ratio, with its interval and its test."""
-        return self.average(target).table(self.reference, alpha)
+    def average_effect(self, alpha: float, scale: str = "ratio") -> pd.Series:
+        """Return the overall ratio or difference, with its interval and its test."""
+        require_choice("scale", scale, ("ratio", "difference"))
+        if scale == "ratio":
+            return self.average().table(self.reference, alpha)
+        table = self.average().difference.table(self.reference, alpha)
+        return with_number_needed(table, self.study.benefit_sign) if self.is_risk else table
+
+    @property
+    def is_risk(self) -> bool:
+        """Whether an arm's mean is the probability of an event."""
+        if (horizon := self.study.outcome.horizon) is not None:
+            return horizon.estimand == "risk"
+        means = self.among("all").average().means
+        return means is not None and means.ceiling == 1 and self.study.roles.exposure is None
+
+    @property
+    def distrust(self) -> str | None:
+        """What to tell the user if poor overlap undoes the overall ratio."""
+        return self.average().caution(OVERALL, self.target)
 
     @cached_property
     def misfit(self) -> MisfitTest:
         """The test that no square or product is missing."""
+        self.study.require_terms()
         if self.record.misfit is not None:
             return self.record.misfit
         sample = self.setup.rows("test_misfit", _OLD_FILE).sample
@@ -311,6 +361,8 @@ class Fit(BaseFit):
     @property
     def weak_signal(self) -> str | None:
         """What to tell the user if the data say too little about the direction."""
+        if not self.study.has_terms:
+            return None
         statistic, df, pvalue = self.heterogeneity
         lasso = ""
         if df >= _MANY and not self.record.n_others:
@@ -350,6 +402,7 @@ class Fit(BaseFit):
 
     @cached_property
     def fold_models(self) -> list[list[EffectModel]]:
+        self.study.require_terms()
         sample = self.setup.rows("This").sample
         models = refit_each(sample, self.folds, self.effect_model, self.options)
         return [[model] for model in models]

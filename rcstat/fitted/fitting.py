@@ -21,21 +21,30 @@ from rcstat.estimation.fit import (
     nuisance_models,
     tuning_seed,
 )
-from rcstat.exceptions import ConvergenceWarning, RCStatWarning, WeakSignalWarning, noting, warn
+from rcstat.estimation.overall import without_terms
+from rcstat.exceptions import (
+    ConvergenceWarning,
+    InputError,
+    RCStatWarning,
+    noting,
+    warn,
+)
 from rcstat.fitted.arms import ArmsFit
 from rcstat.fitted.between_arms import join_contrasts
 from rcstat.fitted.fit import Fit, FitRecord, FollowUp
 from rcstat.fitted.misfit import MisfitTest
-from rcstat.fitted.options import FitArguments
+from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.inference.average import Average
 from rcstat.inference.effect_model import EffectModel
 from rcstat.inference.level import adding_up
+from rcstat.inference.no_index import NoIndex
 from rcstat.inference.reference import Reference
 from rcstat.language import NUISANCE
+from rcstat.nuisance import unadjusted
 from rcstat.nuisance.arms import ContrastMeans, bounds_of_arms, of_all_arms, predict_all_rows
 from rcstat.nuisance.censoring import Hazards, with_pseudo_outcome
 from rcstat.nuisance.propensities import Propensities
-from rcstat.nuisance.ready import Models
+from rcstat.nuisance.ready import Models, ReadyModels
 from rcstat.nuisance.spec import Nuisance, ready_predictions
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.threads import one_thread
@@ -59,6 +68,8 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
     setup.require_unpenalised()
     setup, options, hazards = prepare(setup, arguments)
     training = setup.rows("fit")
+    if not training.sample.adjusters.size:
+        return _fit_unadjusted(setup, options, hazards)
     choice = options.nuisance.propensity
     seed = tuning_seed(options.seed)
     with noting(training.notes), one_thread():
@@ -66,6 +77,20 @@ def make_fit(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:
             training.sample, choice, seed, options.workers, options.n_repeats
         )
     return _fit_contrasts(setup, options, shared, hazards)
+
+
+def _fit_unadjusted(
+    setup: Setup, options: FitOptions, hazards: Sequence[Hazards | None]
+) -> Fit | ArmsFit:
+    """Compare the arms' own means."""
+    sample, spec = setup.rows("fit").sample, options.nuisance
+    if any(choice != "auto" for choice in (spec.propensity, spec.outcome) if not np.ndim(choice)):
+        warn("There are no terms or confounders, so nuisance learns nothing.", RCStatWarning)
+    estimates = []
+    for pair in (contrast.pair() for contrast in sample.contrasts()):
+        values, names = unadjusted.unadjusted(pair, spec), unadjusted.names(pair, spec)
+        estimates.append(without_terms(ReadyModels(pair, values, names, options.seed), options))
+    return _assembled(setup, options, estimates, hazards, unadjusted.unadjusted(sample, spec))
 
 
 def _learn(
@@ -88,28 +113,37 @@ def _fit_contrasts(
     """Fit each arm against the control."""
     training = setup.rows("fit")
     arms = setup.study.arms
+    fit = fit_with if setup.study.has_terms else without_terms
     estimates = []
     means = []
     with noting(training.notes), one_thread():
         for contrast in training.sample.contrasts():
             with arms.naming(contrast.arms.treated):
                 models, own = _learn(options, contrast, shared)
-                estimates.append(fit_with(models, options))
+                estimates.append(fit(models, options))
             means += [own] if own else []
     nuisances = estimates[0].rows().nuisances
     if shared is not None:
         nuisances = of_all_arms(shared.values, bounds_of_arms(training.sample), means)
         estimates = [_allowing_for(shared, each) for each in estimates]
+    return _assembled(setup, options, estimates, hazards, nuisances)
+
+
+def _assembled(
+    setup: Setup,
+    options: FitOptions,
+    estimates: list[Estimate],
+    hazards: Sequence[Hazards | None],
+    nuisances: Nuisances,
+) -> Fit | ArmsFit:
+    arms = setup.study.arms
     fits = []
     for place, label in enumerate(arms.compared[1:]):
         own_arms = nuisances.of_arms([0, place + 1])
         with arms.naming(label):
             own_setup = setup.against_control(label)
             fits.append(_contrast(own_setup, options, estimates[place], hazards[place], own_arms))
-    result = fits[0] if shared is None else join_contrasts(setup, fits, nuisances)
-    if result.weak_signal:
-        warn(result.weak_signal, WeakSignalWarning)
-    return result
+    return fits[0] if len(fits) == 1 else join_contrasts(setup, fits, nuisances)
 
 
 def _allowing_for(shared: Propensities, estimate: Estimate) -> Estimate:
@@ -126,6 +160,7 @@ def prepare(
     notes = list(training.notes)
     with noting(notes):
         options = arguments.checked(training)
+        _check_index_arguments(setup.study, arguments)
         _check_nuisance(training.sample, options.nuisance)
         sample, hazards = with_pseudo_outcome(training.sample, options.nuisance, options.seed)
     return replace(setup, training=replace(training, sample=sample, notes=notes)), options, hazards
@@ -140,12 +175,14 @@ def _contrast(
 ) -> Fit:
     record = make_record(setup, options, estimate, hazards, nuisances)
     sample = setup.rows("fit").sample
-    terms = setup.study.terms
-    misfit = MisfitTest.of(sample.pair(), estimate, terms, options.seed)
-    if not is_published(options):
-        estimate = adding_up(estimate, sample, nuisances, record.averages["all"])
-    model = EffectModel(estimate, Reference.of(sample), sample)
-    result = Fit(setup, options, model, replace(record, misfit=misfit), row_nuisances=nuisances)
+    model: EffectModel = NoIndex(estimate, Reference.of(sample))
+    if setup.study.has_terms:
+        misfit = MisfitTest.of(sample.pair(), estimate, setup.study.terms, options.seed)
+        record = replace(record, misfit=misfit)
+        if not is_published(options):
+            estimate = adding_up(estimate, sample, nuisances, record.averages["all"])
+        model = EffectModel(estimate, Reference.of(sample), sample)
+    result = Fit(setup, options, model, record, row_nuisances=nuisances)
     result.warn_of_overlap()
     return result
 
@@ -230,6 +267,15 @@ def _follow_up(sample: Sample, hazards: Hazards | None) -> FollowUp:
     if hazards is None:
         return FollowUp(count_ends(sample), None, None)
     return FollowUp(count_ends(sample), hazards.censoring.name, hazards.event.name)
+
+
+def _check_index_arguments(study: Study, arguments: FitArguments) -> None:
+    names = ("method", "monotone", "solver")
+    given = [name for name in names if getattr(arguments, name) != getattr(DEFAULTS, name)]
+    if given and not study.has_terms:
+        raise InputError(
+            f"{given[0]} is for the index, and the formula has no terms: leave it out."
+        )
 
 
 def _check_nuisance(sample: Sample, nuisance: Nuisance) -> None:

@@ -13,7 +13,7 @@ from rcstat.estimation.fit import LASSO, LassoOptions
 from rcstat.estimation.lasso_fit import fit_lasso
 from rcstat.estimation.loss import Loss
 from rcstat.estimation.term_space import TermSpace
-from rcstat.exceptions import InputError, WeakSignalWarning, is_real, listed, noting, warn
+from rcstat.exceptions import InputError, is_real, listed, noting, warn
 from rcstat.fitted.fitting import make_record, prepare
 from rcstat.fitted.options import FitArguments
 from rcstat.fitted.sparse import SparseFit
@@ -31,6 +31,10 @@ _DUPLICATE = 0.999  # A correlation that allows for rounding after a change of u
 
 def make_sparse_fit(setup: Setup, arguments: FitArguments, alpha: Any, keep: Any) -> SparseFit:
     """Select the index, test every column, and warn of whatever makes the result unreliable."""
+    if not setup.study.has_terms:
+        raise InputError(
+            f"{FIT_REGULARIZED} selects among terms, and the formula has none: use fit."
+        )
     setup.require_two_arms(str(FIT_REGULARIZED))
     lasso = lasso_options(setup.study.terms, _penalty(alpha), _names(keep))
     _require_few_kept(setup, lasso)
@@ -66,8 +70,6 @@ def make_sparse_fit(setup: Setup, arguments: FitArguments, alpha: Any, keep: Any
         any_slope=any_term([slopes, alone], lasso.terms, effect_model.reference),
     )
     result.warn_of_overlap()
-    if result.weak_signal:
-        warn(result.weak_signal, WeakSignalWarning)
     return result
 
 

@@ -1,6 +1,5 @@
 """One fit out of the fits to each imputation of a study."""
 
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,12 +11,12 @@ import pandas as pd
 from rcstat.design.imputed import ImputedSetup
 from rcstat.design.pairing import as_table, require_same_order
 from rcstat.design.scales import ColumnScales
-from rcstat.exceptions import InputError, listed, require_choice
+from rcstat.exceptions import InputError, listed, without_counts
 from rcstat.fitted.fit import Fit, FitRecord
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.inference.average import Average
+from rcstat.inference.no_index import NoIndex
 from rcstat.inference.pooled_model import PooledEffectModel
-from rcstat.inference.populations import TARGETS
 from rcstat.inference.rubin import Imputed, pool_averages
 from rcstat.language import FIT_REGULARIZED, FREE_LINK, INDICATOR
 
@@ -56,7 +55,9 @@ class PooledFit(Fit):
         _require_alike(fits)
         first = fits[0]
         setup = ImputedSetup(first.study, None, first.setup.formula, [each.setup for each in fits])
-        effect_model = PooledEffectModel([each.effect_model for each in fits])
+        effect_model = first.effect_model
+        if not isinstance(effect_model, NoIndex):
+            effect_model = PooledEffectModel([each.effect_model for each in fits])
         pooled = cls(setup, first.options, effect_model, _facts(fits), fits)
         notes = [*imputation_warnings(pooled), _assumptions(pooled), *pooled.record.notes]
         return replace(pooled, record=replace(pooled.record, notes=notes))
@@ -68,7 +69,8 @@ class PooledFit(Fit):
     @property
     def missing_information(self) -> pd.Series:
         """The share of the information on each slope that the missing values cost."""
-        assert isinstance(self.reference, Imputed)
+        if not isinstance(self.reference, Imputed):
+            return pd.Series(dtype=float)  # There are no slopes.
         shares = self.reference.combined().missing_information(self.reference.df)
         return pd.Series(shares, self.study.terms.names)
 
@@ -76,10 +78,11 @@ class PooledFit(Fit):
     def tidy_columns(self) -> dict[str, Any]:
         return {"df": self.by_column.t_df, "fmi": self.missing_information}
 
-    def average(self, target: str = "all") -> Average:
-        require_choice("target", target, TARGETS)
-        averages = [each.average(target) for each in self.members]
-        return pool_averages(averages, self.members[0].reference)
+    def _retargeted(self, target: str) -> dict[str, Any]:
+        return {"target": target, "imputations": [each.among(target) for each in self.members]}
+
+    def average(self) -> Average:
+        return pool_averages([each.average() for each in self.members], self.members[0].reference)
 
     @cached_property
     def misfit(self) -> MisfitTest:
@@ -134,7 +137,7 @@ def _facts(fits: list[Fit]) -> FitRecord:
     found = [each.record for each in fits]
     tests = [each.misfit for each in found if each.misfit is not None]
     # A note that differs only in its counts is given once.
-    notes = {re.sub(r"[\d.,]+", "", note): note for each in found[::-1] for note in each.notes}
+    notes = {without_counts(note): note for each in found[::-1] for note in each.notes}
     return replace(
         found[0],
         n_bounded=max(each.n_bounded for each in found),
@@ -153,7 +156,8 @@ def _fingerprint(fit: Fit) -> bytes:
     if fit.setup.training is not None:
         table = as_table(fit.setup.training.sample)
         return pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes()
-    summaries = [*fit.effect_model.band.centre, *fit.scales.sd, fit.average().log_ratio]
+    centre = fit.effect_model.band.centre if fit.study.has_terms else ()
+    summaries = [*centre, *fit.scales.sd, fit.average().log_ratio]
     return np.array(summaries, dtype=np.float32).tobytes()
 
 
@@ -182,9 +186,11 @@ def imputation_warnings(pooled: PooledFit) -> list[str]:
 
 def _assumptions(pooled: PooledFit) -> str:
     shares = pooled.missing_information
+    method = f"{len(pooled.members)} imputations are pooled by Rubin's rules."
+    if shares.empty:
+        return f"{method} This assumes that values are missing at random."
     return (
-        f"{len(pooled.members)} imputations are pooled by Rubin's rules. The fraction of missing "
-        f"information (FMI) is at most {shares.max():.2f}, for {shares.idxmax()}. This assumes "
-        "that values are missing at random, and were imputed within each arm, with the outcome as "
-        "a predictor: otherwise the multipliers fade toward 1."
+        f"{method} The fraction of missing information (FMI) is at most {shares.max():.2f}, for "
+        f"{shares.idxmax()}. This assumes that values are missing at random, and were imputed "
+        "within each arm, with the outcome as a predictor: otherwise the multipliers fade toward 1."
     )

@@ -35,7 +35,8 @@ class ShrunkFit(Fit):
         raw = replace(self.raw, held_out=self.estimate.held_out)
         model = EffectModel(raw, self.reference, parent=self.effect_model)
         options = replace(self.options, shrunk_terms=None)
-        return Fit(self.setup, options, model, self.record, row_nuisances=self.row_nuisances)
+        fit = Fit(self.setup, options, model, self.record, row_nuisances=self.row_nuisances)
+        return fit.among(self.target)
 
     @property
     def inclusion(self) -> pd.Series:
@@ -103,6 +104,7 @@ def term_places(fit: Fit) -> list[Ints]:
 
 def require_plain_slopes(fit: Fit, need: str) -> None:
     """Refuse a fit whose slopes and covariance cannot be averaged over models."""
+    fit.study.require_terms()
     if fit.options.lasso:
         raise InputError(f"{need} is not for a lasso, which allows for sparsity itself: use fit.")
     if not fit.options.link.monotone:

@@ -131,5 +131,6 @@ def readable_column(column: str, term: str, labels: Mapping[str, str]) -> str:
     parts = []
     for factor, suffix in zip(factors, match.groups(), strict=True):
         level = re.sub(r"^\[(?:T\.)?(.*)\]$", r"\1", suffix)
+        level = labels.get(f"{[*subjects(factor), factor][0]}={level}", level)
         parts.append(readable(factor, labels) + (f" = {level}" if level else ""))
     return " × ".join(parts)

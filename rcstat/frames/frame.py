@@ -9,6 +9,8 @@ import pandas as pd
 
 from rcstat.exceptions import InputError, listed, warn
 
+_LABEL_KEYS = ("column_names_to_labels", "variable_labels", "labels")
+
 
 def _is_polars(value: Any) -> bool:
     return type(value).__module__.startswith("polars")
@@ -106,6 +108,13 @@ class Frame:
     def names(self) -> list[str]:
         """The table's own columns."""
         return list(self._places)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """The variable labels in a pandas frame's ``attrs``, where ``read_spss`` leaves them."""
+        attrs = getattr(self._table, "attrs", {})
+        tables = [attrs[key] for key in _LABEL_KEYS if isinstance(attrs.get(key), Mapping)]
+        return {str(k): v for each in tables for k, v in each.items() if v and isinstance(v, str)}
 
     def resolve(self, name: str) -> str:
         """Return the name under which a column is known here, or say that there is none."""

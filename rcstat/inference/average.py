@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from rcstat.design.sample import Sample
-from rcstat.exceptions import warn
+from rcstat.exceptions import InputError, warn
 from rcstat.inference.aipw import ArmSums, ScoreTotals
+from rcstat.inference.difference import Difference
 from rcstat.inference.populations import Population
 from rcstat.inference.reference import Reference
 from rcstat.nuisance.values import Nuisances
@@ -56,6 +57,7 @@ class Average:
     pooled: Reference | None = None
     effective_units: float = np.inf
     bias_share: float = 0.0
+    pooled_difference: Difference | None = None
 
     @classmethod
     def of(cls, sample: Sample, nuisances: Nuisances, target: str = "all") -> "Average":
@@ -84,6 +86,21 @@ class Average:
         )
 
     @property
+    def difference(self) -> Difference:
+        """That of the means. Their covariance follows from their errors and the log ratio's."""
+        if self.pooled_difference is not None:
+            return self.pooled_difference
+        if self.means is None:
+            raise InputError(
+                "The difference needs the arms' means, which this file's release did not store. "
+                "Fit and save the model again."
+            )
+        values, errors = self.means.values, self.means.errors
+        twice_covariance = values.prod() * (((errors / values) ** 2).sum() - self.se**2)
+        variance = max(float(errors @ errors - twice_covariance), 0.0)
+        return Difference(float(values[1] - values[0]), variance**0.5, self.means.ceiling)
+
+    @property
     def trusted(self) -> bool:
         """Whether positivity fails for so few that extrapolating their outcomes cannot matter.
 
@@ -101,8 +118,8 @@ class Average:
         return (
             f"{what} is not to be trusted: overlap is poor. For {self.unmatched:.1%} of the "
             f"{people} there are next to no counterparts in one arm (positivity nearly fails), so "
-            f"the outcome model extrapolates their outcome. Use average_effect with {others}, or "
-            "restrict the data to people who could have received either arm."
+            f"the outcome model extrapolates their outcome. Pass {others}, or restrict the "
+            "data to people who could have received either arm."
         )
 
     def warn_of_overlap(self, what: str, target: str = "all") -> None:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rcstat.design.sample import Sample
-from rcstat.inference.aipw import AIPWScores
+from rcstat.inference.aipw import AIPWScores, ScoreTotals
+from rcstat.inference.populations import Population
 from rcstat.nuisance.quantiles import Quantiles
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats
@@ -71,6 +73,27 @@ class SensitivityScores:
     nuisances: Nuisances
     scores: AIPWScores
     quantiles: list[Quantiles]
+    population: Population
+    target: str = "all"
+
+    @cached_property
+    def _means(self) -> Floats:
+        """The outcome model, as the scores rescale it."""
+        totals = ScoreTotals.of(self.sample, self.nuisances, self.population)
+        return self.nuisances.means * [[own.factor] for own in totals.arms]
+
+    def _hidden(self, place: int) -> tuple[Floats, Floats]:
+        """Return the share u (n,) of the target that is not seen in an arm, and ``h u`` corrected.
+
+        That correction is for the error in the propensity, as H is of h.
+        """
+        received = self.sample.received[place]
+        if self.target == "treated":
+            return np.full(len(received), 1.0 - place), (1.0 - place) * self.sample.treated
+        propensities = self.nuisances.arm_probabilities[place]
+        tilt = self.population.weights[place] * propensities
+        others = 1 - propensities
+        return others, self.population.members * others + tilt * (propensities - received)
 
     def arm(self, place: int, strength: float, side: float) -> Floats:
         """Return the scores (n,) of an arm's least mean, or with a ``side`` of 1 its greatest.
@@ -81,11 +104,11 @@ class SensitivityScores:
         """
         plain = self.scores.arms[place]
         level = 1 / (1 + strength**-side)
-        received = self.sample.received[place]
-        odds = 1 / self.nuisances.arm_probabilities[place] - 1
+        share, members = self._hidden(place)
+        weights = self.sample.received[place] * self.population.weights[place] * share
         check = self.quantiles[place].check(level)
-        rest = np.where(received, odds * (check.seen - check.expected), check.expected)
-        loss = level * (plain - received * self.sample.outcome) + rest
+        expected = level * self._means[place] + check.expected
+        loss = members * expected + weights * (level * self.sample.outcome + check.seen - expected)
         return plain + side * (strength - 1 / strength) * loss
 
     def extreme(self, form: MeansContrast, members: Floats, strength: float, side: float) -> Bound:
@@ -118,6 +141,7 @@ class SensitivityScores:
         sample = self.sample
         propensities = self.nuisances.arm_probabilities[place]
         size = sample.seen[sample.received[place] & sample.events].mean()
-        each = size * self.scores.shares * among / max(float(propensities @ among), 1e-300)
-        raised = each @ (propensities + strength * (1 - propensities))
+        shares = self.scores.shares * among * self.population.tilt(self.nuisances)
+        each = size * shares / max(float(propensities @ among), 1e-300)
+        raised = each @ (1 + (strength - 1) * self._hidden(place)[0])
         return float(_UNSEEN_EVENTS * max(raised**2 - each.sum() ** 2, 0.0))

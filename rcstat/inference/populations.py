@@ -84,6 +84,10 @@ class Population:
             thresholds = Thresholds(propensity_bounds(sample)[:, None], _HEAVY * means[:, None])
         return cls(members, weights, needed, thresholds)
 
+    def tilt(self, nuisances: Nuisances) -> Floats:
+        """Return h (n,)."""
+        return self.weights[0] * nuisances.arm_probabilities[0]
+
     def expected_small(self, nuisances: Nuisances) -> Floats:
         """Return how many rows (k,) each arm is expected to get where its propensity is small."""
         propensities = nuisances.propensities

@@ -8,6 +8,7 @@ import numpy as np
 
 from rcstat.estimation.slope import Slopes
 from rcstat.inference.average import ArmMeans, Average
+from rcstat.inference.difference import Difference
 from rcstat.inference.direction import row_space
 from rcstat.inference.reference import Reference, Student
 from rcstat.inference.strata import Comparison, Stratum
@@ -134,14 +135,23 @@ class Imputed(Reference):
 def pool_averages(averages: Sequence[Average], complete: Reference) -> Average:
     """Combine overall ratios on the log scale."""
     ratio = Combined.of([each.log_ratio for each in averages], [each.se for each in averages])
-    means = None
+    means = difference = None
     held = [each.means for each in averages if each.means is not None]
     if len(held) == len(averages):
         arms = Combined.of([each.values for each in held], [each.errors for each in held])
         means = ArmMeans(arms.estimate, arms.se, held[0].ceiling)
+        gaps = Combined.of(*zip(*(each.difference[:2] for each in averages), strict=True))
+        difference = Difference(gaps.estimate, gaps.se, means.ceiling, gaps.reference(complete))
     unmatched = float(np.mean([each.unmatched for each in averages]))
     reference = ratio.reference(complete)
-    return Average(float(ratio.estimate), float(ratio.se), unmatched, means, reference)
+    return Average(
+        float(ratio.estimate),
+        float(ratio.se),
+        unmatched,
+        means,
+        reference,
+        pooled_difference=difference,
+    )
 
 
 def pool_strata(strata: Sequence[Stratum]) -> Stratum:

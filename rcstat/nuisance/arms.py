@@ -17,6 +17,7 @@ from rcstat.nuisance.held_out import all_held_out
 from rcstat.nuisance.propensities import Propensities
 from rcstat.nuisance.spec import Nuisance
 from rcstat.nuisance.task import Prediction, Trainable, predict_fold
+from rcstat.nuisance.unadjusted import unadjusted
 from rcstat.nuisance.values import Nuisances, log_odds, propensity_bounds
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.numerics.parallel import HERE
@@ -61,6 +62,8 @@ def of_all_arms(propensities: Floats, bounds: Floats, contrasts: list[ContrastMe
 
 def cross_fit(sample: Sample, spec: Nuisance, seed: int) -> Nuisances:
     """Return the held-out nuisances of any sample, where no slopes are to be fitted."""
+    if not sample.adjusters.size:
+        return unadjusted(sample, spec).of_arms(sample.arms.places)
     with one_thread():
         shared = Propensities.shared(sample, spec.propensity, seed, HERE)
         if shared is None:

@@ -61,7 +61,7 @@ class Hazards:
                 choice.warn_unless_calibrated(sample, ends == kind, HAZARDS[kind])
                 return choice
             sets = RiskSets.of(sample, kind)
-            if choice == "km":
+            if choice == "km" or not sample.adjusters.size:
                 return Proportional.by_arm(sets)
             return Proportional.cox(sets, task, features(), drawn)
 

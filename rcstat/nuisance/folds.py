@@ -123,7 +123,7 @@ def _enough(counts: Ints, width: int) -> int:
 
 
 def _width(sample: Sample) -> int:
-    return sample.covariates.shape[1] + sample.confounders.shape[1]
+    return max(sample.covariates.shape[1] + sample.confounders.shape[1], 1)
 
 
 def enough_rows(sample: Sample) -> int:

@@ -1,7 +1,9 @@
 """Independent tasks through joblib, with a progress bar for those that take long."""
 
+import sys
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -9,6 +11,8 @@ from rcstat.numerics.threads import one_thread
 
 Result = TypeVar("Result")
 _QUIET_SECONDS = 3.0
+# R says whether someone is at its console. Otherwise a terminal is the sign of that.
+WATCHED: ContextVar[bool | None] = ContextVar("watched", default=None)
 
 
 @dataclass(frozen=True)
@@ -45,10 +49,14 @@ HERE = Workers()
 
 
 def progress_bar(label: str, n_tasks: int, is_shown: bool) -> Any:
-    """Return a bar that appears once the work has taken a few seconds."""
+    """Return a bar that appears once the work has taken a few seconds, but never in a log."""
     from tqdm import tqdm
 
-    return tqdm(desc=label, total=n_tasks, delay=_QUIET_SECONDS, leave=False, disable=not is_shown)
+    watched = WATCHED.get()
+    if watched is None:
+        watched = getattr(sys.stderr, "isatty", bool)()
+    hidden = not (is_shown and watched)
+    return tqdm(desc=label, total=n_tasks, delay=_QUIET_SECONDS, leave=False, disable=hidden)
 
 
 def _through_joblib(

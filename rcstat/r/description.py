@@ -1,12 +1,11 @@
 """All that R needs to print a fit without Python."""
 
 from rcstat.design.study import Study
-from rcstat.fitted.fit import OVERALL
 from rcstat.r import reports
 from rcstat.r.reading import Plain
 from rcstat.reporting import broom
 from rcstat.results.arms import RCArmsResults
-from rcstat.results.base import fit_of
+from rcstat.results.base import brief, fit_of
 from rcstat.results.regularized import RCRegularizedResults
 from rcstat.results.results import RCResults, RCShrunkResults
 
@@ -32,7 +31,7 @@ def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain
         "slopes_se": results.slopes_bse,
         **own,
         "glance": broom.glance(fit),
-        "distrust": fit.average().caution(OVERALL),
+        "distrust": fit.distrust,
         "df": fit.reference.t_df and int(min(fit.reference.t_df, 1e6)),
         "settings": dict(summary.sections["settings"].cells),
         "overall": dict(summary.sections["overall"].cells),
@@ -40,18 +39,20 @@ def describe(results: RCResults | RCArmsResults, codings: Plain | None) -> Plain
         "ratios": reports.cells(summary.sections["ratios"]),
         "missed": fit.missed,
         "weak": fit.weak_signal,
+        "brief": brief(reports.layout(results, codings=codings)).as_text(),
         **_of_study(fit.study),
     }
 
 
 def _of_arms(results: RCArmsResults, codings: Plain | None) -> Plain:
     fit = fit_of(results)
-    statistic, df, pvalue = fit.heterogeneity
+    test = fit.heterogeneity if fit.study.has_terms else ()
     return {
         "formula": fit.setup.formula,
         "contrasts": [describe(each, codings) for each in results.values()],
-        "heterogeneity": {"statistic": statistic, "df": df, "p.value": pvalue},
+        "heterogeneity": dict(zip(("statistic", "df", "p.value"), test, strict=False)) or None,
         "weak": fit.weak_signal,
+        "brief": brief(reports.layout(results, codings=codings)).as_text(),
         "report": reports.report(results, codings=codings),
         **_of_study(fit.study),
     }

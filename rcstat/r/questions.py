@@ -18,7 +18,7 @@ from rcstat.reporting import broom
 from rcstat.reporting.risk import RiskFigure
 from rcstat.reporting.style import survival_label
 from rcstat.results.arms import RCArmsResults
-from rcstat.results.base import BaseResults, fit_of
+from rcstat.results.base import BaseResults, brief, fit_of
 from rcstat.results.results import RCResults
 
 
@@ -57,8 +57,8 @@ def _recommend(results: Any, **arguments: Any) -> pd.Series:
     return results.recommend(**arguments).astype(object).map(places).astype(float)
 
 
-def _diagnostics(results: Any, alpha: float) -> Plain:
-    parts = vars(results.diagnostics(alpha))
+def _diagnostics(results: Any, alpha: float, target: str = "all") -> Plain:
+    parts = vars(results.diagnostics(alpha, target=target))
     return {k: v if isinstance(v, list) else _indexed(v) for k, v in parts.items()}
 
 
@@ -98,10 +98,12 @@ def _propensity(results: RCResults) -> pd.DataFrame:
     return pd.DataFrame({**columns, "weight": sample.weights}).iloc[sample.paired]
 
 
-def _average_effect(results: Any, alpha: float, target: str = "all") -> pd.DataFrame:
-    fit = fit_of(results)
-    fit.warn_of_overlap(target=target)
-    return broom.by_arm(fit, lambda each: each.average_effect(alpha, target).to_frame().T)
+def _average_effect(
+    results: Any, alpha: float, target: str = "all", scale: str = "ratio"
+) -> pd.DataFrame:
+    fit = fit_of(results).among(target)
+    fit.warn_of_overlap()
+    return broom.by_arm(fit, lambda each: each.average_effect(alpha, scale).to_frame().T)
 
 
 def _spending(results: BaseResults, newdata: Any, budgets: Any, **arguments: Any) -> Plain:
@@ -115,6 +117,7 @@ QUESTIONS: dict[type, dict[str, Callable[..., Any]]] = {
         "tidy": reports.tidy,
         "effects": reports.multipliers,
         "report": reports.report,
+        "brief": lambda fit, **given: brief(reports.layout(fit, **given)).as_text(),
         "subgroups": reports.subgroups,
         "sensitivity": reports.sensitivity,
         "predict": lambda fit, **given: fit.predict(**given).to_numpy(),
@@ -124,10 +127,17 @@ QUESTIONS: dict[type, dict[str, Callable[..., Any]]] = {
         "spending": _spending,
         "diagnostics": _diagnostics,
         "test_heterogeneity": _heterogeneity,
-    },
-    RCResults: {
         "effects_forest": reports.effects_forest,
         "subgroups_forest": reports.subgroups_forest,
+        "subgroup_table": reports.subgroup_table,
+        "risks": reports.survival,
+        "curves": reports.curves,
+        "balance": lambda fit, target: _indexed(fit.balance(target=target)),
+        "love_plot": reports.love_plot,
+        "held_out": lambda fit: fit.held_out(),
+        "document": reports.document,
+    },
+    RCResults: {
         "test_misfit": _misfit,
         "intervals": lambda fit, alpha, **given: fit.get_prediction(**given).summary_frame(alpha),
         "wald_test": lambda fit, hypothesis, rhs: _wald(
@@ -135,7 +145,7 @@ QUESTIONS: dict[type, dict[str, Callable[..., Any]]] = {
         ),
         "t_test": _t_test,
         "wald_test_terms": lambda fit: _indexed(fit.wald_test_terms().table),
-        "overall": lambda fit, alpha: dict(fit.summary(alpha).sections["overall"].cells),
+        "overall": lambda fit, **given: dict(fit.summary(**given).sections["overall"].cells),
         "slopes_covariance": lambda fit: fit.as_slopes().cov_params().to_numpy(),
         "arc": lambda fit, **given: _indexed(fit.arc(**given)),
         "test_ranking": lambda fit, **given: fit.test_ranking(**given).to_frame().T,

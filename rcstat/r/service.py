@@ -23,6 +23,7 @@ from rcstat.fitted.pooled import PooledFit
 from rcstat.fitted.shrunk import shrink
 from rcstat.language import speaking_r
 from rcstat.model import fit_setup, results_of
+from rcstat.numerics.parallel import WATCHED
 from rcstat.r import reading, wire
 from rcstat.r.crossing import shared_study
 from rcstat.r.description import describe
@@ -31,7 +32,7 @@ from rcstat.r.reading import Plain
 from rcstat.results.pooled import pool_fits
 from rcstat.storage import files
 
-PROTOCOL = 4
+PROTOCOL = 5
 _MAX_KEPT = 4
 # What reticulate 1.28 raises if Ctrl-C comes while R prints for Python, as for a progress bar.
 _INTERRUPTED_IN_R = "(Unknown exception occurred)"
@@ -48,9 +49,11 @@ def answer(request: Any) -> bytearray:
             sent = wire.decode(bytes(request))
             if sent["protocol"] > PROTOCOL:  # An older R package asks nothing that is gone.
                 raise RCStatError("The Python package is too old. Run: rcstat::rc_install()")
+            WATCHED.set(sent.get("watched"))
             reply["value"] = _OPERATIONS[sent["operation"]](**dict(sent["arguments"]))
         except (Exception, KeyboardInterrupt) as error:
             reply["error"] = _condition(error)
+    WATCHED.set(None)
     _end_workers()
     reply["warnings"] = [_condition(warning.message) for warning in caught]
     return bytearray(wire.encode(reply))

@@ -44,10 +44,13 @@ def glance(fit: Fit) -> pd.DataFrame:
     """Return the whole fit on one row."""
     record = fit.record
     average = fit.average_effect(SIGNIFICANCE)
+    test = zip(
+        ("statistic", "df", "p.value"),
+        fit.heterogeneity if fit.study.has_terms else (),
+        strict=False,
+    )
     row = {
-        "statistic": fit.heterogeneity.statistic,
-        "df": fit.heterogeneity.df,
-        "p.value": fit.heterogeneity.pvalue,
+        **dict(test),
         "nobs": record.nobs,
         "n.dropped": record.n_rows - record.nobs,
         "n.treated": record.n_treated,

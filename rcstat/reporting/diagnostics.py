@@ -53,7 +53,8 @@ class Diagnostics:
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {name: table for name, table in vars(self).items() if name != "findings"}
-        return {name.replace("_", " ").capitalize(): t.round(3) for name, t in tables.items()}
+        tables["balance"] = self.balance.sort_values("before", key=abs, ascending=False)
+        return {k.replace("_", " ").capitalize(): t.round(3) for k, t in tables.items() if len(t)}
 
     def __repr__(self) -> str:
         parts = [f"{name}\n{table.to_string()}" for name, table in self._tables().items()]

@@ -14,7 +14,7 @@ def one_line(text: str) -> str:
 
 def for_html(text: str) -> str:
     """Escape markup, and keep apart two dollars, which notebooks would read as mathematics."""
-    escaped = html.escape(text)
+    escaped = html.escape(one_line(text))
     return without_mathematics(escaped) if text.count("$") > 1 else escaped
 
 
@@ -29,7 +29,7 @@ def for_markdown(text: str) -> str:
     R Markdown reads a bracket after a backslash as the start of an equation, so brackets become
     character references. Those of an interval can be nothing else, and stay as they are.
     """
-    escaped = re.sub(r"([\\`*_<>|&$~^@])", r"\\\1", text)
+    escaped = re.sub(r"([\\`*_<>|&$~^@])", r"\\\1", one_line(text))
     return _BRACKETS.sub(lambda found: found["interval"] or f"&#{ord(found[0])};", escaped)
 
 

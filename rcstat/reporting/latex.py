@@ -3,6 +3,8 @@
 import re
 import unicodedata
 
+from rcstat.reporting.escape import one_line
+
 _SPECIAL = {
     **{char: "\\" + char for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -58,7 +60,7 @@ def _character(char: str) -> str:
 
 def for_latex(text: str) -> str:
     """Escape LaTeX's special characters, and give negative numbers a real minus."""
-    composed = unicodedata.normalize("NFC", text)
+    composed = unicodedata.normalize("NFC", one_line(text))
     escaped = "".join(map(_character, composed)).replace("--", "-{}-")
     escaped = re.sub(r"(?<![^\s(\[])-(?=\d)", "$-$", escaped)
     # At the start of a row, these would be read as arguments of the line break before it.

@@ -6,12 +6,13 @@ from itertools import chain
 import numpy as np
 
 from rcstat.design.horizon import CENSORED, COMPETING, EVENT
+from rcstat.design.study import Study
 from rcstat.estimation.fit import james_stein, shrinks
 from rcstat.exceptions import listed
-from rcstat.fitted.fit import OVERALL, Fit
+from rcstat.fitted.fit import Fit
 from rcstat.formula.names import flagged, readable, subjects
 from rcstat.inference.reference import Reference
-from rcstat.reporting.style import Style
+from rcstat.reporting.style import POPULATIONS, Style, event_text, horizon_text
 
 _ESTIMANDS = {
     "risk": "risk (cumulative incidence) of",
@@ -31,7 +32,7 @@ def cautions(fit: Fit, alpha: float) -> list[str]:
     """Return whatever could change a reader's conclusion."""
     weak = fit.weak_signal
     missed = None if weak and fit.missed and fit.missed in weak else fit.missed
-    found = [fit.average().caution(OVERALL), weak, missed, _borderline(fit, alpha)]
+    found = [fit.distrust, weak, missed, _borderline(fit, alpha)]
     return [caution for caution in found if caution]
 
 
@@ -58,7 +59,7 @@ def _borderline(fit: Fit, alpha: float) -> str | None:
     terms = fit.study.terms
     names = terms.names
     shown = fit.notable(alpha)
-    sets = {"heterogeneity": list(range(len(names)))}
+    sets = {"heterogeneity": list(range(len(names)))} if names else {}
     sets |= {names[place]: [place] for place in sorted(chain(*shown.values()))}
     sets |= {term: places for term, places in terms.places.items() if term in shown}
     for name, places in sets.items():
@@ -81,23 +82,35 @@ def _borderline(fit: Fit, alpha: float) -> str | None:
 def ratio_meaning(fit: Fit, style: Style, *others: Fit) -> str:
     """Say what is divided by what. ``others`` are further arms' fits, in the same table."""
     study = fit.study
-    arm = style.label(study.arms.column)
-    treated = "each arm" if others else f"{arm} = {study.arms.treated}"
-    mean = "rate of" if study.roles.exposure else "mean of"
+    treated = "each arm" if others else style.arm(study, study.arms.treated)
+    mean = "rate of" if study.roles.exposure else "probability of" if fit.is_risk else "mean of"
     what = f"{mean} {readable(study.outcome.name, style.labels)}"
     caveat = ""
-    if (horizon := study.outcome.horizon) and (status := study.outcome.status):
+    if horizon := study.outcome.horizon:
         lost = _ESTIMANDS[horizon.estimand]
-        what = f"{lost} the event ({status.description}) by {horizon.time:g}"
+        what = f"{lost} {event_text(study, style.labels)} by {horizon_text(study, style.labels)}"
         caveat = " It is not a hazard ratio, and it changes with the horizon."
         if any(map(competes, (fit, *others))):
             caveat += " A competing event counts as none, so more of those lower the mean."
+    test = " The test of heterogeneity asks whether the ratio differs between people."
     return (
-        f"The ratio is the {what} with {treated} over that with {arm} = "
-        f"{study.arms.control}.{caveat} {'Higher' if study.higher_is_better else 'Lower'} is taken "
-        f"as better, so a ratio {'above' if study.higher_is_better else 'below'} 1 is a benefit. "
-        "The test of heterogeneity asks whether the ratio differs between people."
+        f"The ratio is the {what} with {treated} over that with "
+        f"{style.arm(study, study.arms.control)}.{caveat} "
+        + direction(study)
+        + test * study.has_terms
     )
+
+
+def direction(study: Study) -> str:
+    """Say which way is a benefit."""
+    better, side = ("Higher", "above") if study.higher_is_better else ("Lower", "below")
+    return f"{better} is taken as better, so a ratio {side} 1 is a benefit."
+
+
+def number_needed_meaning(fit: Fit) -> list[str]:
+    """Explain Altman's abbreviations, for a risk."""
+    note = "NNTB and NNTH are the numbers needed to treat for one more to benefit, or to be harmed."
+    return [note] if fit.is_risk else []
 
 
 def competes(fit: Fit) -> bool:
@@ -109,7 +122,7 @@ def competes(fit: Fit) -> bool:
 def further_arms(fit: Fit) -> list[str]:
     """Say which rows count for what, if the study has more arms than these two."""
     record = fit.record
-    if not record.n_others:
+    if not record.n_others or fit.target != "all":
         return []
     return [
         f"The study has {len(fit.study.arms.every)} arms. Slopes come from the "
@@ -177,6 +190,8 @@ def multiplier_meaning(fit: Fit, link: str = "The link") -> str:
 def shrunk_predictions(*fits: Fit) -> list[str]:
     """Say how far the predictions of some arms' fits fall short of their multipliers."""
     members = [each for fit in fits for each in fit.members]
+    if not members[0].study.has_terms:
+        return []
     if members[0].estimate.posterior:
         return [_SHRUNK]
     if members[0].options.lasso:
@@ -199,12 +214,19 @@ def design(fit: Fit, style: Style, ends: str, reference: Reference) -> str:
     """Say what a table without the head of the summary would hide, such as follow-up's ``ends``."""
     study = fit.study
     others = [readable(term, style.labels) for term in study.confounders.places]
-    adjusted = "the terms"
+    adjusted = ["the terms"] * study.has_terms
     if others:
-        named = ", ".join(others) if len(others) <= _MOST_NAMED else f"{len(others)} confounders"
-        adjusted += f" and for {named}"
-    note = f"Means are for all {fit.record.nobs:,} rows under each arm, adjusted for {adjusted}."
-    note += " They are doubly robust (AIPW) estimates."
+        adjusted += [
+            ", ".join(others) if len(others) <= _MOST_NAMED else f"{len(others)} confounders"
+        ]
+    people = POPULATIONS.get(fit.target, f"for all {fit.record.nobs:,} rows")
+    note = f"Means are {people} under each arm, "
+    if adjusted:
+        note += (
+            f"adjusted for {' and for '.join(adjusted)}. They are doubly robust (AIPW) estimates."
+        )
+    else:
+        note += "with no adjustment for covariates."
     if ends:
         note += f" Censoring is allowed for by augmented IPCW. By the horizon, {ends}."
     if study.roles.weights:

@@ -17,7 +17,7 @@ from rcstat.numerics.arrays import Bools
 from rcstat.reporting.axes import BAND, GUIDE, WIDE_BAND, log_axis, new_axes, panel_under, wrapped
 from rcstat.reporting.broom import tidy
 from rcstat.reporting.risk import RiskFigure
-from rcstat.reporting.style import of_what, survival_label
+from rcstat.reporting.style import Style, of_what, survival_label
 
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx")
 SPENDS = {"budget": "Budget: the largest share treated", "total_cost": "Total cost"}
@@ -32,6 +32,7 @@ def _legend(ax: Axes, place: Any = "best") -> Axes:
 def coefficients(fit: Fit, alpha: float, labels: Mapping[str, str], ax: Axes | None) -> Axes:
     """Draw each coefficient with its interval. Those that exclude zero are filled."""
     study = fit.study
+    study.require_terms()
     table = tidy(fit, alpha)
     names = [wrapped(labels.get(name, name), 40) for name in table["term"]]
     lines = max(name.count("\n") + 1 for name in names)
@@ -160,7 +161,7 @@ def spending(
     return ax
 
 
-def overlap(fit: Fit, ax: Axes | None) -> Axes:
+def overlap(fit: Fit, style: Style, ax: Axes | None) -> Axes:
     """Draw each arm's distribution of the propensity."""
     sample = fit.setup.rows("plot_overlap").sample
     propensity = fit.nuisances.propensity
@@ -170,14 +171,14 @@ def overlap(fit: Fit, ax: Axes | None) -> Axes:
         (arms.control, sample.received[0], {"histtype": "stepfilled", "color": BAND}),
         (arms.treated, sample.treated, {"histtype": "step", "color": "black", "hatch": "///"}),
     ]
-    for label, rows, style in styles:
+    for label, rows, look in styles:
         shares = sample.weights[rows] / sample.weights[rows].sum()
         # matplotlib leaves a label that starts with an underscore out of the legend.
-        name = " " + wrapped(f"{shown(arms.column)} = {label}", 40)
-        ax.hist(propensity[rows], 41, range=(0, 1), weights=shares, label=name, **style)
+        name = " " + wrapped(style.arm(fit.study, label), 40)
+        ax.hist(propensity[rows], 41, range=(0, 1), weights=shares, label=name, **look)
     ax.set_xlim(0, 1)
-    treated = f"{shown(arms.column)} is {arms.treated}"
-    ax.set_xlabel(wrapped(f"Propensity: the probability that {treated}", 70))
+    treated = style.arm(fit.study, arms.treated)
+    ax.set_xlabel(wrapped(f"Propensity: the probability of {treated}", 70))
     ax.set_ylabel("Share of the arm")
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
     return _legend(ax)

@@ -90,7 +90,7 @@ def line_rows(label: str, lines: Sequence[Line | None], style: Style) -> Rows:
     for line in lines:
         estimate, interval, _ = ["", "", ""] if line is None else line.cells(style)
         if line is not None and line.ends is None:
-            estimate = interval if line.pvalue is None else style.p_is(line.pvalue)
+            estimate = interval if line.pvalue is None else style.for_pvalues.p_is(line.pvalue)
             interval = ""
         first.append(estimate)
         second.append(interval)
@@ -111,6 +111,10 @@ def _means(fits: list[Fit], style: Style) -> Rows:
     return rows
 
 
+def _heterogeneity(fit: Fit, style: Style) -> str:
+    return style.pvalue(fit.heterogeneity.pvalue) if fit.study.has_terms else ""
+
+
 def _descriptions(fits: list[Fit], style: Style) -> Rows:
     averages = [fit.average_effect(style.alpha) for fit in fits]
     marks = ["" if fit.average().trusted else " (poor overlap)" for fit in fits]
@@ -118,7 +122,7 @@ def _descriptions(fits: list[Fit], style: Style) -> Rows:
     return [
         ["Overall ratio", *(style.number(each.estimate) for each in averages)],
         ["", *(style.interval(each.ci_lower, each.ci_upper) + mark for each, mark in marked)],
-        ["Heterogeneity p", *(style.pvalue(fit.heterogeneity.pvalue) for fit in fits)],
+        ["Heterogeneity p", *(_heterogeneity(fit, style) for fit in fits)],
         ["Outcome", *(style.label(fit.study.outcome.name) for fit in fits)],
         ["Treated arm", *(str(fit.study.arms.treated) for fit in fits)],
         ["Method", *(fit.options.method for fit in fits)],

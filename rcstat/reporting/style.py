@@ -1,22 +1,33 @@
 """How tables write numbers and names."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from math import floor, log10
+from typing import Any
 
 from rcstat.design.study import Study
 from rcstat.exceptions import InputError, RCStatWarning, listed, require_count, warn
-from rcstat.fitted.fit import Fit
+from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.formula.names import readable, shown, variables
 from rcstat.inference.reference import require_alpha
+from rcstat.language import literal
+
+_UNIT = re.compile(r"(?<![a-z])(second|minute|hour|day|week|month|year)s?(?![a-z])", re.IGNORECASE)
+POPULATIONS = {"treated": "among the treated (ATT)", "overlap": "in the overlap population (ATO)"}
 
 
 @dataclass(frozen=True)
 class Style:
-    """The options that all tables share."""
+    """The options that all tables share. A label for ``"column=value"`` is that of a level.
+
+    ``is_checked`` says that the labels need no further check, as in a report.
+    """
 
     alpha: float
     digits: int
     labels: Mapping[str, str]
+    is_checked: bool = False
 
     @classmethod
     def checked(cls, alpha: float, digits: int, labels: Mapping[str, str] | None) -> "Style":
@@ -33,7 +44,8 @@ class Style:
             known |= {*study.roles.columns, *study.outcome.columns}
             known |= {*study.terms.names, *study.terms.places, *study.confounders.places}
             known |= {name for term in known.copy() for name in variables(term)}
-        if unknown := [name for name in self.labels if name not in known]:
+        unknown = [k for k in self.labels if not {k, str(k).partition("=")[0]} & known]
+        if unknown and not self.is_checked:
             warn(
                 f"labels has {listed(unknown)}, which the model does not, so it was not used. Its "
                 f"columns are {listed(fits[0].study.terms.names)}.",
@@ -48,6 +60,32 @@ class Style:
     def label(self, name: str) -> str:
         """Return what to show for a column."""
         return shown(name, self.labels)
+
+    def level(self, column: str, value: Any) -> str:
+        """Return what to show for one of a column's values."""
+        text = _as_typed(value)
+        return str(self.labels.get(f"{column}={text}", text))
+
+    def arm(self, study: Study, arm: Any) -> str:
+        """Name an arm by its label, or else as a value of the treatment."""
+        column = study.arms.column
+        if f"{column}={_as_typed(arm)}" in self.labels:
+            return self.level(column, arm)
+        return f"{self.label(column)} = {_as_typed(arm)}"
+
+    def short_arm(self, study: Study, arm: Any) -> str:
+        """The same, where values that are words stand alone."""
+        return replace(self, labels={**arms_as_words(study), **self.labels}).arm(study, arm)
+
+    def resolving(self, margin: float) -> "Style":
+        """Return a style with decimals enough for two digits of an interval's half width."""
+        needed = 1 - floor(log10(margin)) if margin > 0 else 0
+        return replace(self, digits=max(self.digits, min(needed, 12)))
+
+    def fixed(self, value: float) -> str:
+        """Round a number that may well be zero."""
+        rounded = round(value, self.digits)
+        return self.number(rounded)
 
     def number(self, value: float) -> str:
         """Round a number. One that would show as zero, or run long, gets an exponent."""
@@ -70,13 +108,82 @@ class Style:
         return f"[{self.number(lower)}, {self.number(upper)}]"
 
 
+def _as_typed(value: Any) -> str:
+    return literal(value) if isinstance(value, bool) else str(value)
+
+
+def arms_as_words(study: Study) -> dict[str, str]:
+    """Label the arms by their values if those explain themselves, like "Placebo" and unlike "Y"."""
+    texts = [str(arm) for arm in study.arms.compared]
+    has_number = any(re.fullmatch(r"[-+.\de]+|true|false", text.lower()) for text in texts)
+    if not has_number and max(map(len, texts)) > 3:
+        return {f"{study.arms.column}={text}": text for text in texts}
+    return {}
+
+
+def time_unit(study: Study, labels: Mapping[str, str]) -> str | None:
+    """Return the unit that a censored time's label names, or else its column."""
+    name = study.outcome.expression.name
+    # An expression such as days / 365 has another unit than its column.
+    is_column = name in study.outcome.expression.columns and not {"/", "*"} & set(name)
+    text = labels.get(name, name if is_column else "")
+    found = {unit.lower() for unit in _UNIT.findall(str(text))}
+    return f"{found.pop()}s" if len(found) == 1 else None
+
+
+def horizon_text(study: Study, labels: Mapping[str, str]) -> str:
+    """Write the horizon, with its unit if that is known."""
+    assert study.outcome.horizon is not None
+    time = study.outcome.horizon.time
+    unit = time_unit(study, labels) or ""
+    return f"{time:g} {unit.removesuffix('s') if time == 1 else unit}".rstrip()
+
+
+def event_label(study: Study, labels: Mapping[str, str]) -> str | None:
+    """Return the label of a censored outcome's status, which says what the event is."""
+    assert study.outcome.status is not None
+    status = study.outcome.status.expression
+    names = (status.name, *status.columns, *variables(status.name))
+    return next((str(labels[name]) for name in names if name in labels), None)
+
+
+def event_text(study: Study, labels: Mapping[str, str]) -> str:
+    """Name a censored outcome's event."""
+    assert study.outcome.status is not None
+    return event_label(study, labels) or f"the event ({study.outcome.status.description})"
+
+
+def outcome_text(study: Study, labels: Mapping[str, str]) -> str:
+    """Name the outcome, as in "risk of death by 180 days"."""
+    outcome = study.outcome
+    if outcome.horizon is None or outcome.name in labels:
+        return readable(outcome.name, labels)
+    kind, link = ("risk", "of") if outcome.horizon.estimand == "risk" else ("time lost", "to")
+    event = event_label(study, labels)
+    return f"{kind}{f' {link} {event}' if event else ''} by {horizon_text(study, labels)}"
+
+
+def capitalised(text: str) -> str:
+    """Raise the first letter, and leave the rest."""
+    return text[:1].upper() + text[1:]
+
+
 def of_what(study: Study, labels: Mapping[str, str] | None = None) -> str:
     """Say what a ratio is of."""
-    outcome, column = (readable(n, labels or {}) for n in (study.outcome.name, study.arms.column))
-    return f"of {outcome} ({column}: {study.arms.treated} over {study.arms.control})"
+    labels = labels or {}
+    arms = study.arms
+    keys = [f"{arms.column}={_as_typed(arm)}" for arm in arms.compared]
+    control, *others = (labels.get(k, arm) for k, arm in zip(keys, arms.compared, strict=True))
+    column = "" if labels.keys() >= set(keys) else f"{readable(arms.column, labels)}: "
+    treated = others[0] if len(others) == 1 else "each arm"
+    return f"of {outcome_text(study, labels)} ({column}{treated} over {control})"
+
+
+def in_target(fit: BaseFit, before: str = ", ") -> str:
+    """Name the population, unless it is everyone."""
+    return "" if fit.target == "all" else before + POPULATIONS[fit.target]
 
 
 def survival_label(study: Study) -> str:
     """Say what a survival curve shows. Those who met a competing event are still without ours."""
-    assert study.outcome.status is not None
-    return f"Adjusted share without the event ({study.outcome.status.description})"
+    return f"Adjusted share without {event_text(study, {})}"

@@ -15,6 +15,7 @@ from rcstat.reporting import notes
 from rcstat.reporting.line import Line
 from rcstat.reporting.ratios import (
     MULTIPLIERS,
+    difference_lines,
     distrust,
     hypothesis_lines,
     mean_lines,
@@ -22,7 +23,7 @@ from rcstat.reporting.ratios import (
     term_lines,
 )
 from rcstat.reporting.section import Rows, Section
-from rcstat.reporting.style import Style
+from rcstat.reporting.style import Style, in_target
 
 if TYPE_CHECKING:
     from rcstat.reporting.table import Report
@@ -61,8 +62,24 @@ class Layout(ABC):
         """Return the chief one of those, whole."""
 
     @abstractmethod
+    def contrasts(self) -> "list[FitLayout]":
+        """Return the layout of each arm against the control."""
+
+    @abstractmethod
+    def cautions(self) -> list[str]:
+        """Return what the analyst should know of the data and the fit, and what to do about it."""
+
+    @abstractmethod
+    def meanings(self, scale: str) -> list[str]:
+        """Return what a reader needs to understand the numbers."""
+
     def notes(self, scale: str) -> list[str]:
-        """Return the cautions, and then what the numbers mean."""
+        """Return all that stands under a summary."""
+        return [
+            *self.cautions(),
+            *self.meanings(scale),
+            *notes.shrunk_predictions(*self.fit.contrasts),
+        ]
 
 
 class FitLayout(Layout):
@@ -70,10 +87,13 @@ class FitLayout(Layout):
 
     fit: Fit
 
+    def contrasts(self) -> "list[FitLayout]":
+        return [self]
+
     def index_sections(self) -> list[Section]:
         return [
             Section.labelled("settings", self.settings()),
-            Section("coefficients", self.coefficients()),
+            *([Section("coefficients", self.coefficients())] if self.fit.study.has_terms else []),
             Section.labelled("overall", self.overall()),
         ]
 
@@ -115,6 +135,8 @@ class FitLayout(Layout):
             "Link": f"{'increasing' if fit.options.link.monotone else 'free'}, {shape}",
             "Converged": "yes" if estimate.converged else "NO",
         }
+        if not study.has_terms:
+            rows |= {"Method": "AIPW", "Link": None}
         if record.follow_up is not None and study.outcome.horizon is not None:
             control, treated = notes.ends_by_arm(fit)
             rows |= {
@@ -156,7 +178,9 @@ class FitLayout(Layout):
         average = self.fit.average_effect(style.alpha)
         interval = style.interval(average.ci_lower, average.ci_upper)
         ratio = f"{style.number(average.estimate)}, {percent(style.alpha)} interval {interval}, "
-        ratio += style.p_is(average.pvalue) + distrust(self.fit)
+        ratio += style.p_is(average.pvalue) + in_target(self.fit) + distrust(self.fit)
+        if not self.fit.study.has_terms:
+            return {"Overall ratio": ratio}
         return {"Overall ratio": ratio, "Heterogeneity": joint_text(self.fit.heterogeneity, style)}
 
     def terms(self) -> dict[str, list[Line]]:
@@ -165,11 +189,14 @@ class FitLayout(Layout):
 
     def ratios(self) -> Rows:
         fit, style = self.fit, self.style
+        above = [*mean_lines([fit], style), overall_line(fit, style), *difference_lines(fit, style)]
+        rows = [["", "Estimate", f"{percent(style.alpha)} CI", "p"]]
+        rows += [line.row(style) for line in above]
+        if not fit.study.has_terms:
+            return rows
         heading = Line("Terms of the index" if fit.estimate.turns else MULTIPLIERS)
-        above = [*mean_lines([fit], style), overall_line(fit, style), heading]
-        header = ["", "Estimate", f"{percent(style.alpha)} CI", "p"]
         tests = [line.row(style) for line in hypothesis_lines(fit)]
-        return [header, *(line.row(style) for line in above), *self.term_rows(), *tests]
+        return [*rows, heading.row(style), *self.term_rows(), *tests]
 
     def term_rows(self) -> Rows:
         """Return the rows under the heading of the multipliers."""
@@ -183,17 +210,21 @@ class FitLayout(Layout):
         """Return what this kind of fit must say of its method."""
         return []
 
-    def notes(self, scale: str) -> list[str]:
+    def cautions(self) -> list[str]:
+        return [*notes.cautions(self.fit, self.style.alpha), *self.fit.record.notes]
+
+    def meanings(self, scale: str) -> list[str]:
         fit, style = self.fit, self.style
-        found = [*notes.cautions(fit, style.alpha), *fit.record.notes]
-        found += [notes.ratio_meaning(fit, style), *notes.further_arms(fit), *self.method_notes()]
-        if scale == "index":
-            found += [notes.index_meaning(fit, style), notes.multiplier_meaning(fit)]
-        else:
+        found = [notes.ratio_meaning(fit, style), *notes.number_needed_meaning(fit)]
+        found += [*notes.further_arms(fit), *self.method_notes()]
+        if fit.study.has_terms:
+            found += [notes.index_meaning(fit, style)] if scale == "index" else []
+            found.append(notes.multiplier_meaning(fit))
+        if scale != "index":
             by_arm = zip(("control", "treated"), notes.ends_by_arm(fit), strict=False)
             ends = "; ".join(f"the {arm} arm had {text}" for arm, text in by_arm)
-            found += [notes.multiplier_meaning(fit), notes.design(fit, style, ends, fit.reference)]
-        return found + notes.shrunk_predictions(fit)
+            found.append(notes.design(fit, style, ends, fit.reference))
+        return found
 
 
 class PooledLayout(FitLayout):

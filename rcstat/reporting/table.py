@@ -11,7 +11,7 @@ from statsmodels.iolib.table import SimpleTable
 
 from rcstat.reporting.escape import for_csv, for_html, for_markdown, one_line
 from rcstat.reporting.latex import for_latex
-from rcstat.reporting.line import INDENT
+from rcstat.reporting.line import depth_of
 from rcstat.reporting.section import Section
 
 _WIDTH = 78
@@ -79,7 +79,7 @@ class Table(SimpleTable):
         for k, (name, *cells) in enumerate(self.cells):
             tag = "th" if self.has_header and k == 0 else "td"
             inner = "".join(f"<{tag} {style}>{for_html(cell)}</{tag}>" for cell in cells)
-            depth = _depth(name)
+            depth = depth_of(name)
             inset = f";padding-left:{depth}em;font-weight:normal" if depth else ""
             stub = f'<th style="text-align:left{inset}">{for_html(name.lstrip())}</th>'
             lines.append(f"<tr>{stub}{inner}</tr>")
@@ -87,6 +87,11 @@ class Table(SimpleTable):
 
     def as_latex_tabular(self, *_: Any, **__: Any) -> str:
         """Return a tabular for each page. They need the booktabs package."""
+        heading = [for_latex(text) + r"\par\smallskip" for text in self.heading]
+        return "\n".join([*heading, "\n\n".join(self.latex_pages())])
+
+    def latex_pages(self, stacked: bool = False) -> list[str]:
+        """Return those tabulars. With ``stacked``, a long heading takes several lines."""
         first, *rest = self.widths
         # A line of small type holds about 80 characters.
         room = max(76 - sum(rest) - 3 * len(rest), 28) if self.has_header else 28
@@ -95,20 +100,23 @@ class Table(SimpleTable):
             "r" * len(rest) if self.has_header else r"p{0.62\linewidth}" + "l" * (len(rest) - 1)
         )
         lines = [
-            r"\quad " * _depth(name) + " & ".join(map(for_latex, [name.lstrip(), *cells])) + r" \\"
+            r"\quad " * depth_of(name)
+            + " & ".join(map(for_latex, [name.lstrip(), *cells]))
+            + r" \\"
             for name, *cells in self.cells
         ]
+        if stacked and self.has_header:
+            lines[0] = " & ".join([for_latex(self.cells[0][0]), *map(_stacked, self.cells[0][1:])])
+            lines[0] += r" \\"
         head = [lines.pop(0), r"\midrule"] if self.has_header else []
         start = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", *head]
         end = [r"\bottomrule", r"\end{tabular}"]
-        parts = ["\n".join([*start, *page, *end]) for page in _pages(lines)]
-        heading = [for_latex(text) + r"\par\smallskip" for text in self.heading]
-        return "\n".join([*heading, "\n\n".join(parts)])
+        return ["\n".join([*start, *page, *end]) for page in _pages(lines)]
 
     def as_markdown(self) -> str:
         """Return a pipe table."""
         rows = [
-            ["&emsp;" * _depth(name) + for_markdown(name.lstrip()), *map(for_markdown, cells)]
+            ["&emsp;" * depth_of(name) + for_markdown(name.lstrip()), *map(for_markdown, cells)]
             for name, *cells in self.cells
         ]
         head = rows.pop(0) if self.has_header else [""] * len(rows[0])
@@ -182,6 +190,12 @@ class Report(Summary):
         return _csv([row + [""] * (width - len(row)) for row in rows])
 
 
+def _stacked(heading: str) -> str:
+    lines = textwrap.wrap(heading.replace("% C", "%\0C"), 15, break_long_words=False)
+    texts = [for_latex(line.replace("\0", " ")) for line in lines]
+    return "".join(texts) if len(texts) < 2 else r"\shortstack[r]{" + r"\\".join(texts) + "}"
+
+
 def _pages(lines: list[str]) -> list[list[str]]:
     """Cut the rows of a tabular, which cannot break. A row without a name stays with the last."""
     pages: list[list[str]] = [[]]
@@ -190,10 +204,6 @@ def _pages(lines: list[str]) -> list[list[str]]:
             pages.append([])
         pages[-1].append(line)
     return pages
-
-
-def _depth(name: str) -> int:
-    return (len(name) - len(name.lstrip(" "))) // len(INDENT)
 
 
 def _wrap(text: str, width: int, indent: str) -> str:

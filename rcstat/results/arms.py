@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from rcstat.distributed.routes import predict, recommend, value, value_by_spend
+from rcstat.distributed.routes import predict, recommend_by, value, value_by_spend
 from rcstat.evaluation.diagnostics import diagnose
 from rcstat.evaluation.heterogeneity import heterogeneity_test
 from rcstat.evaluation.value import N_SUBSAMPLES
@@ -17,7 +17,7 @@ from rcstat.inference.direction import JointTest
 from rcstat.policy.rule import RuleArguments
 from rcstat.reporting.arms import ArmsLayout
 from rcstat.reporting.diagnostics import Diagnostics
-from rcstat.results.base import BaseResults
+from rcstat.results.plots import SharedPlots
 from rcstat.results.results import RCResults, RCShrunkResults
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ def _wald(test: JointTest) -> "WaldTest":
     return WaldTest(*test)
 
 
-class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
+class RCArmsResults(SharedPlots, Mapping[Label, RCResults]):
     """A fit of three or more arms, each with its own index and link against the control.
 
     It is a mapping from each arm but the control to its ``RCResults``. Methods that have the
@@ -93,14 +93,17 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
         example = f"results[{next(iter(self))!r}].{name}"
         raise AttributeError(f"{name} is for one arm against the control: use {example}.")
 
-    def average_effect(self, alpha: float = 0.05, target: str = "all") -> pd.DataFrame:
-        """Return each arm's overall ratio to the control, in a row.
+    def average_effect(
+        self, alpha: float = 0.05, target: str = "all", *, scale: str = "ratio"
+    ) -> pd.DataFrame:
+        """Return each arm's overall ratio to the control, or its difference, in a row.
 
         With ``target="all"`` they are for everyone in the study. The other targets are drawn from
         each arm and the control, so they differ between arms.
         """
-        self._fit.warn_of_overlap(target=target)
-        rows = self._fit.each(lambda each: each.average_effect(alpha, target))
+        fit = self._fit.among(target)
+        fit.warn_of_overlap()
+        rows = fit.each(lambda each: each.average_effect(alpha, scale))
         return pd.DataFrame(rows).T.rename_axis("arm")
 
     def compare_arms(self, alpha: float = 0.05, *, versus: Any = None) -> pd.DataFrame:
@@ -167,9 +170,7 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
             but that one might help, get a missing value or this text.
         """
         rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio)
-        return recommend(
-            self._fit.setup, self._fit.effect_models, newdata, rule, abstain, alpha, into
-        )
+        return recommend_by(self._fit, newdata, rule, abstain, alpha, into)
 
     def value(
         self,
@@ -221,10 +222,6 @@ class RCArmsResults(BaseResults, Mapping[Label, RCResults]):
         gain, mix = value_by_spend(self._fit, newdata, costs, budgets, rank_by, alpha)
         return plots.spending(self._fit.study, gain, mix, alpha, ax)
 
-    def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
+    def diagnostics(self, alpha: float = 0.05, *, target: str = "all") -> Diagnostics:
         """Check each arm against the control. The tables are by arm, and findings name theirs."""
-        return Diagnostics.of_arms(self._fit.each(lambda each: diagnose(each, alpha)))
-
-    def __repr__(self) -> str:
-        size = f"{len(self)} arms against {self.control!r}, {self.nobs} rows"
-        return f"<RCArmsResults for {self._fit.study.outcome.name}: {size}; see .summary()>"
+        return Diagnostics.of_arms(self._fit.among(target).each(lambda each: diagnose(each, alpha)))

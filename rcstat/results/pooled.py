@@ -7,7 +7,7 @@ import pandas as pd
 
 from rcstat.distributed.partitions import not_on_dask
 from rcstat.distributed.setup import DaskSetup
-from rcstat.exceptions import InputError, WeakSignalWarning, warn
+from rcstat.exceptions import InputError, once_each, warn
 from rcstat.fitted.fit import Fit
 from rcstat.fitted.pooled import PooledFit, imputation_warnings
 from rcstat.reporting.summary import PooledLayout
@@ -35,8 +35,14 @@ def pool(fits: Iterable[RCResults]) -> RCPooledResults:
     """Combine the fits to each imputation of a study, by Rubin's rules on the slopes.
 
     Impute within each arm, and with the outcome as a predictor, or the modifiers fade. The fits
-    must have the same formula, columns, arms and rows.
+    must have the same formula, columns, arms and rows. Pass a generator that makes them, and each
+    of their warnings is given once.
     """
+    with once_each():
+        return _pool(fits)
+
+
+def _pool(fits: Iterable[RCResults]) -> RCPooledResults:
     members: list[Any] = list(fits) if isinstance(fits, Iterable) else [fits]
     if isinstance(fits, RCArmsResults) or any(isinstance(m, RCArmsResults) for m in members):
         raise InputError(
@@ -56,6 +62,4 @@ def pool_fits(fits: list[Fit]) -> PooledFit:
     for message in imputation_warnings(pooled):
         warn(message)
     pooled.warn_of_overlap()
-    if pooled.weak_signal:
-        warn(pooled.weak_signal, WeakSignalWarning)
     return pooled

@@ -4,14 +4,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import pandas as pd
 
-from rcstat.distributed.routes import curve_of, predict, recommend, value
+from rcstat.distributed.routes import curve_of, predict, recommend_by, value
 from rcstat.evaluation.arc import QUANTILES, arc_table, ranking_test
 from rcstat.evaluation.diagnostics import diagnose
 from rcstat.evaluation.heterogeneity import heterogeneity_test
 from rcstat.evaluation.value import N_SUBSAMPLES
 from rcstat.exceptions import InputError, require_flag
 from rcstat.fitted import predictions
-from rcstat.fitted.fit import OVERALL
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.predictions import PredictionResults
 from rcstat.fitted.shrunk import ShrunkFit, shrink
@@ -75,7 +74,9 @@ class RCResults(PlotMethods):
         """
         return SlopeResults(self.model, self._fit)
 
-    def average_effect(self, alpha: float = 0.05, target: str = "all") -> pd.Series:
+    def average_effect(
+        self, alpha: float = 0.05, target: str = "all", *, scale: str = "ratio"
+    ) -> pd.Series:
         """Return the overall ratio ``E[mu1] / E[mu0]`` by AIPW. It does not rely on the index.
 
         The Series holds ``estimate``, ``se``, ``ci_lower``, ``ci_upper`` and ``pvalue``.
@@ -86,9 +87,14 @@ class RCResults(PlotMethods):
             Whom the means are over: ``"all"`` (ATE); ``"treated"`` (ATT); or ``"overlap"`` (ATO),
             which weights people by e (1 - e), where e is their propensity. Where many could have
             had only one arm, the last two can still be estimated.
+        scale
+            ``"difference"`` gives ``E[mu1] - E[mu0]``. For a risk it adds ``nnt``, the number
+            needed to treat, which is negative for a harm, and its limits ``nnt_ci_lower`` and
+            ``nnt_ci_upper``. Where their signs differ, the interval runs through infinity.
         """
-        self._fit.warn_of_overlap(OVERALL, target)
-        return self._fit.average_effect(alpha, target)
+        fit = self._fit.among(target)
+        fit.warn_of_overlap()
+        return fit.average_effect(alpha, scale)
 
     def wald_test(self, r_matrix: Any, scalar: bool = True) -> "WaldTest":
         """Test linear constraints together: ``"x1 = x2, x3 = 0"``, a matrix R, or ``(R, q)``.
@@ -98,6 +104,7 @@ class RCResults(PlotMethods):
         """
         from rcstat.inference.hypotheses import constraints, wald_test
 
+        self._fit.study.require_terms()
         matrix, constants = constraints(r_matrix, self._fit.study.terms.names)
         return wald_test(
             self._fit.testable(matrix, constants), matrix, constants, self._fit.reference
@@ -107,6 +114,7 @@ class RCResults(PlotMethods):
         """Test each of some linear constraints alone. They are written as for ``wald_test``."""
         from rcstat.inference.hypotheses import TTest, constraints
 
+        self._fit.study.require_terms()
         matrix, constants = constraints(r_matrix, self._fit.study.terms.names)
         return TTest(self._fit.unshrunk.estimate.slopes, matrix, constants, self._fit.reference)
 
@@ -115,6 +123,7 @@ class RCResults(PlotMethods):
         from rcstat.inference.hypotheses import term_tests
 
         fit = self._fit
+        fit.study.require_terms()
         return term_tests({term: fit.joint_test(at) for term, at in fit.study.terms.places.items()})
 
     def test_heterogeneity(self, method: str = "wald") -> "WaldTest":
@@ -221,9 +230,7 @@ class RCResults(PlotMethods):
             way is taken as better. Where that is only the default, the logger "rcstat" says so too.
         """
         rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio)
-        return recommend(
-            self._fit.setup, self._fit.effect_models, newdata, rule, abstain, alpha, into
-        )
+        return recommend_by(self._fit, newdata, rule, abstain, alpha, into)
 
     def value(
         self,
@@ -297,14 +304,9 @@ class RCResults(PlotMethods):
         """
         return ranking_test(self._fit, newdata, estimator, curve_of)
 
-    def diagnostics(self, alpha: float = 0.05) -> Diagnostics:
+    def diagnostics(self, alpha: float = 0.05, *, target: str = "all") -> Diagnostics:
         """Check overlap, balance, effective size, agreement, calibration, and influential rows."""
-        return Diagnostics(**diagnose(self._fit, alpha))
-
-    def __repr__(self) -> str:
-        study = self._fit.study
-        size = f"{self.nobs} rows, {len(study.terms.names)} columns"
-        return f"<RCResults for {study.outcome.name}: {size}; see .summary()>"
+        return Diagnostics(**diagnose(self._fit.among(target), alpha))
 
 
 class RCShrunkResults(RCResults):

@@ -74,11 +74,13 @@ class Sensitivity:
         style.check_labels(self._parts[0][0])
         return report(self._parts, style, title)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: "Axes | None" = None, *, labels: Mapping[str, str] | None = None) -> "Axes":
         """Plot the bounds against the strength, with the strongest measured covariates marked."""
         from rcstat.reporting.sensitivity_plot import draw
 
-        return draw(self._parts, self._alpha, ax)
+        style = Style.checked(self._alpha, 2, labels)
+        style.check_labels(self._parts[0][0])
+        return draw(self._parts, style, ax)
 
     def __repr__(self) -> str:
         return self.summary().as_text()

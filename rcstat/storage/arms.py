@@ -35,6 +35,7 @@ def describe_arms(fit: ArmsFit) -> schema.ArmsDocument:
 def restore_arms(saved: schema.ArmsDocument, functions: Mapping[str, Any]) -> ArmsFit:
     """Rebuild a fit."""
     control, *others = saved.study.arms.compared
+    total = saved.total_mean
     fits = {}
     for label, contrast in zip(others, saved.contrasts, strict=True):
         arms = msgspec.structs.replace(saved.study.arms, compared=[control, label])
@@ -43,7 +44,7 @@ def restore_arms(saved: schema.ArmsDocument, functions: Mapping[str, Any]) -> Ar
             written_by=saved.written_by,
             study=msgspec.structs.replace(saved.study, arms=arms),
             learners=saved.learners,
-            total_mean=msgspec.structs.replace(saved.total_mean, treated_share=share),
+            total_mean=total and msgspec.structs.replace(total, treated_share=share),
             baseline_risk=saved.baseline_risk,
             **asdict(contrast),
         )

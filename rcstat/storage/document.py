@@ -23,6 +23,7 @@ from rcstat.inference.average import ArmMeans, Average
 from rcstat.inference.band import Band
 from rcstat.inference.effect_model import EffectModel
 from rcstat.inference.mean_model import MeanModel
+from rcstat.inference.no_index import NoIndex
 from rcstat.inference.populations import TARGETS
 from rcstat.inference.reference import Reference
 from rcstat.inference.total import TotalMean
@@ -44,7 +45,7 @@ def describe(fit: Fit) -> schema.Document:
     return schema.Document(
         **common_entries(fit),
         estimate=_describe_estimate(fit.estimate),
-        band=_describe_band(fit.effect_model.band),
+        band=_describe_band(fit.effect_model.band) if fit.study.has_terms else None,
         shrinkage=shrinkage,
     )
 
@@ -66,13 +67,14 @@ def common_entries(fit: Fit) -> dict[str, Any]:
     """Return the entries of ``schema.Common``."""
     roles = schema.Learners.__struct_fields__
     learners = {role: _learner(getattr(fit.options.nuisance, role)) for role in roles}
-    risk = fit.effect_model.risk_model
+    model = fit.effect_model
+    total, risk = (model.total_mean, model.risk_model) if fit.study.has_terms else (None, None)
     return {
         "written_by": __version__,
         "study": describe_study(fit.study),
         "facts": _describe_facts(fit),
         "learners": schema.Learners(**learners),
-        "total_mean": _describe_total_mean(fit.effect_model.total_mean),
+        "total_mean": total and _describe_total_mean(total),
         "baseline_risk": risk and schema.MeanModel(**_mean_entries(risk)),
     }
 
@@ -81,6 +83,8 @@ def restore(saved: schema.Document, functions: Mapping[str, Any]) -> Fit:
     """Rebuild a fit."""
     setup, options, facts = restore_common(saved, functions, saved.estimate.n_repeats)
     estimate = _estimate(saved.estimate)
+    if saved.band is None:
+        return Fit(setup, options, NoIndex(estimate, Reference(saved.facts.df)), facts)
     further = (Reference(saved.facts.df), _band(saved.band), *restore_means(saved))
     if (shrinkage := saved.shrinkage) is None:
         return Fit(setup, options, EffectModel.ready(estimate, *further), facts)
@@ -123,7 +127,7 @@ def _describe_facts(fit: Fit) -> schema.Facts:
         method=fit.options.method,
         monotone=fit.options.link.monotone,
         seed=fit.options.seed,
-        averages={target: _describe_average(fit.average(target)) for target in targets},
+        averages={target: _describe_average(fit.among(target).average()) for target in targets},
         notes=facts.notes,
         df=fit.reference.df,
         misfit=None if facts.misfit is None else schema.Misfit(**vars(facts.misfit)),
@@ -259,6 +263,7 @@ def _mean_model(saved: schema.MeanModel) -> MeanModel:
 def restore_means(saved: schema.Common) -> tuple[TotalMean, MeanModel | None]:
     """Rebuild the models of S and of the baseline risk."""
     total, risk = saved.total_mean, saved.baseline_risk
+    assert total is not None
     n_arms = len(saved.study.arms.every)
     return (
         TotalMean(_mean_model(total), total.ceiling, total.treated_share, n_arms),

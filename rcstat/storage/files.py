@@ -71,6 +71,8 @@ def open_file(file: BinaryIO, name: str, functions: Mapping[str, Any]) -> Fit | 
             fit = PooledFit.of([restore(each, functions) for each in members])
         else:
             fit = restore(msgspec.convert(document, schema.Document), functions)
+        if not fit.study.has_terms:
+            return fit
         # Arrays of the right shape can still be singular. That should fail here, and not later.
         for each in fit.contrasts:
             each.effect_model.along_index(SIGNIFICANCE)

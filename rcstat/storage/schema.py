@@ -357,7 +357,7 @@ class Estimate(Index, frozen=True):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_shape(self.slopes, self.direction.shape, "slopes")
-        require(self.direction.any(), "direction is not of length 1")
+        require(self.direction.any() or not self.slopes.size, "direction is not of length 1")
         _require_covariance(self.slopes_covariance, len(self.slopes))
         require(self.slopes_covariance.diagonal().all(), "a slope has no variance")
 
@@ -431,15 +431,21 @@ class Common(Part, frozen=True):
     study: Study
     facts: Facts
     learners: Learners
-    total_mean: TotalMean
+    total_mean: TotalMean | None
     baseline_risk: MeanModel | None
+
+    @property
+    def mean_shape(self) -> tuple[int, ...]:
+        """That of the columns which the means read. With no terms there are no means."""
+        return (0,) if self.total_mean is None else self.total_mean.centre.shape
 
     def __post_init__(self) -> None:
         arms = self.study.arms
+        require((self.total_mean is None) == (not self.study.terms.blocks), "no mean for the terms")
         require(len(arms.compared) == 2, "one arm's fit does not compare two")
         require((len(arms.every) > 2) == (self.facts.n_others > 0), "further arms have no rows")
         if (risk := self.baseline_risk) is not None:
-            require_shape(risk.centre, self.total_mean.centre.shape, "the baseline risk's centre")
+            require_shape(risk.centre, self.mean_shape, "the baseline risk's centre")
         shape = (len(self.study.terms.names),)
         spreads = self.facts.spreads
         require(spreads is None or (len(spreads.sd),) == shape, "a column has no spread")
@@ -467,15 +473,17 @@ class Document(Common, frozen=True):
     """All that follows ``format`` and ``version``."""
 
     estimate: Estimate
-    band: Band
+    band: Band | None
     shrinkage: Shrinkage | None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         shape = (len(self.study.terms.names),)
         require_shape(self.estimate.slopes, shape, "slopes")
-        require_shape(self.band.centre, shape, "the band's centre")
-        require_shape(self.total_mean.centre, shape, "the total mean's centre")
+        require(
+            (self.band.centre.shape if self.band else (0,)) == shape, "the band has other terms"
+        )
+        require(self.mean_shape == shape, "the total mean has other terms")
         require(self.facts.method != LASSO, "a lasso has no path")
         if (shrinkage := self.shrinkage) is not None:
             n_terms = len({block.term for block in self.study.terms.blocks})
@@ -527,7 +535,7 @@ class SparseDocument(Common, frozen=True):
         p = len(terms.names)
         require_shape(self.index.direction, (p,), "direction")
         require_shape(self.decorrelated.values, (p,), "slopes")
-        require_shape(self.total_mean.centre, (len(self.total_columns),), "the total mean's centre")
+        require(p and self.mean_shape == (len(self.total_columns),), "the mean has other terms")
         for columns in (self.total_columns, self.lasso.columns):
             require((np.diff([*columns, p]) > 0).all(), "a column is unknown")
         n_terms = len({block.term for block in terms.blocks})
@@ -540,7 +548,7 @@ class Contrast(Part, frozen=True):
 
     facts: Facts
     estimate: Estimate
-    band: Band
+    band: Band | None
     shrinkage: Shrinkage | None
 
 
@@ -550,7 +558,7 @@ class ArmsDocument(Part, frozen=True):
     written_by: Text
     study: Study
     learners: Learners
-    total_mean: TotalMean
+    total_mean: TotalMean | None
     baseline_risk: MeanModel | None
     contrasts: Annotated[list[Contrast], Meta(min_length=2)]
     slopes_covariance: Array

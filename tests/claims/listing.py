@@ -39,12 +39,25 @@ OVERALL += [
     "nuisance/test_rough.py::test_boosting_leaves",
     "nuisance/test_censoring.py::test_heavy",
 ]
+TABLES_OF = ("tables", "tables, three arms", "tables, pooled")
+OVERALL += simulated(TABLES_OF, *(f"difference, {x}" for x in ("all", "treated", "overlap")))
+OVERALL += ["inference/test_difference.py::test_"]
 PAIRS = simulated(["three arms"], "compare_arms", "compare_arms, band")
 SAME = ["three arms: same modifiers", "inference/test_arms.py::test_different_modifiers"]
 SUMMARY = [*SLOPES, *EFFECTS, *BETA, *HETEROGENEITY, *TERMS, *MISFIT, *OVERALL, *PAIRS, *SAME]
 SUMMARY += simulated(EVERY_FIT, "arms' means")
 SUBGROUPS = simulated(EVERY_FIT, "subgroups' ratios", "subgroups' differences", "interaction")
 SUBGROUPS += simulated(EVERY_FIT, "interaction, Holm", "interaction, baseline risk")
+SUBGROUPS += simulated(TABLES_OF, "interaction of differences")
+for scale in ("ratios", "differences"):
+    SUBGROUPS += simulated(
+        TABLES_OF, f"subgroups, treated: {scale}", f"subgroups, overlap: {scale}"
+    )
+    SUBGROUPS += [f"tables: predicted benefit: {scale}"]
+SUBGROUPS += ["tables: predicted benefit: interaction"]
+CURVES = [*simulated(TABLES_OF, "curves", "curves by a level"), "evaluation/test_curves.py::test_"]
+CURVES += ["test-report.R::without covariates"]
+BALANCE = ["evaluation/test_targets.py::test_balance"]
 PREDICTIONS = simulated(["two arms", "pooled"], "predicted index")
 for scale in ("ratio", "difference", "control", "treated"):
     PREDICTIONS += simulated(UNPENALISED, f"predicted {scale}")
@@ -100,7 +113,10 @@ PYTHON = {
     "average_effect": OVERALL,
     "compare_arms": PAIRS,
     "test_same_modifiers": SAME,
-    "subgroups": SUBGROUPS,
+    "subgroups subgroup_table": SUBGROUPS,
+    "survival": CURVES,
+    "balance plot_balance": BALANCE,
+    "report": [*SUMMARY, *SUBGROUPS, *CURVES, *BOUNDS, "reporting/test_report.py::test_"],
     "get_prediction summary_frame se": PREDICTIONS,
     "recommend": [*PREDICTIONS, "policy/test_recommend.py::test_abstaining_follows"],
     "value": [*VALUE, *COMPARE],
@@ -119,15 +135,15 @@ PYTHON = {
     "plot_value": [*VALUE, *DRAWN, "results/test_arms.py::test_the_plot_shows_the_value"],
     "plot_overlap": ["reporting/test_plots.py::test_the_overlap_plot"],
     "plot_calibration": [*CALIBRATION, *DRAWN],
-    "plot_survival": SURVIVAL,
+    "plot_survival": [*SURVIVAL, *CURVES],
     "plot_horizon": ["two arms: horizons", *DRAWN],
     "plot_path path": PATH,
 }
 # These give no interval, band, p-value or curve of their own.
 PYTHON_WITHOUT = """
-    agreement alpha balance control converged df_resid effective_size endog_names exog_names fit
-    fit_regularized formula from_formula get influence items keys load model nobs of_arms overlap
-    params pool predict predicted replications save selected slopes splits use_t values
+    agreement alpha control converged df_resid effective_size endog_names exog_names fit
+    fit_regularized formula from_formula get held_out influence items keys load model nobs of_arms
+    overlap params pool predict predicted replications save selected slopes splits use_t values
 """
 
 # R gets its numbers from Python, and these hold them to Python's or to another package's.
@@ -156,19 +172,25 @@ R = {
     ],
     "subgroups plot:subgroups": [*SUBGROUPS, "test-reports.R::the forests"],
     "predict augment recommend": [*PREDICTIONS, "test-methods.R::predictions come"],
-    "value plot:value": [*VALUE, *PLOTS],
+    "value rc_value plot:value": [*VALUE, *PLOTS],
     "arc plot:arc": [*ARC, *PLOTS],
     "test_ranking": [*RANKING, *HOSTS],
     "diagnostics plot:calibration": [*CALIBRATION, *PLOTS],
     "sensitivity plot": [*BOUNDS, "test-sensitivity.R::sensitivity starts"],
     "plot:coefficients plot:link plot:overlap": [*BETA, "two arms: link", *PLOTS],
     "plot:survival plot:horizon": [*SURVIVAL, "two arms: horizons", "test-censored.R::the curves"],
+    "survival": CURVES,
+    "balance plot:balance": [*BALANCE, "test-report.R::the figures"],
+    "subgroup_table as_flextable": [*SUBGROUPS, "test-report.R::a Word table"],
+    "report rc_report": ["test-report.R::a report"],
+    "autoplot": ["test-report.R::the figures"],
+    "tbl_regression get_coef get_vcov": ["r/test_reporting_tools.py::test_"],
     "rc_pool": ["test-pool.R::rc_pool gives mice's numbers"],
 }
 R_WITHOUT = """
     [[ fitted formula getCall logLik model.frame model.matrix nobs residuals weights rc_fit
     rc_fit_regularized rc_install rc_learner rc_load rc_nuisance rc_randhie rc_retinopathy rc_save
-    update
+    held_out update
 """
 
 

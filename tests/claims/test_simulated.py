@@ -12,7 +12,7 @@ from benchmarks.outcomes import KINDS
 from tests.claims import listing
 
 REPLICATIONS = {"two arms": 12, "three arms": 6, "lasso": 3, "pooled": 5, "subagging": 2}
-REPLICATIONS["shrunk"] = 4
+REPLICATIONS |= {"shrunk": 4, "tables": 8, "tables, three arms": 5, "tables, pooled": 5}
 
 
 @cache

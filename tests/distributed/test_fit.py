@@ -282,5 +282,6 @@ def test_what_cannot_be_fitted_is_refused(monkeypatch):
 def test_passes_show_progress(monkeypatch, capsys, progress):
     model = RCModel.from_formula(FORMULA, "T", cut_at(DATA, 6000))
     monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     model.fit(n_repeats=1, progress=progress)
     assert ("step 2" in capsys.readouterr().err) == progress

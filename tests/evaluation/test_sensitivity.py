@@ -19,8 +19,8 @@ from tests.helpers import fit, fit_arms, refused, trial
 ENDS = ["ci_lower", "ci_upper"]
 
 
-def by_program(data, arm, strength, side):
-    """The most extreme mean over all weights that such a confounder allows, in each cell."""
+def by_program(data, arm, strength, side, target):
+    """The most extreme total over all weights that such a confounder allows, in each cell."""
     import cvxpy
 
     cells = data.groupby(["cell", "y", "T"])["w"].sum().unstack(fill_value=0) / data["w"].sum()
@@ -30,14 +30,20 @@ def by_program(data, arm, strength, side):
     inside = (cell == np.unique(cell)[:, None]).astype(float)
     odds = (inside @ other / (inside @ own)) @ inside
     tilt = cvxpy.Variable(len(y), bounds=[1 / strength, strength])
-    mean = own @ y + (own * odds * y) @ tilt
+    seen, hidden = {
+        "all": (1, 1),
+        "treated": (arm, 1 - arm),
+        "overlap": (odds / (1 + odds) ** 2,) * 2,
+    }[target]
+    mean = (seen * own) @ y + (hidden * own * odds * y) @ tilt
     problem = cvxpy.Problem(cvxpy.Maximize(side * mean), [(inside * own) @ (tilt - 1) == 0])
     return side * problem.solve()
 
 
 @pytest.mark.parametrize(("binary", "tolerance"), [(True, 1e-6), (False, 2e-3)])
 @pytest.mark.parametrize("weighted", [False, True])
-def test_discrete_problems_have_the_linear_programs_bounds(binary, tolerance, weighted):
+@pytest.mark.parametrize("target", ["all", "treated", "overlap"])
+def test_discrete_problems_have_the_linear_programs_bounds(binary, tolerance, weighted, target):
     rng = np.random.default_rng(3)
     data = pd.DataFrame({"cell": rng.integers(4, size=8000)})
     data["T"] = rng.binomial(1, 0.3 + 0.12 * data["cell"])
@@ -51,10 +57,12 @@ def test_discrete_problems_have_the_linear_programs_bounds(binary, tolerance, we
 
     means = {f"mu{arm}": mean("y", data[data["T"] == arm]) for arm in (0, 1)}
     nuisance = Nuisance(propensity=mean("T", data), **means)
-    table = fit(data, "y ~ C(cell)", weights="w", nuisance=nuisance).sensitivity([1.3, 2, 4]).table
+    results = fit(data, "y ~ C(cell)", weights="w", nuisance=nuisance)
+    table = results.sensitivity([1.3, 2, 4], target=target).table
     for strength, row in table.iterrows():
         expected = [
-            by_program(data, 1, strength, side) / by_program(data, 0, strength, -side)
+            by_program(data, 1, strength, side, target)
+            / by_program(data, 0, strength, -side, target)
             for side in (-1, 1)
         ]
         np.testing.assert_allclose(row[["lower", "upper"]], expected, rtol=tolerance)
@@ -187,7 +195,8 @@ def test_several_arms_are_each_bounded_and_say_what_is_left_out():
     np.testing.assert_allclose(found.table.xs(1, level=1)[ENDS], results.average_effect()[ENDS])
     assert found.breakdown["b"] == results["b"].sensitivity().breakdown
     assert "between treated arms" in found.summary().extra_txt
-    assert [text.get_text() for text in found.plot().get_legend().texts] == ["a", "b", "No effect"]
+    legend = found.plot(labels={"arm=b": "Call"}).get_legend()
+    assert [text.get_text() for text in legend.texts] == ["arm = a", "Call", "No effect"]
 
 
 def test_the_report_and_the_plot_keep_the_users_text_as_text(data):

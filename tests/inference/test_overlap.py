@@ -22,7 +22,7 @@ def test_intervals_cover_under_poor_overlap_and_the_scores_alone_do_not():
         data = draw_overlap("3% treated", "costs", 5000, [2, seed])
         found = fit(data, FORMULA, nuisance="glm", n_repeats=1)._fit
         scores = AIPWScores.of(found.setup.training.sample, found.estimate.rows().nuisances)
-        pairs = [(found.average(t).log_ratio, found.average(t).se) for t in TARGETS]
+        pairs = [(each.log_ratio, each.se) for each in (found.among(t).average() for t in TARGETS)]
         means, covariance, _ = scores.means(scores.arms)
         gradient = [-1, 1] / means
         pairs.append((np.log(means[1] / means[0]), np.sqrt(gradient @ covariance @ gradient)))

@@ -95,10 +95,17 @@ def test_the_overall_ratio_is_covered_and_the_raw_one_is_confounded():
     assert np.mean(raw) < 0.3
 
 
-def test_a_weak_signal_warns_and_a_strong_one_does_not(recwarn):
-    fit_scenario("O2+PS2", 1000)
+def test_a_weak_signal_is_a_note_and_warns_only_when_its_ranking_is_acted_on(recwarn):
+    weak, none = fit_scenario("B18", 1500), fit_scenario("N", 1000)
+    assert "not supported" in prose(none.summary())
+    fit_scenario("O2+PS2", 1000).recommend(budget=0.3)
+    none.recommend(budget=0.3, rank_by="difference")
+    none.recommend(worthwhile_ratio=50)
+    none.value(budget=0.3)
     assert not [w for w in recwarn if w.category is WeakSignalWarning]
     with pytest.warns(WeakSignalWarning, match="signal is weak"):
-        fit_scenario("B18", 1500)
+        weak.recommend(budget=0.3)
     with pytest.warns(WeakSignalWarning, match="not supported"):
-        assert "not supported" in prose(fit_scenario("N", 1000).summary())
+        none.recommend(count=10)
+    with pytest.warns(WeakSignalWarning, match="not supported"):
+        none.recommend(worthwhile_ratio=max(none.predict(which="ratio").median(), 1))

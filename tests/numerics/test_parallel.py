@@ -75,11 +75,15 @@ def test_a_study_survives_the_loss_of_a_worker(client, tmp_path):
     pd.testing.assert_frame_equal(spread, study(), check_exact=True)
 
 
+@pytest.mark.parametrize("terminal", [True, False])
 @pytest.mark.parametrize("progress", [True, False])
-def test_long_work_shows_a_bar_unless_it_is_turned_off(monkeypatch, capsys, progress):
+def test_long_work_shows_a_bar_on_a_terminal_unless_it_is_off(
+    monkeypatch, capsys, progress, terminal
+):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: terminal)
     monkeypatch.setattr(parallel, "_QUIET_SECONDS", 0)
     rcstat.RCModel.from_formula(FORMULA, "T", trial()).fit(progress=progress)
-    assert ("splits" in capsys.readouterr().err) == progress
+    assert ("splits" in capsys.readouterr().err) == (progress and terminal)
 
 
 def test_ctrl_c_leaves_no_worker_behind(tmp_path):

@@ -20,6 +20,8 @@ SUGGESTED = [
     "bit64",
     "broom",
     "car",
+    "flextable",
+    "ggplot2",
     "haven",
     "lmtest",
     "mice",
@@ -107,6 +109,7 @@ def test_no_worker_outlives_r(in_r, tmp_path):
 def test_ctrl_c_ends_a_loop_that_catches_errors(host, tmp_path):
     (tmp_path / "script.R").write_text("""
         library(rcstat)
+        assignInNamespace("is_watched", function() TRUE, "rcstat")
         fit <- function(n) rc_fit(len ~ dose, "supp", ToothGrowth, treated = "OJ", n_repeats = n)
         invisible(suppressWarnings(fit(1)))
         for (round in 1:2) try(fit(5000))
@@ -150,8 +153,12 @@ def test_r_cmd_check_is_clean_and_runs_those_tests_under_reticulate(tmp_path, mo
     # An empty list of repositories keeps the check off the network.
     (tmp_path / "profile").write_text("options(repos = character())\n")
     flags = ("--no-manual", "--run-donttest", "--no-build-vignettes", "--no-vignettes")
-    output = succeed("R", "CMD", "check", *flags, archive, R_PROFILE_USER=str(tmp_path / "profile"))
-    assert "Status: OK" in output, output
+    settings = {"R_PROFILE_USER": str(tmp_path / "profile"), "_R_CHECK_FORCE_SUGGESTS_": "false"}
+    output = succeed("R", "CMD", "check", *flags, archive, **settings)
+    # Debian lacks some of the suggested packages, which test_reporting_tools.py tries.
+    faults = re.findall(r"^\* (.*) \.\.\. (?:NOTE|WARNING|ERROR)", output, re.MULTILINE)
+    assert set(faults) <= {"checking package dependencies"}, output
+    assert re.search(r"Status: (OK|1 NOTE)\n", output), output
     log = (tmp_path / "rcstat.Rcheck/tests/testthat.Rout").read_text()
     assert "FAIL 0 | WARN 0 | SKIP 0" in log
 

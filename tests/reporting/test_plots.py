@@ -22,7 +22,7 @@ def draw(kind):
 def test_each_plot_renders_in_grey_with_the_users_words(kind, tmp_path):
     ax = draw(kind)
     ax.figure.savefig(tmp_path / "plot.png")
-    assert ("T is 1" if kind == "overlap" else "cost_") in ax.get_xlabel() + ax.get_ylabel()
+    assert ("T = 1" if kind == "overlap" else "cost_") in ax.get_xlabel() + ax.get_ylabel()
     assert (ax.get_yscale() == "log") == (kind in ("link", "arc", "calibration"))
     assert all(len(set(to_rgb(line.get_color()))) == 1 for line in ax.lines)
 

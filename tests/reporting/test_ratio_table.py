@@ -19,6 +19,7 @@ def test_the_table_for_a_paper_has_plain_names_references_and_joint_tests():
     table = rows(RESULTS, labels={"g": "Group", "z": "Dose"})
     assert list(table)[4:] == [
         "Overall ratio",
+        "Mean difference",
         "Multipliers of the ratio",
         "x1, per 1",
         "Group",

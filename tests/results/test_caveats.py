@@ -205,8 +205,7 @@ def test_one_arms_subgroups_count_its_rows_and_the_controls():
     counts = THREE[THREE["T"] != "b"]["g"].value_counts().sort_index()
     assert results.subgroups("g")["n"].tolist() == counts.tolist()
     drawn = [text.get_text() for text in results.plot_subgroups("g").texts]
-    assert "1,000" in drawn
-    assert "1,500" not in drawn
+    assert sum(text.endswith(" (500)") for text in drawn) == 2
 
 
 def test_an_array_is_not_shown_by_its_internal_name(data):

@@ -81,8 +81,9 @@ def test_kept_terms_stay_at_any_penalty():
 
 
 def test_if_nothing_is_selected_everyone_gets_the_overall_ratio(tmp_path):
+    results = lasso(alpha=100)
     with pytest.warns(WeakSignalWarning, match="No column was selected"):
-        results = lasso(alpha=100)
+        results.recommend(budget=0.5)
     assert results.selected == []
     np.testing.assert_allclose(results.predict(which="ratio"), results.average_effect()["estimate"])
     assert "everyone is predicted to have the overall ratio" in results.summary().extra_txt
@@ -210,7 +211,9 @@ def test_the_ordinary_fit_points_here():
         with refused("too few rows.*fit_regularized"):
             fit()
     with pytest.warns(WeakSignalWarning, match="fit_regularized may find them"):
-        RCModel.from_formula(data=wide.sample(400, 0), **wide.model).fit(n_repeats=1)
+        RCModel.from_formula(data=wide.sample(400, 0), **wide.model).fit(n_repeats=1).recommend(
+            count=9
+        )
 
 
 def test_what_has_no_valid_form_is_refused():

@@ -199,7 +199,8 @@ def test_the_version_2_file_still_gives_its_output():
     results = rcstat.load(HERE / "version2.rcstat")
     expected = json.loads((HERE / "version2.json").read_text())
     # Words may be corrected, and every number must stay.
-    printed = (str(results.summary()), "\n".join(expected.pop("summary")))
+    lines = [line for line in str(results.summary()).splitlines() if "ifference" not in line]
+    printed = ("\n".join(lines), "\n".join(expected.pop("summary")))
     now, then = (re.findall(r"-?\d[\d.]*", text.split("[1]")[0]) for text in printed)
     assert now == then
     assert len(then) > 50

@@ -76,7 +76,7 @@ test_that("tables and tests are for all the arms", {
   expect_equal(effects(fit)$arm, rep(c("call", "email"), each = 4))
   expect_equal(nrow(subgroups(fit, "g")), 6)
   expect_equal(diagnostics(fit)$balance$term[1:2], c("x1", "x2"))
-  expect_output(print(fit), "Overall ratios to none")
+  expect_output(print(fit), "Against arm = none")
   expect_output(print(summary(fit)), "Between arms")
   expect_equal(names(as.data.frame(summary(fit, scale = "ratio"))), c("term", "call", "email"))
 })

@@ -15,7 +15,7 @@ test_that("every table gives the summary's numbers", {
   expect_equal(wald_test(fit, diag(4)), test_heterogeneity(fit))
   expect_equal(t_test(fit, c(x1 = 1, x2 = 1))$statistic^2, wald_test(fit, "x1 = -x2")$statistic)
   expect_equal(average_effect(fit)$estimate, broom::glance(fit)$ratio)
-  expect_output(print(fit), "Heterogeneity")
+  expect_output(print(fit), "Test of heterogeneity")
   for (each in list(tidy, table, value(fit), arc(fit), diagnostics(fit)$balance)) {
     expect_match(knitr::kable(each)[2], "---")
   }

@@ -44,8 +44,9 @@ test_that("a lasso is saved whole, and takes its rows back in a new process", {
 })
 
 test_that("a lasso that selects nothing says so", {
-  expect_warning(fit <- rc_fit_regularized(y ~ ., "arm", wide(p = 5), alpha = 100), "No column")
-  expect_output(print(fit), "0 of 9")
+  fit <- rc_fit_regularized(y ~ ., "arm", wide(p = 5), alpha = 100, higher_is_better = TRUE)
+  expect_warning(recommend(fit, budget = 0.5), "No column")
+  expect_output(print(summary(fit)), "0 of 9")
   pdf(NULL)
   on.exit(dev.off())
   expect_identical(min(plot(fit)$alpha), 100)

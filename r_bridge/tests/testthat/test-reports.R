@@ -14,8 +14,8 @@ test_that("effects are the slopes over round steps", {
 test_that("the table for a paper sets levels against a reference, whatever codes them", {
   cells <- function(fit, ...) as.data.frame(summary(fit, scale = "ratio", ...))
   plain <- cells(fit, labels = c(g = "Group"))
-  expect_equal(trimws(plain$term[8:11]), c("Group", "a", "b", "c"))
-  expect_equal(plain[9, 3], "reference")
+  expect_equal(trimws(plain$term[9:12]), c("Group", "a", "b", "c"))
+  expect_equal(plain[10, 3], "reference")
   ordered <- cells(rc_fit(y ~ x1 + x2 + ordered(g) + k, "arm", data))
   expect_equal(as.double(ordered[9:11, 2]), as.double(plain[9:11, 2]), tolerance = 0.01)
   path <- tempfile()
@@ -58,7 +58,7 @@ test_that("a missing square is named as R writes it", {
   data$y <- rpois(nrow(data), 3 * exp((data$arm - 0.5) * 0.3 * data$x1^2))
   bent <- suppressWarnings(rc_fit(y ~ x1 + x2, "arm", data))
   expect_equal(test_misfit(bent)$term, "I(x1^2)")
-  expect_output(print(bent), "I(x1^2)", fixed = TRUE)
+  expect_output(print(bent), "vary with x1^2", fixed = TRUE)
   expect_match(summary(bent)$notes, "Add I(x1^2) to", fixed = TRUE, all = FALSE)
 })
 

@@ -9,7 +9,7 @@ test_that("a shrunken fit's multipliers are its predictions', and its tests the 
   moved <- predict(shrunk, transform(data, x1 = x1 + 1)) - predict(shrunk, data)
   expect_equal(exp(mean(moved)), table$multiplier[table$term == "x1"], tolerance = 1e-6)
   expect_identical(wald_test_terms(shrunk), wald_test_terms(fit))
-  expect_output(print(shrunk), "Probability of being a modifier")
+  expect_output(print(shrunk), "P(modifier)", fixed = TRUE)
   expect_output(print(summary(shrunk)), "P\\(modifier\\)")
   expect_warning(vcov(shrunk), "are wrong")
   expect_refused(rc_slopes(shrunk), "is no test")

@@ -1,0 +1,1 @@
+"""A whole report: its blocks, and a renderer for each format."""
