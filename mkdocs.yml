@@ -49,6 +49,7 @@ nav:
   - Guide:
       - inputs.md
       - summary.md
+      - reports.md
       - decisions.md
       - small-trials.md
       - censored.md

@@ -1,28 +1,28 @@
-"""The main job on the RAND Health Insurance Experiment: does free care raise visits, and whose?"""
+"""The Diabetic Retinopathy Study, from its formula to its report: whose sight does a laser save?"""
+
+from pathlib import Path
 
 from rcstat import RCModel
-from rcstat.datasets import load_randhie
+from rcstat.datasets import load_retinopathy
 
-data = load_randhie()
 model = RCModel.from_formula(
-    "visits ~ age + female + income + diseases",
-    treatment="plan",
-    treated="free",
-    data=data,
-    confounders="C(site)",
-    groups="family",
+    "Surv(months, blind) ~ onset",
+    treatment="treated",
+    data=load_retinopathy(),
+    horizon=48,
+    groups="patient",  # One eye of each patient was drawn for the laser.
+    propensity=0.5,
 )
 results = model.fit()
-print(results.summary(scale="ratio"))
+labels = {"blind": "blindness", "treated=1": "Laser", "treated=0": "No laser"}
+labels |= {"onset": "Onset of diabetes", "laser": "Kind of laser"}
+print(results.summary(scale="ratio", digits=2, labels=labels))
+print(results.subgroup_table("onset", digits=2, labels=labels))
 
-print("\nWald test: neither age nor income modifies the ratio")
-print(results.wald_test("age = 0, income = 0"))
-
-print("\nPredictions and recommendations, with free care for at most 30%")
-people = data[["age", "female", "income", "diseases"]].assign(
-    ratio=results.predict(which="ratio"), recommended=results.recommend(budget=0.3)
+cuts = 1 - results.subgroups("onset")["ratio"]["onset"]
+print(
+    f"\nThe laser cut the time lost to blindness by {cuts['adult']:.0%} where diabetes began in "
+    f"adulthood, and by {cuts['juvenile']:.0%} where it began in youth."
 )
-print(people.head(8).round(2))
-
-print("\nARC: the relative change among those ranked above each quantile, on held-out rows")
-print(results.arc().round(3))
+Path("build").mkdir(exist_ok=True)
+print("Wrote", results.report("build/retinopathy.html", ["onset", "laser"], labels))

@@ -9,8 +9,6 @@
 # %%
 from pathlib import Path
 
-import matplotlib.pyplot as plt
-
 import rcstat
 
 data = rcstat.datasets.load_randhie()
@@ -36,8 +34,8 @@ print(summary)
 # ## Read the test of heterogeneity first
 #
 # The overall ratio is clear: free care brings about a third more visits. The test of heterogeneity
-# does not reject, so the data do not show that this share differs between people, and the fit warns
-# of that. One multiplier of four with p just under 0.05 is no finding.
+# does not reject, so the data do not show that this share differs between people, and a note says
+# so. One multiplier of four with p just under 0.05 is no finding.
 #
 # Subgroups agree, once Holm's correction allows for looking at several.
 
@@ -69,11 +67,8 @@ print(table)
 
 folder = Path("rand-report")
 folder.mkdir(exist_ok=True)
-figure = visits.plot_subgroups(by, labels=labels).figure
-figure.savefig(folder / "figure.png")
-plt.close(figure)
-page = f'<meta charset="utf-8">{summary.as_html()}<img src="figure.png">{table.as_html()}'
-(folder / "report.html").write_text(page, encoding="utf-8")
+visits.plot_subgroups(by, labels=labels)
+visits.report(folder / "report.html", by, labels, holm=True, randomized=True)
 (folder / "table.tex").write_text(table.as_latex(), encoding="utf-8")
 visits.save(folder / "visits.rcstat")
 print(f"Wrote {folder / 'report.html'}")
