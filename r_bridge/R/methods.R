@@ -3,7 +3,7 @@
 has_terms <- function(fit) length(fit$slopes) > 0
 
 # The usual table is stored with the fit, so that it needs no Python. Older fits have none.
-print.rcstat_fit <- function(x, digits = 3, ...) {
+print.rcstat_fit <- function(x, digits = max(3, getOption("digits") - 3), ...) {
   warn_dots(...)
   if (!is.null(x$call)) cat("Call:", short_call(x$call), "", sep = "\n")
   text <- unclass(x)[["brief"]]
@@ -147,11 +147,13 @@ tidy.rcstat_fit <- function(x, conf.int = TRUE, conf.level = 0.95, exponentiate 
     alpha = alpha_of(conf.level), scale = scale, per = by_name(per),
     codings = factor_codings(x$sides$terms)
   )
-  # modelsummary needs distinct terms, unless its shape sets the arms apart.
-  if (has_arms(x) && for_modelsummary() && !any(grepl("\\barm\\b", deparse(dynGet("shape", ""))))) {
-    table$term <- paste0(table$term, " (", table$arm, ")")
-  }
+  if (needs_distinct_terms(x)) table$term <- paste0(table$term, " (", table$arm, ")")
   tidy_table(table, conf.int, per_unit)
+}
+
+# modelsummary does, unless its shape sets the arms apart.
+needs_distinct_terms <- function(fit) {
+  has_arms(fit) && for_modelsummary() && !any(grepl("\\barm\\b", deparse(dynGet("shape", ""))))
 }
 
 # modelsummary exponentiates whatever tidy gives it, and only the slopes are log ratios. Its own

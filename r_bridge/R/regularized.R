@@ -27,7 +27,8 @@ new_regularized_fit <- function(fit) {
 }
 
 summary.rcstat_regularized <- function(object, level = 0.95, scale = "index", per = NULL,
-                                       labels = NULL, digits = 3, title = NULL, target = "all", ...) {
+                                       labels = NULL, digits = 3, title = NULL, target = "all",
+                                       ...) {
   warn_dots(...)
   new_report(ask_report(object, level, scale, per, labels, digits, title, target), object, target)
 }

@@ -21,13 +21,13 @@ POPULATIONS = {"treated": "among the treated (ATT)", "overlap": "in the overlap 
 class Style:
     """The options that all tables share. A label for ``"column=value"`` is that of a level.
 
-    ``is_checked`` says that the labels need no further check, as in a report.
+    ``for_paper`` is that of a report: its labels are checked, and its rows may be in any order.
     """
 
     alpha: float
     digits: int
     labels: Mapping[str, str]
-    is_checked: bool = False
+    for_paper: bool = False
 
     @classmethod
     def checked(cls, alpha: float, digits: int, labels: Mapping[str, str] | None) -> "Style":
@@ -45,7 +45,7 @@ class Style:
             known |= {*study.terms.names, *study.terms.places, *study.confounders.places}
             known |= {name for term in known.copy() for name in variables(term)}
         unknown = [k for k in self.labels if not {k, str(k).partition("=")[0]} & known]
-        if unknown and not self.is_checked:
+        if unknown and not self.for_paper:
             warn(
                 f"labels has {listed(unknown)}, which the model does not, so it was not used. Its "
                 f"columns are {listed(fits[0].study.terms.names)}.",

@@ -189,14 +189,17 @@ class FitLayout(Layout):
 
     def ratios(self) -> Rows:
         fit, style = self.fit, self.style
-        above = [*mean_lines([fit], style), overall_line(fit, style), *difference_lines(fit, style)]
+        above = [*mean_lines([fit], style), overall_line(fit, style)]
         rows = [["", "Estimate", f"{percent(style.alpha)} CI", "p"]]
         rows += [line.row(style) for line in above]
+        differences = [line.row(style) for line in difference_lines(fit, style)]
         if not fit.study.has_terms:
-            return rows
+            return rows + differences
         heading = Line("Terms of the index" if fit.estimate.turns else MULTIPLIERS)
         tests = [line.row(style) for line in hypothesis_lines(fit)]
-        return [*rows, heading.row(style), *self.term_rows(), *tests]
+        modifiers = [heading.row(style), *self.term_rows(), *tests]
+        # Programs read a summary's rows by their place, so there the differences come last.
+        return rows + (differences + modifiers if style.for_paper else modifiers + differences)
 
     def term_rows(self) -> Rows:
         """Return the rows under the heading of the multipliers."""

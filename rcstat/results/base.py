@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -276,6 +277,7 @@ def brief(layout: Layout) -> "Report":
     """Return what results display as: the table for a paper, with only the grave caveats."""
     from rcstat.reporting.table import Report
 
+    layout = replace(layout, style=replace(layout.style, for_paper=True))
     under = caveats(layout.fit, layout.style)
     if layout.fit.contrasts[0].estimate.posterior is not None:
         under += shrunk_predictions(*layout.fit.contrasts)

@@ -122,7 +122,7 @@ def _with_data_labels(layout: Layout, sent: Mapping[str, str] | None) -> Style:
         for name in {status.expression.name, *variables(status.expression.name)} & own.keys():
             own[name] = f"the event ({own[name]})"
     labels = {**arms_as_words(fit.study), **own, **style.labels}
-    return replace(style, labels=labels, is_checked=True)
+    return replace(style, labels=labels, for_paper=True)
 
 
 class _Contents:

@@ -196,7 +196,7 @@ def test_several_arms_are_each_bounded_and_say_what_is_left_out():
     assert found.breakdown["b"] == results["b"].sensitivity().breakdown
     assert "between treated arms" in found.summary().extra_txt
     legend = found.plot(labels={"arm=b": "Call"}).get_legend()
-    assert [text.get_text() for text in legend.texts] == ["arm = a", "Call", "No effect"]
+    assert [text.get_text() for text in legend.texts] == ["a", "Call", "No effect"]
 
 
 def test_the_report_and_the_plot_keep_the_users_text_as_text(data):

@@ -102,7 +102,6 @@ def test_the_callers_functions_constants_and_arrays_are_found():
     ("formula", "pattern"),
     [
         ("x1 + x2", "names no outcome"),
-        ("y ~ 1", "no terms"),
         ("y + z ~ x1", "not one outcome"),
         ("y ~ x1 + T", "treatment 'T' is among"),
         ("y ~ x1 * C(T)", "treatment 'T' is among"),

@@ -26,5 +26,5 @@ for (each in list(fit, arms)) {
 abreast <- modelsummary::modelsummary(arms, "data.frame", shape = term ~ arm, statistic = NULL)
 stopifnot(identical(abreast$term[1:3], c("x1", "gb", "gc")))
 test <- marginaleffects::hypotheses(rc_slopes(fit), "gb = gc")
-same(test$p.value, wald_test(fit, "gb = gc")$p.value)
+same(c(test$p.value), wald_test(fit, "gb = gc")$p.value)
 cat("All agree.")

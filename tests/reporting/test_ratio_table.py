@@ -19,7 +19,6 @@ def test_the_table_for_a_paper_has_plain_names_references_and_joint_tests():
     table = rows(RESULTS, labels={"g": "Group", "z": "Dose"})
     assert list(table)[4:] == [
         "Overall ratio",
-        "Mean difference",
         "Multipliers of the ratio",
         "x1, per 1",
         "Group",
@@ -29,6 +28,7 @@ def test_the_table_for_a_paper_has_plain_names_references_and_joint_tests():
         "log(Dose), per 1",
         "Test of heterogeneity",
         "Test of misfit",
+        "Mean difference",
     ]
     assert table["b"] == ["1.000", "reference", ""]
     effect = RESULTS.effects().iloc[0]

@@ -211,7 +211,9 @@ def test_several_arms_share_one_forest():
 
 
 def test_results_display_as_their_table_and_a_pool_says_each_thing_once(recwarn):
-    assert LASER.summary(scale="ratio").tables[0].as_text() in repr(LASER)
+    lines = LASER.summary(scale="ratio").tables[0].as_text().splitlines()
+    assert set(lines) <= set(repr(LASER).splitlines())
+    assert re.search("Overall ratio.*\nRisk difference", repr(LASER))
     assert "Overall ratio" in LASER._repr_html_()
     data = trial()
     imputed = (data.assign(y=data["y"].mask(data.index <= k, -1), z=k) for k in range(4))

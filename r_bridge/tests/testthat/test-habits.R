@@ -97,7 +97,7 @@ test_that("kable shows a summary, and a caveat that it drops is warned of", {
   expect_match(toString(knitr::kable(summary(plain))), "x1 *[|]")
   expect_match(toString(knitr::kable(summary(plain, scale = "ratio"))), "Overall ratio")
   weak <- rc_fit(y ~ z, "arm", d)
-  bent <- rc_fit(I(y * (1 + arm * x1^2)) ~ x1, as.logical(d$arm), d)
+  bent <- rc_fit(I(y * exp(arm * tanh(x1 * x2))) ~ x1 + x2, as.logical(d$arm), d)
   for (scale in c("index", "ratio")) {
     expect_silent(knitr::kable(summary(weak, scale = scale)))
     expect_true(bent$missed %in% capture_warnings(knitr::kable(summary(bent, scale = scale))))

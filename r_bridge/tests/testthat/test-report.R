@@ -100,6 +100,6 @@ test_that("the figures draw the tables' numbers, in base graphics and in ggplot2
 test_that("a fit prints as its table, and a pool says each thing once", {
   expect_output(print(laser), "RMST difference, months")
   expect_output(print(arms, digits = 5), sprintf("%.5f", average_effect(arms)$estimate[1]))
-  negative <- function(k) rc_fit(y ~ x1, "arm", transform(data, y = replace(y, 1:k, -1)))
+  negative <- function(m) rc_fit(y ~ x1, "arm", transform(data, y = replace(y, 1:m, -1)))
   expect_length(capture_warnings(rc_pool(lapply(1:3, negative))), 1)
 })
