@@ -9,8 +9,9 @@ from benchmarks.common import Settings
 REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit")
 REST += ("censored", "arms", "missing", "sensitivity", "sparse", "large", "causes")
 REST += ("claims", "comparison", "heuristics", "rough", "steps", "small_trials", "trials")
+REST += ("rules", "trees")
 OTHERS = ("redrawn", "seeds", "peers", "arms_peers", "sparse_peers", "speed", "scale")
-OTHERS += ("unchanged",)
+OTHERS += ("tree_peers", "unchanged")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST, *OTHERS))

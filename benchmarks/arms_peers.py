@@ -54,7 +54,7 @@ TRIALS = {
 }
 
 
-def _halves(folder: str, trial: Trial, half: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+def halves(folder: str, trial: Trial, half: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     data = pd.read_csv(f"{folder}/{trial.file}.csv.gz")
     table = pd.get_dummies(data[trial.terms], drop_first=True).astype(float)
     table.columns = [f"x{k}" for k in range(table.shape[1])]
@@ -82,7 +82,7 @@ def _differences(method: str, train: pd.DataFrame, test: pd.DataFrame) -> np.nda
     return forest.const_marginal_effect(test.to_numpy())
 
 
-def _scores(train: pd.DataFrame, test: pd.DataFrame, columns: list[str]) -> np.ndarray:
+def gain_scores(train: pd.DataFrame, test: pd.DataFrame, columns: list[str]) -> np.ndarray:
     """Return each test row's unbiased gain (arms, rows), about one regression for all arms."""
     coefs, *_ = np.linalg.lstsq(train[columns].assign(one=1), train["y"], rcond=None)
     residuals = test["y"].to_numpy() - test[columns].assign(one=1).to_numpy() @ coefs
@@ -92,9 +92,9 @@ def _scores(train: pd.DataFrame, test: pd.DataFrame, columns: list[str]) -> np.n
 
 
 def _replicate(folder: str, name: str, methods: str, half: int) -> Rows:
-    train, test = _halves(folder, TRIALS[name], half)
+    train, test = halves(folder, TRIALS[name], half)
     columns = list(test.columns.drop(["arm", "y"]))
-    scores = _scores(train, test, columns)
+    scores = gain_scores(train, test, columns)
     everyone = np.arange(len(test))
     arms = np.arange(len(scores), dtype=float)
     pricings = {"equal": np.minimum(arms, 1), "rising": arms**2}

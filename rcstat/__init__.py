@@ -3,6 +3,8 @@
 Start from ``RCModel.from_formula``.
 """
 
+from typing import TYPE_CHECKING, Any
+
 from rcstat import baselines, datasets, simulation
 from rcstat.comparison import compare
 from rcstat.exceptions import (
@@ -20,13 +22,18 @@ from rcstat.results.pooled import RCPooledResults, pool
 from rcstat.results.regularized import RCRegularizedResults
 from rcstat.results.results import RCResults, RCShrunkResults
 from rcstat.results.table import summary_table
+from rcstat.results.tree import PolicyTree
 from rcstat.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from rcstat.uplift import UpliftRegressor
 
 __all__ = [
     "ConvergenceWarning",
     "DataWarning",
     "InputError",
     "Nuisance",
+    "PolicyTree",
     "RCArmsResults",
     "RCModel",
     "RCPooledResults",
@@ -35,6 +42,7 @@ __all__ = [
     "RCShrunkResults",
     "RCStatError",
     "RCStatWarning",
+    "UpliftRegressor",
     "WeakSignalWarning",
     "baselines",
     "compare",
@@ -44,3 +52,12 @@ __all__ = [
     "simulation",
     "summary_table",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """scikit-learn is slow to import, so its estimator is loaded when it is asked for."""
+    if name != "UpliftRegressor":
+        raise AttributeError(f"module 'rcstat' has no attribute {name!r}")
+    from rcstat.uplift import UpliftRegressor
+
+    return UpliftRegressor

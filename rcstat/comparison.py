@@ -1,6 +1,6 @@
 """The paper's protocol for real data: train on four fifths, judge on the rest, and repeat."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from rcstat.baselines.contest import DEFAULT_METHODS, check_methods, fitter
-from rcstat.baselines.estimators import Ranker
+from rcstat.baselines.contest import DEFAULT_METHODS, check_methods, differences, fitter
+from rcstat.baselines.learners import Learner
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import FitOptions
 from rcstat.evaluation.arc import Ranking, relative_change, require_quantiles
-from rcstat.exceptions import require_count
+from rcstat.exceptions import InputError, require_count
 from rcstat.fitted.options import DEFAULTS, FitArguments
 from rcstat.inference.aipw import AIPWScores
 from rcstat.inference.average import Average
@@ -25,8 +25,7 @@ from rcstat.nuisance.folds import N_FOLDS, k_fold_splits, unstratified
 from rcstat.nuisance.spec import Nuisance, for_rows
 from rcstat.numerics.arrays import Floats, Ints
 from rcstat.policy.allocation import Allocation, PredictedEffects
-from rcstat.policy.costs import unit_costs
-from rcstat.policy.rule import Rule, RuleArguments
+from rcstat.policy.rule import Rule, RuleArguments, unit_costs
 from rcstat.specification import caller_scope, setup_of
 
 _REFERENCES = ["treat_all", "treat_none"]
@@ -73,7 +72,7 @@ def compare(
     treatment: Any,
     data: Any,
     *,
-    methods: Sequence[str] = DEFAULT_METHODS,
+    methods: Sequence[Any] | Mapping[str, Any] = DEFAULT_METHODS,
     n_splits: int = 50,
     budget: float | None = None,
     quantiles: Any = (0.3, 0.4, 0.5, 0.6, 0.7),
@@ -82,6 +81,7 @@ def compare(
     random_state: Any = DEFAULTS.random_state,
     n_jobs: int | None = DEFAULTS.n_jobs,
     progress: bool = DEFAULTS.progress,
+    rank_by: str = "ratio",
     **model_arguments: Any,
 ) -> Comparison:
     """Compare methods by their value and ARC over repeated 4:1 splits of the data.
@@ -92,9 +92,14 @@ def compare(
         As for ``RCModel.from_formula``.
     methods
         Any ``method`` of ``RCModel.fit``, and the baselines ``"q_learning"``,
-        ``"delta_learning"``, ``"earl"`` and ``"log_linear"``.
+        ``"delta_learning"``, ``"earl"`` and ``"log_linear"``. It may also hold unfitted learners
+        that predict the difference: with ``fit(X, y, treatment)`` and ``predict(X)``, or EconML's.
+        A dict gives each method a name.
     budget
         The largest share of rows that a rule may treat.
+    rank_by
+        ``"ratio"`` or ``"difference"``, for the budget and the ARC. A learner's difference is
+        always ranked as it is.
     """
     scope = caller_scope(model_arguments.pop("eval_env", 0))
     model = RCModel.from_formula(formula, treatment, data, eval_env=scope, **model_arguments)
@@ -103,7 +108,8 @@ def compare(
     setup.require_two_arms("compare")
     setup.require_unpenalised()
     training = setup.rows("compare")
-    names = check_methods(methods)
+    contestants = _contestants(methods)
+    names = list(contestants)
     levels = require_quantiles(quantiles)
     n_splits = require_count("n_splits", n_splits, 2)
     alpha = require_alpha(alpha)
@@ -112,7 +118,9 @@ def compare(
     ).checked(training)
     sample, _ = with_pseudo_outcome(training.sample, options.nuisance, options.seed)
     n = len(sample)
-    rule = RuleArguments(budget).checked(setup.study.benefit_sign, n, unit_costs(2, n))
+    rule = RuleArguments(budget, rank_by=rank_by).checked(
+        setup.study.benefit_sign, n, unit_costs(2, n)
+    )
     nuisances = cross_fit(sample, options.nuisance, options.seed)
     Average.of(sample, nuisances).warn_of_overlap("The comparison")
     scores = AIPWScores.of(sample, nuisances)
@@ -120,8 +128,16 @@ def compare(
     # The errors come from the spread between test sets, and stratifying would take that away.
     partitions = (unstratified(sample, N_FOLDS, rng) for _ in range(n_splits))
     pairs = (pair for parts in partitions for pair in k_fold_splits(parts))
+    shared = (sample, scores, nuisances.arm_probabilities)
     tasks = [
-        (sample, scores, next(pairs), names, rule, levels, replace(options, seed=options.seed + k))
+        (
+            *shared,
+            next(pairs),
+            list(contestants.values()),
+            rule,
+            levels,
+            replace(options, seed=options.seed + k),
+        )
         for k in range(n_splits)
     ]
     values, sums = zip(*options.workers.map(_one_split, tasks, "splits"), strict=True)
@@ -135,27 +151,55 @@ def compare(
     return Comparison(value, gain, arc, splits.rename_axis("split"))
 
 
+def _contestants(methods: Any) -> dict[str, str | Learner]:
+    """Name the methods. A learner in a list goes by its class."""
+    if isinstance(methods, Mapping):
+        pairs = [(str(name), method) for name, method in methods.items()]
+    else:
+        every = (
+            methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
+        )
+        pairs = [(each if isinstance(each, str) else type(each).__name__, each) for each in every]
+    found: dict[str, str | Learner] = {}
+    for name, method in pairs:
+        if name in _REFERENCES or (name in found and not isinstance(method, str)):
+            raise InputError(f"Two methods have the name {name!r}. Name each, in a dict.")
+        found[name] = (
+            check_methods(method)[0] if isinstance(method, str) else Learner.checked(name, method)
+        )
+    if not found:
+        check_methods([])
+    return found
+
+
 def _one_split(
     sample: Sample,
     scores: AIPWScores,
+    propensities: Floats,
     pair: tuple[Ints, Ints],
-    names: list[str],
+    methods: list[str | Learner],
     rule: Rule,
     levels: Floats,
     options: FitOptions,
 ) -> tuple[list[float], Floats]:
     """Return the test set's values, and each arm's sums (2, methods x taus) above the quantiles."""
     train, test = pair
-    fit = fitter(sample.take(train), replace(options, nuisance=for_rows(options.nuisance, train)))
-    held_out = sample.take(test)
+    part, held_out = sample.take(train), sample.take(test)
+    fit = fitter(part, replace(options, nuisance=for_rows(options.nuisance, train)))
     shares = scores.shares[test] / scores.shares[test].sum()
     arms = scores.arms[:, test]
     limit = None if rule.limit is None else rule.limit / len(sample) * held_out.weights.sum()
     rule = replace(rule, limit=limit, costs=rule.costs[:, test])
     rules = []
     sums = []
-    for name in names:
-        effects = PredictedEffects.of(rule, [Ranker(fit(name).log_ratio)], held_out.covariates)
+    for method in methods:
+        if isinstance(method, Learner):
+            predicted = method.differences(part, held_out)
+        elif rule.rank_by == "ratio":
+            predicted = fit(method).log_ratio(held_out.covariates)
+        else:
+            predicted = differences(fit(method), part, propensities[:, train], held_out.covariates)
+        effects = PredictedEffects.ranked(rule.sign * predicted)
         rules.append(Allocation(rule, effects).assignment(held_out.weights).probabilities[1])
         ranking = Ranking.of(effects.benefits[1], held_out.weights, levels)
         sums.append((arms * shares) @ ranking.top.T)

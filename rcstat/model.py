@@ -20,6 +20,7 @@ from rcstat.results.arms import RCArmsResults
 from rcstat.results.pooled import RCPooledResults
 from rcstat.results.regularized import RCRegularizedResults
 from rcstat.results.results import RCResults, RCShrunkResults
+from rcstat.results.tree import PolicyTree
 from rcstat.specification import Specification, with_setup
 from rcstat.storage.files import open_path
 
@@ -132,15 +133,16 @@ class RCModel(Specification):
 
 def load(
     path: str | os.PathLike[str], functions: Mapping[str, Callable[..., Any]] | None = None
-) -> Results:
-    """Open a model that ``RCResults.save`` wrote. No code from the file is run.
+) -> Any:
+    """Open the results or the policy tree that ``save`` wrote. No code from the file is run.
 
     Parameters
     ----------
     functions
         Your own functions that the formula calls, by the names that it uses for them.
     """
-    return results_of(open_path(path, functions or {}))
+    opened = open_path(path, functions or {})
+    return PolicyTree(*opened) if isinstance(opened, tuple) else results_of(opened)
 
 
 def fit_setup(setup: Setup, arguments: FitArguments) -> Fit | ArmsFit:

@@ -109,6 +109,21 @@ def answers(question, feature, folder):
     elif question == "~ 1":
         found = fitted(feature, "No terms").average_effect()
         assert np.all(abs(found["estimate"] - results.average_effect()["estimate"]) < found["se"])
+    elif question == "outcome_value":
+        table = results.value(costs=1e4, outcome_value=1)
+        assert table.loc["gain_over_treat_none", "estimate"] == 0
+    elif question == "rule":
+        control = results.model._setup.study.arms.control
+        table = results.value(rule=lambda data: np.full(len(data), control))
+        assert table.loc["gain_over_model", "ci_upper"] < 0
+    elif question == "policy_tree":
+        tree = results.policy_tree(1)
+        assert re.search("If x[12] is over", repr(tree))
+        assert tree.value().loc["gain_over_same_mix", "estimate"] > 0
+    elif question == "cutoff":
+        assert np.isfinite(results.cutoff(trial(200), 0.1))
+    elif question == "to_sql":
+        assert '"x1"' in str(results.to_sql("difference"))
     elif question == "plot_risk":
         assert np.isfinite(results.plot_risk().lines[0].get_xydata()).all()
     else:

@@ -75,12 +75,14 @@ glance.rcstat_arms <- function(x, ...) {
   as_tidy(for_foot(list2DF(c(nobs = nobs(x), ratios, x$heterogeneity))))
 }
 
-predict.rcstat_arms <- function(object, newdata = NULL, which = "log_ratio", type = which, ...) {
+predict.rcstat_arms <- function(object, newdata = NULL, which = "log_ratio", type = which, ...,
+                                unseen = "raise") {
   if (any(c("interval", "se.fit", "level") %in% ...names())) refuse_arms(object, "An interval")
   refuse_dots(...)
   if (!missing(which) && !identical(which, type)) caution("type overrides which.")
   which <- if (is.function(type)) "log_ratio" else scale_name(type)
-  values <- ask(object, "predict", newdata = scored_table(object, newdata), which = which)
+  table <- scored_table(object, newdata, unseen)
+  values <- ask(object, "predict", newdata = table, which = which, unseen = unseen)
   values <- matrix(values, ncol = length(object$contrasts))
   if (is.function(type)) values[] <- contrast_function(type)(c(values))
   colnames(values) <- names(object$contrasts)
@@ -97,9 +99,9 @@ test_same_modifiers <- function(fit, ...) {
 }
 
 plot.rcstat_arms <- function(x, which = "value", level = 0.95, costs = NULL, budgets = NULL,
-                             newdata = NULL, rank_by = "difference", ...) {
+                             newdata = NULL, rank_by = "difference", ..., outcome_value = NULL) {
   if (isTRUE(which %in% c("effects", "subgroups", "survival", "balance"))) {
-    if (!is.null(c(costs, budgets, newdata)) || !missing(rank_by)) {
+    if (!is.null(c(costs, budgets, newdata, outcome_value)) || !missing(rank_by)) {
       refuse("costs, budgets, newdata and rank_by are for the plot of the value. Leave them out.")
     }
     return(invisible(plot_function(which)(x, level, ...)))
@@ -108,13 +110,13 @@ plot.rcstat_arms <- function(x, which = "value", level = 0.95, costs = NULL, bud
   found <- judge(
     x, "spending", newdata,
     costs = row_costs(x, costs, newdata), budgets = budgets, rank_by = rank_by,
-    alpha = alpha_of(level)
+    alpha = alpha_of(level), outcome_value = outcome_value
   )
   before <- graphics::par(
     mfrow = c(2, 1), mar = c(4.4, 4.6, 3, 1), mgp = c(3.2, 0.7, 0), cex = 0.85
   )
   on.exit(graphics::par(before))
-  draw_gain(x, found$gain, level, "", ...)
+  draw_gain(x, found$gain, level, "", ..., break_even = found$break_even)
   label <- if (is.null(costs)) "Budget: the largest share treated" else "Total cost"
   draw_mix(found$gain[[1]], found$mix[, -1, drop = FALSE], names(x$contrasts), label)
   colnames(found$mix) <- paste0("share_", x$arms)

@@ -21,17 +21,39 @@ row_costs <- function(fit, costs, newdata) {
 
 recommend <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
                       costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
-                      level = 0.95) {
+                      level = 0.95, outcome_value = NULL, unseen = "raise") {
+  if (is_tree(fit)) {
+    require_only(match.call(), c("newdata", "unseen"))
+    return(tree_arms(fit, newdata, unseen))
+  }
   if (!is.logical(abstain)) refuse("abstain must be TRUE or FALSE. Those rows get NA.")
-  if (missing(rank_by) && has_arms(fit)) rank_by <- "difference"
+  if (missing(rank_by)) rank_by <- default_ranking(fit, outcome_value)
   places <- ask(
     fit, "recommend",
-    newdata = scored_table(fit, newdata), budget = budget, count = count, total_cost = total_cost,
-    costs = row_costs(fit, costs, newdata), rank_by = rank_by, worthwhile_ratio = worthwhile_ratio,
-    abstain = abstain, alpha = alpha_of(level)
+    newdata = scored_table(fit, newdata, unseen), budget = budget, count = count,
+    total_cost = total_cost, costs = row_costs(fit, costs, newdata), rank_by = rank_by,
+    worthwhile_ratio = worthwhile_ratio, abstain = abstain, alpha = alpha_of(level),
+    outcome_value = outcome_value, unseen = unseen
   )
   say_direction(fit, "rule")
   fit$arms[by_row(places, fit, newdata)]
+}
+
+default_ranking <- function(fit, outcome_value) {
+  if (has_arms(fit) || !is.null(outcome_value)) "difference" else "ratio"
+}
+
+cutoff <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
+                   costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, outcome_value = NULL) {
+  if (missing(rank_by)) rank_by <- default_ranking(fit, outcome_value)
+  found <- ask(
+    fit, "cutoff",
+    newdata = scored_table(fit, newdata), budget = budget, count = count, total_cost = total_cost,
+    costs = row_costs(fit, costs, newdata), rank_by = rank_by, worthwhile_ratio = worthwhile_ratio,
+    outcome_value = outcome_value
+  )
+  say_direction(fit, "rule")
+  structure(found$value, which = found$which, rule = found$rule)
 }
 
 say_direction <- function(fit, what) {
@@ -56,14 +78,22 @@ with_row_names <- function(table) {
 
 value <- function(fit, newdata = NULL, budget = NULL, count = NULL, total_cost = NULL,
                   costs = NULL, rank_by = "ratio", worthwhile_ratio = NULL, abstain = FALSE,
-                  interval = "influence", n_subsamples = 100, level = 0.95) {
-  if (missing(rank_by) && has_arms(fit)) rank_by <- "difference"
-  as_table(with_row_names(judge(
+                  interval = "influence", n_subsamples = 100, level = 0.95, outcome_value = NULL,
+                  rule = NULL) {
+  if (is_tree(fit)) {
+    require_only(match.call(), c("newdata", "level"))
+    return(tree_value(fit, newdata, level))
+  }
+  if (missing(rank_by)) rank_by <- default_ranking(fit, outcome_value)
+  if (!is.null(rule)) rule <- plain_column(on_rows(fit, rule, newdata, "rule"), "rule")
+  table <- judge(
     fit, "value", newdata,
     budget = budget, count = count, total_cost = total_cost, costs = row_costs(fit, costs, newdata),
     rank_by = rank_by, worthwhile_ratio = worthwhile_ratio, abstain = abstain, interval = interval,
-    n_subsamples = n_subsamples, alpha = alpha_of(level)
-  )))
+    n_subsamples = n_subsamples, alpha = alpha_of(level), outcome_value = outcome_value, rule = rule
+  )
+  if (!is.null(rule)) say_unseen_rows()
+  as_table(with_row_names(table))
 }
 
 # Other packages, such as future, also have a function named value.
@@ -75,8 +105,9 @@ arc <- function(fit, newdata = NULL, quantiles = 0:9 / 10, estimator = "dr", lev
   as_table(judge(fit, "arc", newdata, quantiles = levels, estimator = estimator, alpha = alpha))
 }
 
-test_ranking <- function(fit, newdata = NULL, estimator = "dr") {
-  as_table(with_p_value(judge(fit, "test_ranking", newdata, estimator = estimator)), "ranking")
+test_ranking <- function(fit, newdata = NULL, estimator = "dr", rank_by = "ratio") {
+  test <- judge(fit, "test_ranking", newdata, estimator = estimator, rank_by = rank_by)
+  as_table(with_p_value(test), "ranking")
 }
 
 balance <- function(fit, target = "all") as_table(ask(fit, "balance", target = target, rows = TRUE))

@@ -76,19 +76,22 @@ interval_matrix <- function(table, parm, level) {
 
 predict.rcstat_fit <- function(object, newdata = NULL, which = "log_ratio",
                                interval = c("none", "confidence"), level = 0.95, se.fit = FALSE,
-                               type = which, ...) {
+                               type = which, ..., unseen = "raise") {
   refuse_dots(...)
   interval <- match.arg(interval)
   if (!missing(which) && !identical(which, type)) caution("type overrides which.")
   if (!missing(level) && interval == "none") caution("level is ignored without an interval.")
-  table <- scored_table(object, newdata)
+  table <- scored_table(object, newdata, unseen)
   scale <- if (is.function(type)) contrast_function(type)
   which <- if (is.function(type)) "log_ratio" else scale_name(type)
   if (interval == "none" && !se.fit) {
-    values <- ask(object, "predict", newdata = table, which = which)
+    values <- ask(object, "predict", newdata = table, which = which, unseen = unseen)
     return(by_row(if (is.null(scale)) values else scale(values), object, newdata))
   }
-  found <- ask(object, "intervals", newdata = table, which = which, alpha = alpha_of(level))
+  found <- ask(
+    object, "intervals",
+    newdata = table, which = which, alpha = alpha_of(level), unseen = unseen
+  )
   values <- cbind(fit = found$predicted, lwr = found$ci_lower, upr = found$ci_upper)
   if (!is.null(scale)) {
     found$se <- found$se * (scale(found$predicted + 1e-5) - scale(found$predicted - 1e-5)) / 2e-5

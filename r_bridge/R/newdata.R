@@ -1,9 +1,9 @@
 # New rows, as the columns that Python's model reads.
 
 # A loaded model reads the data's own columns.
-new_table <- function(fit, newdata, outcomes = FALSE) {
+new_table <- function(fit, newdata, outcomes = FALSE, unseen = "raise") {
   if (is_pooled(require_fit(fit))) {
-    return(by_imputation(fit, new_table, newdata, outcomes))
+    return(by_imputation(fit, new_table, newdata, outcomes, unseen))
   }
   if (is.list(newdata)) newdata <- as_rows(newdata)
   require_columns(newdata, character())
@@ -19,7 +19,7 @@ new_table <- function(fit, newdata, outcomes = FALSE) {
     lapply(roles, `[[`, "expression")
   )
   newdata <- in_training_units(newdata, fit$data, unlist(lapply(read, all.vars)))
-  columns <- apply_side(fit, "terms", newdata)
+  columns <- apply_side(fit, "terms", newdata, unseen)
   if (outcomes) {
     find <- function(label, role) new_role(fit, label, role$expression, newdata)
     columns <- c(columns, apply_side(fit, "confounders", newdata), role_columns(roles, find))
@@ -47,7 +47,7 @@ refuse_outside <- function(label) {
 
 # The side's columns on other rows, which are missing where an input is. The nuisances are fitted
 # afresh on new rows, so confounders need no fixed meaning, and may have new levels.
-apply_side <- function(fit, part, data) {
+apply_side <- function(fit, part, data, unseen = "raise") {
   side <- fit$sides[[part]]
   afresh <- part == "confounders"
   terms <- without_offsets(delete.response(side$terms))
@@ -69,6 +69,7 @@ apply_side <- function(fit, part, data) {
     if (!is.null(side$fills[[name]])) x <- filled(x, side$fills[[name]])
     if (!is.null(levels)) {
       x <- as.character(x)
+      if (identical(unseen, "missing")) x <- without_unseen(x, levels, name)
       for (level in unseen_levels(x, levels, name, afresh)) {
         indicators[[paste0("<new level> ", name, level)]] <- as.double(x %in% level)
         x[x %in% level] <- levels[1]
@@ -92,12 +93,24 @@ without_offsets <- function(terms) {
   terms
 }
 
+without_unseen <- function(x, levels, name) {
+  new <- !is.na(x) & !x %in% levels
+  if (any(new)) {
+    caution(
+      "In newdata, ", sum(new), " rows have a level of '", name, "' that the fit never saw. They ",
+      "count as missing values.",
+      kind = "DataWarning"
+    )
+  }
+  replace(x, new, NA)
+}
+
 unseen_levels <- function(x, levels, name, allowed) {
   unseen <- setdiff(x[!is.na(x)], levels)
   if (length(unseen) > (if (allowed) max_levels else 0)) {
     refuse(
       "'", name, "' has the level '", unseen[1], "', which the fit never saw. Recode those rows, ",
-      "drop them, or fit again with them."
+      "drop them, or fit again with them. To give them no prediction, pass unseen = \"missing\"."
     )
   }
   unseen
@@ -166,9 +179,9 @@ same_cells <- function(a, b) {
 }
 
 # The rows to score: newdata, or else those of the fit.
-scored_table <- function(fit, newdata) {
+scored_table <- function(fit, newdata, unseen = "raise") {
   if (!is.null(newdata)) {
-    return(new_table(fit, newdata))
+    return(new_table(fit, newdata, unseen = unseen))
   }
   if (is_pooled(require_fit(fit))) {
     return(by_imputation(fit, scored_table, NULL))

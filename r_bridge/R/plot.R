@@ -110,7 +110,16 @@ plot_arc <- function(fit, level, ...) {
   table
 }
 
-plot_value <- function(fit, level, ...) {
+plot_value <- function(fit, level, ..., costs = NULL, outcome_value = NULL) {
+  if (!is.null(c(costs, outcome_value))) {
+    found <- judge(
+      fit, "spending", NULL,
+      costs = row_costs(fit, costs, NULL), budgets = NULL, alpha = alpha_of(level),
+      rank_by = default_ranking(fit, outcome_value), outcome_value = outcome_value
+    )
+    draw_gain(fit, found$gain, level, "Total cost", ..., break_even = found$break_even)
+    return(found$gain)
+  }
   at <- function(budget) {
     found <- value(fit, budget = budget, level = level)
     gain <- found["gain_over_treat_none", ]
@@ -127,13 +136,16 @@ gain_label <- function(fit) {
   paste0(change, fit$outcome, ", against treating no one")
 }
 
-# The table's first column is the limit.
-draw_gain <- function(fit, table, level, label, ...) {
-  ours <- list(xlab = label, ylab = gain_label(fit))
+# The table's first column is the limit. A net benefit has a `break_even`.
+draw_gain <- function(fit, table, level, label, ..., break_even = NULL) {
+  net <- length(break_even)
+  ours <- list(xlab = label, ylab = if (net) "Net benefit per person" else gain_label(fit))
   canvas(table[[1]], table[c("ci_lower", "ci_upper", "random")], ours, ...)
   shade(table[[1]], table$ci_lower, table$ci_upper)
   graphics::matlines(table[[1]], table[c("estimate", "random")], lty = 1:2, col = "black")
-  key(c(paste("By the rule, with", percent(level), "band"), "At random"), lty = 1:2)
+  graphics::abline(v = break_even, lty = 3)
+  labels <- c(paste("By the rule, with", percent(level), "band"), "At random", "The rule stops")
+  key(labels[1:(2 + net)], lty = 1:3)
 }
 
 plot_overlap <- function(fit, level, ...) {

@@ -1,15 +1,43 @@
 # The file format that both languages read.
 
 rc_save <- function(fit, path) {
-  terms <- if (!is.null(require_fit(fit)$sides)) describe_terms(fit)
-  if (is_pooled(fit) && !is.null(terms)) {
-    terms <- list(imputations = lapply(fit$imputations, describe_terms))
+  if (is_tree(fit)) {
+    request("save_tree", saved = fit$saved_tree, path = path.expand(path))
+    return(invisible(path))
   }
+  terms <- crossing_terms(fit)
   request("save", saved = fit$saved, path = path.expand(path), terms = terms, arm = fit$arm_place)
   invisible(path)
 }
 
-rc_load <- function(path) new_fit(request("load", path = path.expand(path)))
+rc_load <- function(path) {
+  reply <- request("load", path = path.expand(path))
+  if (is.null(reply[["saved_tree"]])) new_fit(reply) else new_tree(reply)
+}
+
+to_sql <- function(fit, which = "log_ratio") {
+  if (is_tree(fit)) {
+    require_only(match.call(), character())
+    return(request("tree", saved = fit$saved_tree))
+  }
+  if (is.function(which)) refuse("A function cannot be written in SQL. Use it on the ratio there.")
+  terms <- crossing_terms(fit)
+  found <- request(
+    "sql",
+    saved = fit$saved, terms = terms, arm = fit$arm_place, which = scale_name(which)
+  )
+  setNames(unlist(found), if (has_arms(fit)) names(fit$contrasts))
+}
+
+crossing_terms <- function(fit) {
+  if (is.null(require_fit(fit)$sides)) {
+    return(NULL)
+  }
+  if (is_pooled(fit)) {
+    return(list(imputations = lapply(fit$imputations, describe_terms)))
+  }
+  describe_terms(fit)
+}
 
 # The terms as trees of calls, with the columns on which Python checks its translation of them.
 describe_terms <- function(fit) {

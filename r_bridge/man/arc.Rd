@@ -15,7 +15,7 @@ row's propensity, baseline risk, predicted benefit and AIPW scores, from models 
 }
 \usage{
 arc(fit, newdata = NULL, quantiles = 0:9 / 10, estimator = "dr", level = 0.95)
-test_ranking(fit, newdata = NULL, estimator = "dr")
+test_ranking(fit, newdata = NULL, estimator = "dr", rank_by = "ratio")
 diagnostics(fit, level = 0.95, target = "all")
 balance(fit, target = "all")
 held_out(fit)
@@ -25,6 +25,7 @@ held_out(fit)
 \item{newdata}{A data frame with every column that the fit used. Without it, each row of the fit is
   ranked by a fit that never saw it.}
 \item{quantiles}{Numbers from 0 up to, but not including, 1.}
+\item{rank_by}{\code{"difference"} tests that ranking, by its \code{\link{qini}} coefficient.}
 \item{estimator}{\code{"dr"}, which is doubly robust (AIPW), or \code{"ipw"}, the paper's formula.}
 \item{target}{The population, as for \code{\link{average_effect}}.}
 \item{level}{The confidence level.}

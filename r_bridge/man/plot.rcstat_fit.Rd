@@ -18,6 +18,7 @@
 \item{\dots}{Graphical arguments, such as \code{main} and \code{xlab}. The two forests also take
   \code{labels} and \code{digits}; \code{"effects"} takes \code{per}; and \code{"subgroups"} takes
   \code{by}, \code{cuts}, and \code{holm = TRUE} for corrected p-values. \code{"horizon"} takes
-  \code{horizons}. Subgroups, curves and balance take \code{labels} and \code{target}.}
+  \code{horizons}. \code{"value"} takes \code{costs}, and for the net benefit \code{outcome_value}.
+  Subgroups, curves and balance take \code{labels} and \code{target}.}
 }
 \value{The data frame behind the plot, invisibly.}

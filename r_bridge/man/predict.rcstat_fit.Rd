@@ -6,7 +6,7 @@ with intervals that allow for both the index and the link.}
 \usage{
 \method{predict}{rcstat_fit}(object, newdata = NULL, which = "log_ratio",
         interval = c("none", "confidence"), level = 0.95, se.fit = FALSE,
-        type = which, ...)
+        type = which, ..., unseen = "raise")
 }
 \arguments{
 \item{object}{A fit.}
@@ -17,6 +17,7 @@ with intervals that allow for both the index and the link.}
   relative contrast function of the two means, such as \code{function(a, b) (a - b) / a}.
   \code{"link"} and \code{"response"} are the first two.}
 \item{interval, level, se.fit}{As for \code{\link{predict.lm}}.}
+\item{unseen}{As for \code{\link{recommend}}.}
 \item{\dots}{Not used.}
 }
 \value{

@@ -19,9 +19,10 @@ test_same_modifiers(fit, ...)
 \method{[[}{rcstat_arms}(x, i, ...)
 \method{summary}{rcstat_arms}(object, level = 0.95, scale = "index", per = NULL,
         labels = NULL, digits = 3, title = NULL, target = "all", ...)
-\method{predict}{rcstat_arms}(object, newdata = NULL, which = "log_ratio", type = which, ...)
+\method{predict}{rcstat_arms}(object, newdata = NULL, which = "log_ratio", type = which, ...,
+        unseen = "raise")
 \method{plot}{rcstat_arms}(x, which = "value", level = 0.95, costs = NULL, budgets = NULL,
-     newdata = NULL, rank_by = "difference", ...)
+     newdata = NULL, rank_by = "difference", ..., outcome_value = NULL)
 }
 \arguments{
 \item{fit, x, object}{A fit of three or more arms.}
@@ -29,6 +30,7 @@ test_same_modifiers(fit, ...)
 \item{level}{The confidence level.}
 \item{versus}{One arm to set each of the others against. By default every two are compared.}
 \item{scale, per, labels, digits, title, target}{As for \code{\link{summary.rcstat_fit}}.}
+\item{unseen, outcome_value}{As for \code{\link{recommend}}.}
 \item{newdata}{A data frame.}
 \item{which, type}{The scale, as for \code{\link{predict.rcstat_fit}}. The plot
   \code{"value"} has the gain against the spend, and the mix of arms. \code{"effects"}, \code{"subgroups"},

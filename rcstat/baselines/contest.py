@@ -4,13 +4,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 
+import numpy as np
+
 from rcstat.baselines.estimators import ESTIMATORS, Fitted
 from rcstat.design.sample import Sample
 from rcstat.estimation.fit import Estimate, FitOptions, fit
 from rcstat.estimation.methods import METHODS
 from rcstat.exceptions import InputError, require_choice
 from rcstat.fitted.options import DEFAULTS
+from rcstat.inference.total import TotalMean
 from rcstat.nuisance.arms import cross_fit
+from rcstat.numerics.arrays import Floats
 from rcstat.numerics.parallel import HERE
 
 DEFAULT_METHODS = (DEFAULTS.method, *ESTIMATORS)
@@ -36,3 +40,14 @@ def fitter(sample: Sample, options: FitOptions) -> Callable[[str], Estimate | Fi
         return fit(sample, replace(options, method=name, workers=HERE))
 
     return fit_one
+
+
+def differences(
+    fitted: Estimate | Fitted, sample: Sample, propensities: Floats, covariates: Floats
+) -> Floats:
+    """Predict other rows' differences. A method of the ratio gets our model of the total mean."""
+    if hasattr(fitted, "difference"):
+        return fitted.difference(covariates)
+    total = TotalMean.of(sample, propensities, fitted.log_ratio(sample.covariates))
+    log_ratio = fitted.log_ratio(covariates)
+    return total(covariates, log_ratio) * np.tanh(log_ratio / 2)

@@ -111,7 +111,8 @@ def _fault_of_arm(name: str, tally: Tally, place: int, arm: str) -> str | None:
     if size <= 0:
         return (
             f"The outcome {name!r} has a negative mean in {arm}, so the ratio has no logarithm. "
-            "Correct the negative values, or use an outcome with a natural zero."
+            "Correct the negative values, or use an outcome with a natural zero. For a profit, "
+            "fit the revenue, and give recommend or value the costs and an outcome_value."
         )
     return None
 
@@ -124,7 +125,8 @@ def _check_signs(name: str, tally: Tally) -> list[str]:
         raise InputError(
             f"{found} A ratio of means needs an outcome with a natural zero and positive means. "
             "Shifting it is no remedy: (a + c) / (b + c) depends on c, so adding a constant "
-            "changes the answer. Use the raw level in place of a change or a z-score."
+            "changes the answer. Use the raw level in place of a change or a z-score. For a "
+            "profit, fit the revenue, and give recommend or value the costs and an outcome_value."
         )
     remedy = "The model needs positive means. Check that they are noise, not codes for missing."
     return [f"{found} {remedy}"] if negative else []

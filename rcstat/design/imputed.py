@@ -1,6 +1,6 @@
 """The set-ups of one study's imputations, read as one."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -53,6 +53,9 @@ class ImputedSetup(Setup):
     def without_rows(self) -> Setup:
         members = [each.without_rows() for each in self.members]
         return ImputedSetup(self.study, None, self.formula, members)
+
+    def on_unseen(self, unseen: str) -> Setup:
+        return replace(self, members=[each.on_unseen(unseen) for each in self.members])
 
     def covariates(self, newdata: Any, need: str) -> tuple[Floats, Selection]:
         """Return them as (m, n, p), unless all the imputations read them alike."""

@@ -10,9 +10,10 @@ from rcstat.design.checks import check_arms, require_unpenalised
 from rcstat.design.overview import Overview
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
-from rcstat.exceptions import InputError, warn
+from rcstat.exceptions import InputError, require_choice, warn
 from rcstat.frames.columns import Label
 from rcstat.frames.frame import Frame
+from rcstat.frames.labels import UNSEEN
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
 
@@ -61,6 +62,11 @@ class Setup:
     def without_rows(self) -> "Setup":
         """Return the set-up that a saved model has."""
         return replace(self, training=None)
+
+    def on_unseen(self, unseen: str) -> "Setup":
+        """Return the set-up that treats a new level as the user asks."""
+        require_choice("unseen", unseen, UNSEEN)
+        return replace(self, study=replace(self.study, skips_unseen=unseen == "missing"))
 
     def against_control(self: Self, label: Label) -> Self:
         """Return the set-up that compares one of several arms with the control."""

@@ -1,6 +1,6 @@
 """How a study's data frames are read: the same way in training and on new data."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,6 +19,7 @@ from rcstat.formula.names import is_missing_indicator
 from rcstat.formula.terms import Terms
 from rcstat.frames.columns import Columns, as_in_training, as_two_labels, clean
 from rcstat.frames.frame import Frame
+from rcstat.frames.labels import say_unseen
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
 
@@ -48,6 +49,8 @@ class Study:
         Whether new data may be a bare array of the covariates.
     direction_given
         False where ``higher_is_better`` is only the default. Files do not hold it.
+    skips_unseen
+        Whether new rows with a level that training lacked get no answer, and stop no others'.
     """
 
     outcome: Outcome
@@ -60,6 +63,7 @@ class Study:
     by_position: bool
     integer: list[str] = field(default_factory=list)
     direction_given: bool = field(default=True, compare=False)
+    skips_unseen: bool = field(default=False, compare=False)
 
     @property
     def benefit_sign(self) -> float:
@@ -102,6 +106,10 @@ class Study:
             kept = any(map(is_missing_indicator, self.terms.names))
             why = f" {never_seen(selection)}" if kept else ""
             warn(f"In newdata, {selection.describe_missing()}. Their results are missing.{why}")
+        if self.skips_unseen:
+            own, n = selection.take(columns), len(selection.rows)
+            marks = {each.expression.name: each.unseen(own, n) for each in self.terms.factors}
+            selection = replace(selection, rows=selection.rows[~say_unseen(marks)])
         return self.terms.matrix(selection.take(columns), len(selection.rows)), selection
 
     def sample(self, newdata: Any) -> tuple[Sample, Selection]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,9 +29,9 @@ class BlockEvaluator(Evaluator):
     own_scores: AIPWScores
     in_fold: Floats
 
-    @property
+    @cached_property
     def scores(self) -> AIPWScores:
-        return self.own_scores
+        return self.own_scores.less(self.charges)
 
     def out_of_fold(self, by_fold: Sequence[Any]) -> Any:
         if len(by_fold) == 1:

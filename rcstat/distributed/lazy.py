@@ -104,7 +104,7 @@ def recommend(
     """Return each row's arm. Only the search for a limit's cut is made now."""
     named_columns("costs", arguments.costs)
     rule = Choice.of(setup, models, empty_of(rows.data), arguments).allocation.rule
-    needs = (rule.rank_by == "difference" and rule.limit is not None, rule.abstain_at is not None)
+    needs = (rule.needs_difference, rule.abstain_at is not None)
     bare = [_portable(model).portable(*needs) for model in models]
     chooser = partial(Choice.of, setup.without_rows(), bare, arguments=arguments)
     cut = None if rule.limit is None else find_cut(rows.used, chooser, arguments.limit)

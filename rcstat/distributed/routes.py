@@ -16,6 +16,7 @@ from rcstat.distributed.setup import DaskSetup, named_columns
 from rcstat.evaluation import arc as arc_in_memory
 from rcstat.evaluation import subgroups as subgroups_in_memory
 from rcstat.evaluation import value as value_in_memory
+from rcstat.evaluation.outside import value_of_rule
 from rcstat.exceptions import InputError, WeakSignalWarning, warn
 from rcstat.fitted import predictions
 from rcstat.fitted.fit import BaseFit, Fit
@@ -24,7 +25,8 @@ from rcstat.inference.reference import require_alpha
 from rcstat.language import passed
 from rcstat.numerics.arrays import Floats
 from rcstat.policy import recommend as recommend_in_memory
-from rcstat.policy.rule import RuleArguments
+from rcstat.policy.cutoff import Cutoff, cutoff
+from rcstat.policy.rule import RuleArguments, Unchosen
 
 
 def _rows(fit: BaseFit, newdata: Any) -> FittedRows | None:
@@ -46,9 +48,14 @@ def value(
     interval: str,
     n_subsamples: int,
     alpha: float,
+    rule: Any = None,
 ) -> pd.DataFrame:
-    """As ``evaluation.value``."""
+    """As ``evaluation.value``, or for the user's own ``rule`` as ``outside.value_of_rule``."""
     value_in_memory.require_interval(fit, newdata, interval, n_subsamples, alpha)
+    if rule is not None:
+        if interval == "subagging":
+            raise InputError("Subagging is for a rule that we learn. Leave out interval, or rule.")
+        return value_of_rule(fit, newdata, arguments, rule, alpha)
     if newdata is None and isinstance(fit.setup, DaskSetup):
         named_columns("costs", arguments.costs)
         if interval == "subagging":
@@ -61,15 +68,23 @@ def value(
 
 
 def value_by_spend(
-    fit: BaseFit, newdata: Any, costs: Any, limits: Any, rank_by: str, alpha: float
+    fit: BaseFit,
+    newdata: Any,
+    costs: Any,
+    limits: Any,
+    rank_by: str,
+    alpha: float,
+    outcome_value: Any = None,
 ) -> value_in_memory.Spending:
     """As ``evaluation.value_by_spend``."""
     if newdata is None and isinstance(fit.setup, DaskSetup):
         named_columns("costs", costs)
+        if outcome_value is not None:
+            raise not_on_dask("The plot of the net benefit", "call value with each total_cost")
     if rows := _rows(fit, newdata):
         return value_on_dask.value_by_spend(fit, rows, costs, limits, rank_by, require_alpha(alpha))
     return value_in_memory.value_by_spend(
-        _here(fit, newdata), newdata, costs, limits, rank_by, alpha
+        _here(fit, newdata), newdata, costs, limits, rank_by, alpha, outcome_value
     )
 
 
@@ -137,18 +152,31 @@ def recommend_by(
     abstain: bool | str,
     alpha: float,
     into: str | None,
+    unseen: str = "raise",
 ) -> Any:
     """As ``recommend``. It warns if people are sorted by a ratio that the data do not support."""
-    found = recommend(fit.setup, fit.effect_models, newdata, arguments, abstain, alpha, into)
+    setup = fit.setup.on_unseen(unseen)
+    found = recommend(setup, fit.effect_models, newdata, arguments, abstain, alpha, into)
     if fit.weak_signal and _sorts_by_ratio(fit, arguments, bool(abstain)):
+        warn(fit.weak_signal, WeakSignalWarning)
+    return found
+
+
+def cutoff_by(fit: BaseFit, newdata: Any, arguments: RuleArguments) -> Cutoff:
+    """As ``policy.cutoff``, with the warning of ``recommend_by``."""
+    found = cutoff(fit.setup, fit.effect_models, newdata, arguments)
+    if fit.weak_signal and _sorts_by_ratio(fit, arguments, False):
         warn(fit.weak_signal, WeakSignalWarning)
     return found
 
 
 def _sorts_by_ratio(fit: BaseFit, arguments: RuleArguments, abstains: bool) -> bool:
     """Without a limit, that is where the fitted ratio is worthwhile for some and not for others."""
+    if arguments.outcome_value is not None and isinstance(arguments.rank_by, Unchosen):
+        return False
     if arguments.limit(1) is not None:
         return arguments.rank_by == "ratio"
     line = np.log(arguments.worthwhile_ratio or 1)
     ends = [each.estimate.link(each.estimate.span) for each in fit.contrasts]
-    return not abstains and any(min(own) < line < max(own) for own in ends)
+    is_plain = not abstains and arguments.outcome_value is None
+    return is_plain and any(min(own) < line < max(own) for own in ends)

@@ -42,11 +42,12 @@ class Ranked:
     arguments: RuleArguments
     n_rows: int
     grids: tuple[Grid, ...] = ()
+    mean_hurdles: Floats | float = 0.0
 
     def rule(self, block: Block) -> Rule:
         """Return the rule, with a block's costs."""
         setup = self.evaluation.setup
-        costs = read_costs(setup, self.arguments.costs, block.frame, block.selection)
+        costs = read_costs(setup, self.arguments, block.frame, block.selection)
         return self.arguments.checked(setup.study.benefit_sign, self.n_rows, costs)
 
     def allocations(self, block: Block) -> list[Allocation]:
@@ -146,7 +147,7 @@ def _compared(
 ) -> tuple[BlockEvaluator, Policies, dict[str, PolicyScores]]:
     """Score the first rule and its alternatives, and last the ``lead`` of any second rule."""
     evaluation = rules[0].evaluation
-    evaluator = evaluation(block)
+    evaluator = evaluation(block).net_of(rules[0].rule(block))
     every = [
         budget.policies(evaluator, each.queues(block))
         for budget, each in zip(budgets, rules, strict=False)
@@ -154,6 +155,8 @@ def _compared(
     ours = every[0] if every else _unlimited(rules[0], evaluator, block)
     ours = replace(ours, usages=usages or ours.usages)
     means = evaluation.scaling.totals.of_arms(evaluation.setup.study.arms.places).means
+    if ours.rule.hurdles is not None:  # Their means matter only to the variance.
+        means = means - ours.rule.sign * rules[0].mean_hurdles
     found = dict(ours.compared(ours.by_rule, means))
     for other in every[1:]:
         found["lead"] = other.by_rule.gain_over(ours.by_rule, ours.rule.sign)
@@ -186,13 +189,15 @@ def value(fit: BaseFit, rows: FittedRows, arguments: RuleArguments, alpha: float
     ranked, subsample, columns = _set_up(fit, rows, arguments)
     evaluation, arms = ranked.evaluation, fit.study.arms
     rule = ranked.rule(subsample)
+    if rule.hurdles is not None:
+        ranked = replace(ranked, mean_hurdles=rule.hurdles.mean(axis=1))
     rules, budgets = [ranked], []
     if other := in_memory.other_ranking(arms, rule):
         rules.append(replace(ranked, arguments=replace(arguments, rank_by=other)))
     if rule.limit is not None:
         rules = [each.with_grids(subsample) for each in rules]
         queues = rows.source.add_up(partial(_queue_sums, rules), "the limit", columns)
-        evaluator = evaluation(subsample)
+        evaluator = evaluation(subsample).net_of(rule)
         for each, own in zip(rules, queues, strict=True):
             budgets.append(
                 Budget.of(own, rule.limit, each.n_rows, (evaluator, each.queues(subsample)))
@@ -205,7 +210,7 @@ def value(fit: BaseFit, rows: FittedRows, arguments: RuleArguments, alpha: float
     if other:
         gain = found["gain_over_random"]["estimate"]
         in_memory.warn_of_other_ranking(rule.rank_by, other, gain, found.pop("lead"))
-    return in_memory.value_table(found, arms, outlay, rule.limit)
+    return in_memory.in_money(in_memory.value_table(found, arms, outlay, rule.limit), rule)
 
 
 def _spending_sums(

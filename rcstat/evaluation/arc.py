@@ -17,7 +17,7 @@ from rcstat.numerics.arrays import Bools, Floats, Ints
 from rcstat.policy.sorted_sums import SortedSums, in_order
 
 QUANTILES = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9)
-_ESTIMATORS = ("dr", "ipw")
+ESTIMATORS = ("dr", "ipw")
 SUBJECTS = {"arc": "The ARC", "test_ranking": "The test of the ranking"}
 _FOLD_NOISE = 0.35  # In the test of the ranking, between seeds, as found on real data.
 _TIED = 0.01  # Where more than this share of the rows tie at a cut, sampling does not move it.
@@ -197,7 +197,7 @@ def arc_table(
     fit: Fit, newdata: Any, quantiles: Any, estimator: str, alpha: float, find: CurveOf
 ) -> pd.DataFrame:
     """Return the ARC curve that ``find`` estimates, as a table."""
-    require_choice("estimator", estimator, _ESTIMATORS)
+    require_choice("estimator", estimator, ESTIMATORS)
     levels = require_quantiles(quantiles)
     require_alpha(alpha)
     curve = find(fit, newdata, levels, estimator, "arc")
@@ -211,20 +211,25 @@ def ranking_test(fit: Fit, newdata: Any, estimator: str, find: CurveOf) -> pd.Se
     The estimate is the mean over the deciles of ``ARC(tau) - ARC(0)``, weighted by ``1 - tau``
     because the small groups at the top are the noisiest. A constant ratio makes it zero.
     """
-    require_choice("estimator", estimator, _ESTIMATORS)
+    require_choice("estimator", estimator, ESTIMATORS)
     sign = fit.study.benefit_sign
     levels = np.array(QUANTILES)
     curve = find(fit, newdata, levels, estimator, "test_ranking")
     contrast = sign * np.r_[-1, (1 - levels[1:]) / (1 - levels[1:]).sum()]
     estimate = float(contrast @ curve.values)
     se = float(np.sqrt(max(contrast @ curve.covariance @ contrast, 0)))
-    statistic = estimate / se if se > 1e-9 else 0.0
+    return one_sided(estimate, se * (se > 1e-9), curve.reference, newdata is None)
+
+
+def one_sided(estimate: float, se: float, reference: Reference, is_learned: bool) -> pd.Series:
+    """Test that a ranking's gain is above zero. It ``is_learned`` from the rows that judge it."""
+    statistic = estimate / se if se else 0.0
     # Folds agree on a direction whichever way the noise in the sample leans, so a ranking that was
     # learned from these rows can look good in two ways.
-    sides = 1 if newdata is not None else 2
-    pvalue = min(sides * float(curve.reference.upper_tail(statistic)), 1.0)
-    critical = curve.reference.critical(SIGNIFICANCE)
-    if newdata is None and abs(statistic - critical) < 2 * _FOLD_NOISE:
+    sides = 2 if is_learned else 1
+    pvalue = min(sides * float(reference.upper_tail(statistic)), 1.0)
+    critical = reference.critical(SIGNIFICANCE)
+    if is_learned and abs(statistic - critical) < 2 * _FOLD_NOISE:
         warn(
             f"This p-value is so near {SIGNIFICANCE} that another random_state, which draws other "
             "folds, could put it on the other side. Go by test_heterogeneity, or pass newdata.",

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -21,7 +21,9 @@ from rcstat.nuisance.spec import without_predictions
 from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats, Ints, weighted_mean
 from rcstat.policy.assignment import Assignment
+from rcstat.policy.rule import Rule
 
+Self = TypeVar("Self", bound="Evaluator")
 # For a rule that is all noise, with many covariates, the folds' covariance is 0.7 of half of the
 # summed squared spread between five fits. So half is a little on the safe side.
 _INSTABILITY = 0.5
@@ -75,6 +77,7 @@ class Evaluator:
     """Rows with held-out nuisances, and for each of their ``folds`` the ``models`` without it.
 
     New data are one fold. What no model chose, such as a subgroup or a fixed rule, needs no folds.
+    ``charges`` (K, n) are the arms' costs, in the outcome's units and with its sign.
     """
 
     sample: Sample
@@ -83,6 +86,7 @@ class Evaluator:
     models: Sequence[list[EffectModel]] = ()
     estimator: str = "dr"
     target: str = "all"
+    charges: Floats | None = None
 
     @classmethod
     def unranked(cls, fit: BaseFit, need: str) -> "Evaluator":
@@ -121,7 +125,12 @@ class Evaluator:
     @cached_property
     def scores(self) -> AIPWScores:
         """Each row's scores under each arm."""
-        return AIPWScores.of(self.sample, self.nuisances, self.estimator, self.population)
+        scores = AIPWScores.of(self.sample, self.nuisances, self.estimator, self.population)
+        return scores.less(self.charges)
+
+    def net_of(self: Self, rule: Rule) -> Self:
+        """Return the same, with any costs that a rule weighs taken off the scores."""
+        return self if rule.hurdles is None else replace(self, charges=rule.sign * rule.hurdles)
 
     def warn_of_overlap(self, what: str) -> None:
         """Warn of each contrast in which poor overlap undoes ``what``, a mean over these rows."""

@@ -57,6 +57,8 @@ def regret(evaluator: Evaluator, rule: Rule, model: EffectModel, found: PolicySc
     effects = PredictedEffects.of(rule, [model], sample.covariates)
     _, treated = Allocation(rule, effects).assignment(sample.weights).probabilities
     gains = rule.sign * model.predict(sample.covariates, "difference")
+    if rule.hurdles is not None:
+        gains -= rule.hurdles[1]
     return max(float(evaluator.scores.mean((treated - found.probabilities[1]) * gains)), 0.0)
 
 

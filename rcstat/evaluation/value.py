@@ -12,27 +12,39 @@ from rcstat.evaluation.policies import Outlay, Policies, predicted_effects, rand
 from rcstat.evaluation.subagging import regret, subagged
 from rcstat.exceptions import InputError, RCStatWarning, require_choice, require_count, warn
 from rcstat.fitted.fit import BaseFit
+from rcstat.frames.frame import Frame
+from rcstat.frames.selection import Selection
 from rcstat.inference.reference import require_alpha
 from rcstat.numerics.arrays import Floats
 from rcstat.policy.choice import rule_for
 from rcstat.policy.rule import Rule, RuleArguments
 
 N_SUBSAMPLES = 100
+NET_BENEFIT = "net benefit"
 _N_SPENDS = 10
 
 Row = dict[str, float]
 
 
-def _read(
-    fit: BaseFit, newdata: Any, arguments: RuleArguments, need: str
-) -> tuple[Evaluator, Rule]:
-    """Set up a rule on new data, or else on the training rows."""
+class Judged(NamedTuple):
+    """The user's rows that judge a fit: new data, or else its own. ``selection`` has those used."""
+
+    evaluator: Evaluator
+    frame: Frame
+    selection: Selection
+
+
+def read_rule(
+    fit: BaseFit, newdata: Any, arguments: RuleArguments, need: str, what: str = "The value"
+) -> tuple[Judged, Rule]:
+    """Set up a rule on new data, or else on the training rows. ``what`` poor overlap may undo."""
     frame = None if newdata is None else fit.study.frame(newdata)
     sample, selection = fit.setup.sample(frame, need)
     rule = rule_for(fit.setup, arguments, frame, selection)
     evaluator = Evaluator.on(fit, None if frame is None else sample)
-    evaluator.warn_of_overlap("The value")
-    return evaluator, rule
+    evaluator.warn_of_overlap(what)
+    frame = fit.setup.rows(need).frame if frame is None else frame
+    return Judged(evaluator.net_of(rule), frame, selection), rule
 
 
 def value(
@@ -44,11 +56,12 @@ def value(
     alpha: float,
 ) -> pd.DataFrame:
     """Judge a rule on new data, or else on the training rows, after ``require_interval``."""
-    evaluator, rule = _read(fit, newdata, arguments, "value")
+    (evaluator, _, _), rule = read_rule(fit, newdata, arguments, "value")
     policies = Policies.of(evaluator, rule, predicted_effects(evaluator, rule))
     ours = policies.by_rule
     if interval == "subagging":
-        rows = Evaluator(evaluator.sample, fit.nuisances)  # Workers need no folds' models.
+        # Workers need no folds' models.
+        rows = Evaluator(evaluator.sample, fit.nuisances).net_of(rule)
         ours = subagged(rows, rule, fit.contrasts[0].options, int(n_subsamples))
     compared = policies.compared(ours, evaluator.scores.mean(evaluator.scores.arms))
     found = {name: evaluator.value(each, alpha) for name, each in compared}
@@ -62,7 +75,18 @@ def value(
         lost = regret(rows, rule, fit.effect_models[0], ours)
         table.loc["rule", "ci_upper" if rule.sign > 0 else "ci_lower"] += rule.sign * lost
         table.loc[table.index.str.startswith("gain"), "ci_upper"] += lost
-    return table
+    return in_money(table, rule)
+
+
+def in_money(table: pd.DataFrame, rule: Rule) -> pd.DataFrame:
+    """Turn values that are net of costs, but in the outcome's units, into net benefits."""
+    if rule.outcome_value is None:
+        return table
+    factors = rule.outcome_value * np.where(table.index.str.startswith("gain_"), 1, rule.sign)
+    lower, upper = np.sort(table[["ci_lower", "ci_upper"]].to_numpy().T * factors, axis=0)
+    estimate, se = table["estimate"] * factors, table["se"] * rule.outcome_value
+    table = table.assign(estimate=estimate, se=se, ci_lower=lower, ci_upper=upper)
+    return table.rename_axis(columns=NET_BENEFIT)
 
 
 def require_interval(
@@ -101,8 +125,8 @@ def value_table(
 
 
 def other_ranking(arms: Arms, rule: Rule) -> str | None:
-    """Return the ranking that a rule is checked against, if it has two arms and a limit."""
-    if arms.several or rule.limit is None:
+    """Return the ranking that a rule is checked against, if it has two arms and just a limit."""
+    if arms.several or rule.limit is None or rule.hurdles is not None:
         return None
     return "difference" if rule.rank_by == "ratio" else "ratio"
 
@@ -118,7 +142,10 @@ def warn_of_other_ranking(ours: str, other: str, gain: float, lead: Row) -> None
 
 
 class Spending(NamedTuple):
-    """By the limit: the ``gain`` over treating no one, beside ``random``, and the arms' ``mix``."""
+    """By the limit: the ``gain`` over treating no one, beside ``random``, and the arms' ``mix``.
+
+    A gain that is a net benefit has in ``attrs["break_even"]`` what the rule would spend.
+    """
 
     gain: pd.DataFrame
     mix: pd.DataFrame
@@ -157,11 +184,22 @@ def listed_limits(limits: Any) -> list[Any]:
 
 
 def value_by_spend(
-    fit: BaseFit, newdata: Any, costs: Any, limits: Any, rank_by: str, alpha: float
+    fit: BaseFit,
+    newdata: Any,
+    costs: Any,
+    limits: Any,
+    rank_by: str,
+    alpha: float,
+    outcome_value: Any = None,
 ) -> Spending:
-    """Judge the rule under some total costs, or without ``costs`` under some shares of the rows."""
+    """Judge the rule under some total costs, or without ``costs`` under some shares of the rows.
+
+    With an ``outcome_value`` it goes on spending past the point where that pays, to show the loss.
+    """
     require_alpha(alpha)
-    evaluator, rule = _read(fit, newdata, under_limit(1.0, costs, rank_by), "plot_value")
+    arguments = replace(under_limit(1.0, costs, rank_by), outcome_value=outcome_value)
+    (evaluator, _, _), weighing = read_rule(fit, newdata, arguments, "plot_value")
+    rule = replace(weighing, hurdles=None)
     effects = predicted_effects(evaluator, rule)
     n, weights = len(evaluator.sample), evaluator.sample.weights
     if limits is None:
@@ -173,4 +211,11 @@ def value_by_spend(
         policies = Policies.of(evaluator, own, effects)
         gain, random = (evaluator.value(each, alpha) for each in policies.over_nobody())
         found[limit] = (gain, random, policies.by_rule.probabilities @ weights / weights.sum())
-    return Spending.of(fit.study.arms, costs, found)
+    spending = Spending.of(fit.study.arms, costs, found)
+    if weighing.outcome_value is None:
+        return spending
+    free = replace(weighing, limit=None)
+    spent = Policies.of(evaluator, free, predicted_effects(evaluator, free)).outlay.spent
+    net = spending.gain * weighing.outcome_value
+    net.attrs["break_even"] = float(spent.mean())
+    return spending._replace(gain=net)

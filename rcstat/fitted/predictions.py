@@ -67,8 +67,8 @@ def predict(setup: Setup, models: Sequence[Predictor], newdata: Any, which: Any)
     return selection.on_index(table.rename_axis(columns="arm"))
 
 
-def get_prediction(fit: Fit, newdata: Any, which: Any) -> PredictionResults:
+def get_prediction(fit: Fit, newdata: Any, which: Any, unseen: str = "raise") -> PredictionResults:
     """Return predictions that can give their intervals."""
     scale_name(which)
-    covariates, selection = fit.setup.covariates(newdata, "get_prediction")
+    covariates, selection = fit.setup.on_unseen(unseen).covariates(newdata, "get_prediction")
     return PredictionResults(fit.effect_model, covariates, selection, which)

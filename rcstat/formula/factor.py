@@ -27,10 +27,10 @@ from rcstat.frames.columns import (
     plain,
     require_finite,
 )
-from rcstat.frames.labels import encode, find, lookalikes
+from rcstat.frames.labels import encode, find, lookalikes, places_among
 from rcstat.frames.selection import Selection
 from rcstat.language import TIDY_TEXT
-from rcstat.numerics.arrays import Floats
+from rcstat.numerics.arrays import Bools, Floats
 
 
 class Learned(NamedTuple):
@@ -85,6 +85,14 @@ class Factor:
         seen, columns = rows_seen(self.expression, columns, n)
         coded = self._on_own(columns, len(seen.rows)) if len(seen.rows) else None
         return self.filled(coded, seen)
+
+    def unseen(self, columns: Columns, n: int) -> Bools:
+        """Mark the rows (n,) that have a level which training did not."""
+        marks = np.zeros(n, dtype=bool)
+        seen, columns = rows_seen(self.expression, columns, n)
+        if self.levels is not None and len(seen.rows):
+            marks[seen.rows] = places_among(self._value(columns, len(seen.rows)), self.levels) < 0
+        return marks
 
     def filled(self, coded: Any, seen: Selection) -> Any:
         """Put the values of the rows that were ``seen`` among the fills of the others."""

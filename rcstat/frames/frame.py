@@ -109,6 +109,10 @@ class Frame:
         """The table's own columns."""
         return list(self._places)
 
+    def copy_of_table(self) -> Any:
+        """Return one that a user's function may do anything with."""
+        return self._table.clone() if _is_polars(self._table) else self._table.copy()
+
     @property
     def labels(self) -> dict[str, str]:
         """The variable labels in a pandas frame's ``attrs``, where ``read_spss`` leaves them."""

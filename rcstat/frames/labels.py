@@ -2,17 +2,18 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rcstat.exceptions import InputError, listed
+from rcstat.exceptions import InputError, listed, warn
 from rcstat.frames.columns import Label, plain
-from rcstat.numerics.arrays import Ints
+from rcstat.numerics.arrays import Bools, Ints
 
 MISSING = "(missing)"  # The level that missing values make.
+UNSEEN = ("raise", "missing")
 YES = {"yes", "y", "true", "1", "1.0", "+1"}
 NO = {"no", "n", "false", "0", "0.0", "-1", "-1.0"}
 
@@ -45,17 +46,35 @@ def find(label: Any, labels: Sequence[Label]) -> int:
     return texts.index(str(label)) if str(label) in texts else -1
 
 
-def encode(column: pd.Series, labels: Sequence[Label], name: str) -> Ints:
-    """Return each row's place among ``labels``. The column has no missing values."""
+def places_among(column: pd.Series, labels: Sequence[Label]) -> Ints:
+    """Return each row's place among ``labels``, or -1. The column has no missing values."""
     codes, values = pd.factorize(column)
-    places = np.array([find(value, labels) for value in values], dtype=int)
+    return np.array([find(value, labels) for value in values], dtype=int)[codes]
+
+
+def encode(column: pd.Series, labels: Sequence[Label], name: str) -> Ints:
+    """As ``places_among``, but refuse any other label."""
+    places = places_among(column, labels)
     if (places < 0).any():
-        unseen = [plain(value) for value in values[places < 0]]
+        unseen = [plain(value) for value in column[places < 0].unique()]
         raise InputError(
             f"{name!r} has the level {listed(unseen)}, which the fit never saw. It knows "
-            f"{listed(labels)}. Recode those rows, drop them, or fit again with them."
+            f"{listed(labels)}. Recode those rows, drop them, or fit again with them. To give "
+            "them no prediction, pass unseen='missing'."
         )
-    return places[codes]
+    return places
+
+
+def say_unseen(marks: Mapping[str, Bools]) -> Bools:
+    """Count the rows that get no answer, by the column whose level is new, and mark them all."""
+    marked = np.any(list(marks.values()), axis=0)
+    if marked.any():
+        counts = ", ".join(f"{name!r}: {own.sum():,}" for name, own in marks.items() if own.any())
+        warn(
+            f"In newdata, {marked.sum():,} rows have a level that the fit never saw ({counts}). "
+            "Their results are missing."
+        )
+    return marked
 
 
 def yes_or_no(labels: Sequence[Label]) -> list[bool] | None:

@@ -1,6 +1,6 @@
 """Augmented inverse probability weighted (AIPW) means, and smooth functions of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -173,6 +173,10 @@ class AIPWScores:
         if nuisances.change is not None:
             bias = _STILL_TO_COME * (population.members - inverse) * nuisances.change
         return cls(arms, shares, sample.groups, reference, tuple(corrections), bias)
+
+    def less(self, charges: Floats | None) -> "AIPWScores":
+        """Take any known amounts (k, n) off the scores."""
+        return self if charges is None else replace(self, arms=self.arms - charges)
 
     def mean(self, values: Floats) -> Any:
         """Return the population's means of ``values`` (..., n)."""

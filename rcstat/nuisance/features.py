@@ -23,7 +23,8 @@ _SQUARE, _PRODUCT, _CURVE, STEP = range(2, 6)
 Values = Callable[[slice, Floats], Floats]
 _MAX_MULTIPLIED = 12
 _MAX_CURVED = 20
-_GRID = 2048
+GRID = 2048
+BOUNDED = 4  # Squares and products hold a column within so many standard deviations.
 _FAR = 1e12  # In standard deviations. Single precision can still square it.
 _LEVELS = np.linspace(0.005, 0.995, 23)
 
@@ -47,7 +48,7 @@ class Curve:
     @cached_property
     def _table(self) -> Floats:
         """The first cosine on an even grid. Looking it up is ten times as fast as computing it."""
-        grid = np.linspace(self.quantiles[0], self.quantiles[-1], _GRID + 1)
+        grid = np.linspace(self.quantiles[0], self.quantiles[-1], GRID + 1)
         values = np.cos(np.pi * np.interp(grid, self.quantiles, self.positions))
         return np.array([values, np.append(np.diff(values), 0.0)])
 
@@ -55,7 +56,7 @@ class Curve:
         """Return it, in the column's precision."""
         low, high = self.quantiles[[0, -1]].tolist()
         values, steps = self._table.astype(column.dtype, copy=False)
-        place = (np.clip(column, low, high) - low) * (_GRID / ((high - low) or 1.0))
+        place = (np.clip(column, low, high) - low) * (GRID / ((high - low) or 1.0))
         below = np.floor(place)
         cell = below.astype(np.intp)
         return values.take(cell) + (place - below) * steps.take(cell)
@@ -85,7 +86,7 @@ def _plain_curves(curves: list[Curve], columns: Floats, out: Floats | None = Non
     """Return the squares and then the cosines (1 + k, c, n) of some standardised columns (c, n)."""
     if out is None:
         out = np.empty((len(curves[0].mixing) - 2, *columns.shape), columns.dtype)
-    np.minimum(columns**2, 16, out=out[0])
+    np.minimum(columns**2, BOUNDED**2, out=out[0])
     if len(out) > 1:
         for own, curve, column in zip(out[1], curves, columns, strict=True):
             own[:] = curve.first_cosine(column)
@@ -213,7 +214,7 @@ class Features:
         terms[:first] = plain[:first]
         curved = np.isin(kinds, (_SQUARE, _CURVE))
         terms[curved] = self._mixing[curved].astype(dtype) @ plain
-        bounded = np.clip(plain[1:first], -4, 4)
+        bounded = np.clip(plain[1:first], -BOUNDED, BOUNDED)
         terms[kinds == _PRODUCT] = bounded[self.pairs[0]] * bounded[self.pairs[1]]
         for cells in self._cells(columns):
             terms[np.count_nonzero(kinds < STEP) + cells, np.arange(len(columns))] = 1
@@ -256,7 +257,7 @@ class Features:
         of_plain = (coefs @ self._mixing).astype(coefs.dtype)
         for rows in blocks(len(columns), max(len(self.centre), 32)):
             plain = self._plain(columns[rows], coefs.dtype, with_waves)
-            bounded = plain[1 + multiplied].clip(-4, 4)
+            bounded = plain[1 + multiplied].clip(-BOUNDED, BOUNDED)
             combined = of_plain[:, : len(plain)] @ plain
             combined += np.einsum("mjn,jn->mn", forms @ bounded, bounded)
             for cells in self._cells(columns[rows]):

@@ -30,6 +30,7 @@ class PredictedEffects:
     ----------
     benefits, gains
         On the log scale, and in the outcome's units. Without gains, rows queue by their benefit.
+        Where costs are weighed against gains, both are the net benefit, in the outcome's units.
     unclear : (n,)
         The rows that no arm is shown to help, and that some arm might.
     """
@@ -48,17 +49,30 @@ class PredictedEffects:
             return np.array([np.zeros_like(by_arm[0]), *by_arm])
 
         benefits = predicted("log_ratio")
-        by_difference = rule.limit is not None and rule.rank_by == "difference"
-        gains = predicted("difference") if by_difference else None
+        gains = predicted("difference") if rule.needs_difference else None
+        helps = benefits > rule.threshold
+        if gains is not None and rule.hurdles is not None:
+            net = gains - (rule.hurdles - rule.hurdles[0])
+            # An arm that is cheaper than the control may pay, though it is a little worse.
+            helps = (net > 0) & (helps | (rule.threshold == 0))
+            by_ratio = rule.limit is not None and rule.rank_by == "ratio"
+            benefits, gains = (benefits, None) if by_ratio else (net, net)
         unclear = np.zeros(benefits.shape, dtype=bool)
         if rule.abstain_at is not None:
             for own, model in zip(unclear[1:], models, strict=True):
                 band = model.intervals(covariates, "log_ratio", rule.abstain_at)
                 own[:] = (band["ci_lower"] <= 0) & (band["ci_upper"] >= 0)
-        eligible = (benefits > rule.threshold) & ~unclear
+        eligible = helps & ~unclear
         eligible[0] = True
         undecided = np.asarray(unclear.any(axis=0) & ~eligible[1:].any(axis=0))
         return cls(benefits, gains, eligible, undecided)
+
+    @classmethod
+    def ranked(cls, benefits: Floats) -> "PredictedEffects":
+        """Take one arm's benefits (n,), on any scale on which zero is no effect."""
+        both = np.array([np.zeros_like(benefits), benefits])
+        eligible = np.array([np.ones(len(benefits), dtype=bool), benefits > 0])
+        return cls(both, None, eligible, ~eligible[0])
 
     def best(self, among: Bools | bool = True) -> Ints:
         """Return each row's best eligible arm ``among`` some."""
@@ -170,9 +184,7 @@ class Allocation:
         Steps that tie at the cut are each taken with the same probability.
         """
         if self.rule.limit is None:
-            return Assignment(
-                1.0 * (np.arange(len(self.rule.costs))[:, None] == self.effects.best())
-            )
+            return Assignment.of_arms(self.effects.best(), len(self.rule.costs))
         steps = self.every_step()
         places, queue = in_order(-steps.priority, weights[steps.rows] * steps.costs)
         taken, near = cut_queue(

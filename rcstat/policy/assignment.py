@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rcstat.numerics.arrays import Floats
+from rcstat.numerics.arrays import Floats, Ints
 
 
 class Assignment(NamedTuple):
@@ -17,6 +17,11 @@ class Assignment(NamedTuple):
     probabilities: Floats
     margin: Floats | None = None
     costs: Floats | None = None
+
+    @classmethod
+    def of_arms(cls, places: Ints, n_arms: int) -> "Assignment":
+        """Give each row one arm, by its place."""
+        return cls(1.0 * (np.arange(n_arms)[:, None] == places))
 
     @classmethod
     def at_random(cls, shares: Floats, n_rows: int) -> "Assignment":

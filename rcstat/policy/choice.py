@@ -21,7 +21,7 @@ def rule_for(
     setup: Setup, arguments: RuleArguments, frame: Frame | None, selection: Selection
 ) -> Rule:
     """Check a rule for the selected rows of new data, or else for the training rows."""
-    costs = read_costs(setup, arguments.costs, frame, selection)
+    costs = read_costs(setup, arguments, frame, selection)
     return arguments.checked(setup.study.benefit_sign, len(selection.rows), costs)
 
 
@@ -35,11 +35,16 @@ class Choice:
 
     @classmethod
     def of(
-        cls, setup: Setup, models: Sequence[Predictor], newdata: Any, arguments: RuleArguments
+        cls,
+        setup: Setup,
+        models: Sequence[Predictor],
+        newdata: Any,
+        arguments: RuleArguments,
+        need: str = "recommend",
     ) -> "Choice":
         """Read new data, or else take the training rows."""
         frame = None if newdata is None else setup.study.frame(newdata)
-        covariates, selection = setup.covariates(frame, "recommend")
+        covariates, selection = setup.covariates(frame, need)
         rule = rule_for(setup, arguments, frame, selection)
         effects = PredictedEffects.of(rule, models, covariates)
         return cls(setup.study.arms, selection, Allocation(rule, effects))

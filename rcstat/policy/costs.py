@@ -7,22 +7,27 @@ import pandas as pd
 
 from rcstat.design.arms import MOST_ARMS, by_name
 from rcstat.design.setup import Setup
-from rcstat.exceptions import InputError, listed
+from rcstat.exceptions import InputError, is_real, listed
 from rcstat.frames.frame import Frame
 from rcstat.frames.labels import find
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
+from rcstat.policy.rule import RuleArguments, unit_costs
 
 
-def read_costs(setup: Setup, given: Any, frame: Frame | None, selection: Selection) -> Floats:
+def read_costs(
+    setup: Setup, arguments: RuleArguments, frame: Frame | None, selection: Selection
+) -> Floats:
     """Return what each arm costs (K, n).
 
     The rows are the selected ones of new data, or else the training rows.
     """
-    arms = setup.study.arms
+    arms, given = setup.study.arms, arguments.costs
     n = len(selection.rows)
     if given is None:
         return unit_costs(len(arms.compared), n)
+    if is_real(given) and arguments.outcome_value is not None:
+        given = dict.fromkeys(arms.compared[1:], given) if arms.several else given
     if frame is None:
         training = setup.own_rows("costs")
         frame = training.frame
@@ -47,11 +52,6 @@ def read_costs(setup: Setup, given: Any, frame: Frame | None, selection: Selecti
             "With two arms the control costs nothing: give the amount beyond its cost."
         )
     return np.array(costs)
-
-
-def unit_costs(n_arms: int, n_rows: int) -> Floats:
-    """Return the costs under a share or a count, which limits the rows given any treatment."""
-    return np.outer(np.arange(n_arms) > 0, np.ones(n_rows))
 
 
 def _numbers(given: Any, label: str, frame: Frame, selection: Selection) -> Floats:

@@ -10,6 +10,8 @@ from rcstat.design.study import Study
 from rcstat.exceptions import InputError, RCStatWarning, require_flag, warn
 from rcstat.inference.effect_model import Predictor
 from rcstat.inference.reference import require_alpha
+from rcstat.language import passed
+from rcstat.policy.allocation import SLACK
 from rcstat.policy.choice import Choice
 from rcstat.policy.rule import RuleArguments
 
@@ -25,6 +27,12 @@ def recommend(
     """Return each row's arm, by its label. ``abstain`` may be the label for undecided rows."""
     arguments, undecided = checked_rule(setup, arguments, abstain, alpha)
     choice = Choice.of(setup, models, newdata, arguments)
+    n = len(choice.selection.rows)
+    if arguments.budget is not None and 0 < arguments.budget * n * SLACK < 1:
+        warn(
+            f"{passed('budget', arguments.budget)} is a share of the rows, and with only {n:,} it "
+            "rounds down to no one. To score a few rows at a time, take a threshold from cutoff."
+        )
     labels = choice.labels(choice.allocation.choose(), undecided)
     labels.attrs["direction"] = _direction(setup.study)
     return labels
@@ -41,14 +49,19 @@ def checked_rule(
         arguments = replace(arguments, abstain_at=require_alpha(alpha))
     elif alpha != 0.05:
         warn("The confidence level has no effect, except with abstain.", RCStatWarning)
-    if not setup.study.direction_given:
+    say_direction(setup.study)
+    return arguments, undecided
+
+
+def say_direction(study: Study) -> None:
+    """Say which way a rule takes as better, unless the user has."""
+    if not study.direction_given:
         # It is no warning, since most often the default is right.
         logging.getLogger("rcstat").warning(
             "This rule assumes that %s. To confirm or change that, give the model "
             "higher_is_better=.",
-            _direction(setup.study),
+            _direction(study),
         )
-    return arguments, undecided
 
 
 def _direction(study: Study) -> str:

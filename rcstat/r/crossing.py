@@ -77,7 +77,8 @@ def _translate(node: Plain, states: list[Plain]) -> ast.expr:
 def _cannot_cross(name: str) -> InputError:
     return InputError(
         f"The term {name!r} cannot cross to Python, so the model cannot be saved in the shared "
-        "format. Compute it as a column of the data and fit again, or keep the fit with saveRDS."
+        "format, or written in SQL. Compute it as a column of the data and fit again, or keep the "
+        "fit with saveRDS."
     )
 
 

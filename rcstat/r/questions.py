@@ -12,7 +12,7 @@ from rcstat.exceptions import InputError
 from rcstat.fitted.misfit import in_formula
 from rcstat.fitted.sparse import SparseFit
 from rcstat.inference.scales import BASELINE_RISK
-from rcstat.r import reports
+from rcstat.r import decisions, reports
 from rcstat.r.reading import Plain
 from rcstat.reporting import broom
 from rcstat.reporting.risk import RiskFigure
@@ -49,12 +49,6 @@ def _t_test(results: RCResults, hypothesis: Any, rhs: Any, alpha: float) -> pd.D
     test = results.t_test(_hypothesis(hypothesis, rhs))
     columns = [test.effect, test.sd, test.statistic, np.ravel(test.pvalue), *test.conf_int(alpha).T]
     return pd.DataFrame(dict(zip(results.tidy().columns[1:], columns, strict=True)))
-
-
-def _recommend(results: Any, **arguments: Any) -> pd.Series:
-    """Return each arm's place, from 1 for the control, or NaN. R has the user's own labels."""
-    places = {label: place for place, label in enumerate(fit_of(results).study.arms.compared, 1)}
-    return results.recommend(**arguments).astype(object).map(places).astype(float)
 
 
 def _diagnostics(results: Any, alpha: float, target: str = "all") -> Plain:
@@ -108,7 +102,7 @@ def _average_effect(
 
 def _spending(results: BaseResults, newdata: Any, budgets: Any, **arguments: Any) -> Plain:
     gain, mix = value_by_spend(fit_of(results), newdata, limits=budgets, **arguments)
-    return {"gain": _indexed(gain), "mix": mix.to_numpy()}
+    return {"gain": _indexed(gain), "mix": mix.to_numpy(), **gain.attrs}
 
 
 # By the kind of results that can answer.
@@ -122,8 +116,11 @@ QUESTIONS: dict[type, dict[str, Callable[..., Any]]] = {
         "sensitivity": reports.sensitivity,
         "predict": lambda fit, **given: fit.predict(**given).to_numpy(),
         "average_effect": _average_effect,
-        "recommend": _recommend,
-        "value": lambda fit, **given: _indexed(fit.value(**given)),
+        "recommend": decisions.recommend,
+        "value": lambda fit, **given: _indexed(decisions.value(fit, **given)),
+        "qini": lambda fit, **given: _indexed(decisions.qini(fit, **given)),
+        "cutoff": decisions.cutoff,
+        "policy_tree": decisions.policy_tree,
         "spending": _spending,
         "diagnostics": _diagnostics,
         "test_heterogeneity": _heterogeneity,

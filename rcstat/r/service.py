@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from hashlib import sha256
+from pathlib import Path
 from typing import Any
 
 from rcstat.datasets import load_randhie, load_retinopathy
@@ -24,13 +25,14 @@ from rcstat.fitted.shrunk import shrink
 from rcstat.language import speaking_r
 from rcstat.model import fit_setup, results_of
 from rcstat.numerics.parallel import WATCHED
-from rcstat.r import reading, wire
+from rcstat.r import decisions, reading, wire
 from rcstat.r.crossing import shared_study
 from rcstat.r.description import describe
 from rcstat.r.questions import question_for
 from rcstat.r.reading import Plain
 from rcstat.results.pooled import pool_fits
-from rcstat.storage import files
+from rcstat.sql.predictions import prediction_sql
+from rcstat.storage import archive, files
 
 PROTOCOL = 5
 _MAX_KEPT = 4
@@ -137,13 +139,28 @@ def _describe(fit: Fit | ArmsFit, codings: Plain | None = None) -> Plain:
     return {"saved": saved, **describe(results_of(fit), codings)}
 
 
-def _save(saved: bytes, path: str, terms: Plain | None, arm: Any = None) -> None:
+def _crossed(saved: bytes, terms: Plain | None, arm: Any) -> Any:
+    """Return a fit that reads the data's own columns, and not R's model matrix."""
     fit = _found(saved, None, arm)
     if isinstance(fit, PooledFit) and terms is not None:
-        fit = PooledFit.of(list(map(_shared, fit.members, terms["imputations"])))
-    else:
-        fit = _shared(fit, terms)
-    files.save(fit, path)
+        return PooledFit.of(list(map(_shared, fit.members, terms["imputations"])))
+    return _shared(fit, terms)
+
+
+def _save(saved: bytes, path: str, terms: Plain | None, arm: Any = None) -> None:
+    files.save(_crossed(saved, terms, arm), path)
+
+
+def _sql(saved: bytes, terms: Plain | None, arm: Any, which: Any) -> list[str]:
+    # Opening it again gives each of several arms the same terms.
+    content = files.to_bytes(_crossed(saved, terms, arm))
+    fit = files.open_file(io.BytesIO(content), "The fit", {})
+    return [prediction_sql(each, which) for each in fit.contrasts]
+
+
+def _load(path: str) -> Plain:
+    opened = files.open_path(path, {})
+    return decisions.describe_tree(*opened) if isinstance(opened, tuple) else _describe(opened)
 
 
 def _shared(fit: Any, terms: Plain | None) -> Any:
@@ -177,7 +194,10 @@ def _ask(
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "fit": lambda training: _describe(_fitted(training), training.get("codings")),
-    "load": lambda path: _describe(files.open_path(path, {})),
+    "load": _load,
+    "sql": _sql,
+    "tree": decisions.ask_tree,
+    "save_tree": lambda saved, path: archive.write(Path(path), saved),
     "pool": _pool,
     "shrink": _shrink,
     "save": _save,

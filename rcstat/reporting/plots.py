@@ -118,6 +118,9 @@ def arc(study: Study, table: pd.DataFrame, alpha: float, ax: Axes | None) -> Axe
 def value(study: Study, gain: pd.DataFrame, alpha: float, ax: Axes | None) -> Axes:
     """Draw the gain over treating no one, against the budget."""
     ax = _gain(study, gain, alpha, new_axes(ax))
+    if gain.index.name == "total_cost":
+        ax.set_xlabel(SPENDS["total_cost"])
+        return ax
     ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     arms = study.arms
     given = f"{shown(arms.column)} = {arms.treated}"
@@ -134,7 +137,11 @@ def _gain(study: Study, gain: pd.DataFrame, alpha: float, ax: Axes) -> Axes:
     change = "Rise" if study.higher_is_better else "Fall"
     exposure = study.roles.exposure
     unit = f"per unit of {shown(exposure)}" if exposure else "per person"
-    ax.set_ylabel(wrapped(f"{change} in {study.outcome.name} {unit}, against treating no one", 32))
+    what = f"{change} in {study.outcome.name}"
+    if "break_even" in gain.attrs:
+        what = "Net benefit"
+        ax.axvline(gain.attrs["break_even"], color=GUIDE, label="Where the rule stops spending")
+    ax.set_ylabel(wrapped(f"{what} {unit}, against treating no one", 32))
     return _legend(ax)
 
 

@@ -134,10 +134,17 @@ class RCArmsResults(SharedPlots, Mapping[Label, RCResults]):
         return _wald(self._fit.same_modifiers(arms))
 
     def predict(
-        self, newdata: Any = None, which: Any = "log_ratio", *, into: str | None = None
+        self,
+        newdata: Any = None,
+        which: Any = "log_ratio",
+        *,
+        into: str | None = None,
+        unseen: str = "raise",
     ) -> Any:
         """Predict each arm's effect against the control, in a column. ``into`` is their prefix."""
-        return predict(self._fit.setup, self._fit.effect_models, newdata, which, into)
+        return predict(
+            self._fit.setup.on_unseen(unseen), self._fit.effect_models, newdata, which, into
+        )
 
     def recommend(
         self,
@@ -152,6 +159,8 @@ class RCArmsResults(SharedPlots, Mapping[Label, RCResults]):
         abstain: bool | str = False,
         alpha: float = 0.05,
         into: str | None = None,
+        outcome_value: float | None = None,
+        unseen: str = "raise",
     ) -> Any:
         """Give each row its best arm, or the control. A limit is spent where it gains most.
 
@@ -169,8 +178,10 @@ class RCArmsResults(SharedPlots, Mapping[Label, RCResults]):
             Give an arm only where its interval excludes no effect. Rows that are left with none,
             but that one might help, get a missing value or this text.
         """
-        rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio)
-        return recommend_by(self._fit, newdata, rule, abstain, alpha, into)
+        rule = RuleArguments(
+            budget, count, total_cost, costs, rank_by, worthwhile_ratio, None, outcome_value
+        )
+        return recommend_by(self._fit, newdata, rule, abstain, alpha, into, unseen)
 
     def value(
         self,
@@ -186,6 +197,8 @@ class RCArmsResults(SharedPlots, Mapping[Label, RCResults]):
         interval: str = "influence",
         n_subsamples: int = N_SUBSAMPLES,
         alpha: float = 0.05,
+        outcome_value: float | None = None,
+        rule: Any = None,
     ) -> pd.DataFrame:
         """Estimate the mean outcome under the rule of ``recommend``, and under its alternatives.
 
@@ -199,8 +212,9 @@ class RCArmsResults(SharedPlots, Mapping[Label, RCResults]):
             ``cost``.
         """
         level = alpha if require_flag("abstain", abstain) else None
-        rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio, level)
-        return value(self._fit, newdata, rule, interval, n_subsamples, alpha)
+        limits = (budget, count, total_cost, costs)
+        ours = RuleArguments(*limits, rank_by, worthwhile_ratio, level, outcome_value)
+        return value(self._fit, newdata, ours, interval, n_subsamples, alpha, rule)
 
     def plot_value(
         self,
@@ -211,15 +225,18 @@ class RCArmsResults(SharedPlots, Mapping[Label, RCResults]):
         costs: Any = None,
         rank_by: str = "difference",
         alpha: float = 0.05,
+        outcome_value: float | None = None,
     ) -> "Axes":
         """Plot the rule's gain against the spend, and under it the mix of arms.
 
         ``budgets`` are total costs, or without ``costs`` shares of the rows. By default they run
-        up to what the rule would spend with no limit.
+        up to what the rule would spend with no limit. An ``outcome_value`` gives the net benefit.
         """
         from rcstat.reporting import plots
 
-        gain, mix = value_by_spend(self._fit, newdata, costs, budgets, rank_by, alpha)
+        gain, mix = value_by_spend(
+            self._fit, newdata, costs, budgets, rank_by, alpha, outcome_value
+        )
         return plots.spending(self._fit.study, gain, mix, alpha, ax)
 
     def diagnostics(self, alpha: float = 0.05, *, target: str = "all") -> Diagnostics:

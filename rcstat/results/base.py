@@ -22,6 +22,7 @@ from rcstat.reporting.participants import caveats
 from rcstat.reporting.style import Style
 from rcstat.reporting.subgroups import SubgroupLayout
 from rcstat.reporting.summary import Layout
+from rcstat.results.decisions import Decisions
 from rcstat.results.sensitivity import Sensitivity
 from rcstat.storage.files import save
 
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
     from rcstat.reporting.table import Report
 
 
-class BaseResults:
+class BaseResults(Decisions):
     """With three or more arms, each table is by arm first."""
 
     _layout: ClassVar[type[Layout]]

@@ -10,12 +10,15 @@ from rcstat.evaluation.evaluator import Evaluator
 from rcstat.evaluation.over_time import RANKING, is_ranked, ratio_by_horizon, survival_by_rank
 from rcstat.exceptions import InputError
 from rcstat.fitted.fit import Fit
+from rcstat.policy.rule import BY_RATIO
 from rcstat.reporting.figures import BalanceFigure, CurvesFigure
 from rcstat.reporting.style import Style
 from rcstat.results.base import BaseResults, layout_of, subgroups_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_SHARES = (*QUANTILES, 1.0)
 
 
 class SharedPlots(BaseResults):
@@ -136,14 +139,21 @@ class PlotMethods(SharedPlots):
         ax: "Axes | None" = None,
         *,
         newdata: Any = None,
-        budgets: Sequence[float] = (*QUANTILES, 1.0),
-        rank_by: str = "ratio",
+        budgets: Sequence[float] = _SHARES,
+        rank_by: str = BY_RATIO,
         alpha: float = 0.05,
+        costs: Any = None,
+        outcome_value: float | None = None,
     ) -> "Axes":
-        """Plot the rule's gain against the budget, beside that of spending it at random."""
+        """Plot the rule's gain against the budget, beside that of spending it at random.
+
+        With ``costs`` the budgets are total costs. With an ``outcome_value`` too, it shows the net
+        benefit, which falls once spending goes past the point where it pays.
+        """
         from rcstat.reporting import plots
 
-        gain, _ = value_by_spend(self._fit, newdata, None, budgets, rank_by, alpha)
+        limits = None if costs is not None and budgets is _SHARES else budgets
+        gain, _ = value_by_spend(self._fit, newdata, costs, limits, rank_by, alpha, outcome_value)
         return plots.value(self._fit.study, gain, alpha, ax)
 
     def plot_overlap(

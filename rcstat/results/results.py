@@ -8,13 +8,14 @@ from rcstat.distributed.routes import curve_of, predict, recommend_by, value
 from rcstat.evaluation.arc import QUANTILES, arc_table, ranking_test
 from rcstat.evaluation.diagnostics import diagnose
 from rcstat.evaluation.heterogeneity import heterogeneity_test
+from rcstat.evaluation.qini import qini_test
 from rcstat.evaluation.value import N_SUBSAMPLES
-from rcstat.exceptions import InputError, require_flag
+from rcstat.exceptions import InputError, require_choice, require_flag
 from rcstat.fitted import predictions
 from rcstat.fitted.misfit import MisfitTest
 from rcstat.fitted.predictions import PredictionResults
 from rcstat.fitted.shrunk import ShrunkFit, shrink
-from rcstat.policy.rule import RuleArguments
+from rcstat.policy.rule import BY_RATIO, RuleArguments
 from rcstat.reporting.diagnostics import Diagnostics
 from rcstat.reporting.shrunk import ShrunkLayout
 from rcstat.reporting.summary import FitLayout, Layout
@@ -154,7 +155,12 @@ class RCResults(PlotMethods):
         return self._fit.misfit
 
     def predict(
-        self, newdata: Any = None, which: Any = "log_ratio", *, into: str | None = None
+        self,
+        newdata: Any = None,
+        which: Any = "log_ratio",
+        *,
+        into: str | None = None,
+        unseen: str = "raise",
     ) -> Any:
         """Predict each row's conditional average treatment effect (CATE), as a ratio by default.
 
@@ -174,17 +180,24 @@ class RCResults(PlotMethods):
             contrast function ``h(mu1, mu0)``.
         into
             A name. The pandas or Dask frame is then returned, with the result as that column.
+        unseen
+            A level that the fit never saw raises an error. With ``"missing"``, those rows get no
+            answer, and a warning counts them.
 
         Returns
         -------
         Series
             On the input's index, and missing just where an input is.
         """
-        return predict(self._fit.setup, self._fit.effect_models, newdata, which, into)
+        return predict(
+            self._fit.setup.on_unseen(unseen), self._fit.effect_models, newdata, which, into
+        )
 
-    def get_prediction(self, newdata: Any = None, which: Any = "log_ratio") -> PredictionResults:
+    def get_prediction(
+        self, newdata: Any = None, which: Any = "log_ratio", *, unseen: str = "raise"
+    ) -> PredictionResults:
         """As ``predict``, with intervals that carry the uncertainty in both beta and the link."""
-        return predictions.get_prediction(self._fit, newdata, which)
+        return predictions.get_prediction(self._fit, newdata, which, unseen)
 
     def recommend(
         self,
@@ -194,11 +207,13 @@ class RCResults(PlotMethods):
         count: int | None = None,
         total_cost: float | None = None,
         costs: Any = None,
-        rank_by: str = "ratio",
+        rank_by: str = BY_RATIO,
         worthwhile_ratio: float | None = None,
         abstain: bool | str = False,
         alpha: float = 0.05,
         into: str | None = None,
+        outcome_value: float | None = None,
+        unseen: str = "raise",
     ) -> Any:
         """Recommend an arm for each row. No one who is expected to be harmed is treated.
 
@@ -220,8 +235,12 @@ class RCResults(PlotMethods):
         abstain : bool or str
             Recommend nothing where the ``1 - alpha`` interval includes no effect. Those rows get a
             missing value, or the text given here, and use none of the budget.
-        into
+        into, unseen
             As in ``predict``.
+        outcome_value
+            What a unit of outcome is worth, in the units of ``costs``: a margin, or a willingness
+            to pay. Only rows whose gain is worth its cost are then treated, with or without a
+            limit. Unless ``rank_by`` is passed, they are ranked by that net benefit.
 
         Returns
         -------
@@ -229,8 +248,10 @@ class RCResults(PlotMethods):
             The treatment's own labels, on the input's index. Its ``attrs["direction"]`` says which
             way is taken as better. Where that is only the default, the logger "rcstat" says so too.
         """
-        rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio)
-        return recommend_by(self._fit, newdata, rule, abstain, alpha, into)
+        rule = RuleArguments(
+            budget, count, total_cost, costs, rank_by, worthwhile_ratio, None, outcome_value
+        )
+        return recommend_by(self._fit, newdata, rule, abstain, alpha, into, unseen)
 
     def value(
         self,
@@ -240,12 +261,14 @@ class RCResults(PlotMethods):
         count: int | None = None,
         total_cost: float | None = None,
         costs: Any = None,
-        rank_by: str = "ratio",
+        rank_by: str = BY_RATIO,
         worthwhile_ratio: float | None = None,
         abstain: bool = False,
         interval: str = "influence",
         n_subsamples: int = N_SUBSAMPLES,
         alpha: float = 0.05,
+        outcome_value: float | None = None,
+        rule: Any = None,
     ) -> pd.DataFrame:
         """Estimate the mean outcome under the rule of ``recommend`` and its alternatives, by AIPW.
 
@@ -257,6 +280,13 @@ class RCResults(PlotMethods):
         interval
             ``"influence"``, or ``"subagging"``, which refits the rule on ``n_subsamples`` small
             subsamples. That suits a treatment with no effect on many people.
+        outcome_value
+            Every row is then a net benefit per person: the outcome's worth, less the cost.
+        rule
+            Your own rule, to judge in place of the model's: a column's name, each row's arm, or a
+            function of the frame. True means to treat. It must not have seen these rows' outcomes.
+            The table adds ``same_mix``, its share of people chosen at random, and ``model``, the
+            rule of the other arguments, each with a paired gain.
 
         Returns
         -------
@@ -266,8 +296,9 @@ class RCResults(PlotMethods):
             Columns ``estimate``, ``se``, ``ci_lower`` and ``ci_upper``.
         """
         level = alpha if require_flag("abstain", abstain) else None
-        rule = RuleArguments(budget, count, total_cost, costs, rank_by, worthwhile_ratio, level)
-        return value(self._fit, newdata, rule, interval, n_subsamples, alpha)
+        limits = (budget, count, total_cost, costs)
+        ours = RuleArguments(*limits, rank_by, worthwhile_ratio, level, outcome_value)
+        return value(self._fit, newdata, ours, interval, n_subsamples, alpha, rule)
 
     def arc(
         self,
@@ -296,12 +327,19 @@ class RCResults(PlotMethods):
         """
         return arc_table(self._fit, newdata, quantiles, estimator, alpha, curve_of)
 
-    def test_ranking(self, newdata: Any = None, estimator: str = "dr") -> pd.Series:
+    def test_ranking(
+        self, newdata: Any = None, estimator: str = "dr", *, rank_by: str = "ratio"
+    ) -> pd.Series:
         """Test that the ranking beats chance, by the rise in benefit along the ARC curve.
+
+        For ``rank_by="difference"`` the measure is the Qini coefficient.
 
         The Series holds ``estimate``, ``se``, ``statistic`` and ``pvalue``. That is one-sided,
         and doubled without ``newdata``, since the same rows then chose the ranking's direction.
         """
+        require_choice("rank_by", rank_by, ("ratio", "difference"))
+        if rank_by == "difference":
+            return qini_test(self._fit, newdata, estimator)
         return ranking_test(self._fit, newdata, estimator, curve_of)
 
     def diagnostics(self, alpha: float = 0.05, *, target: str = "all") -> Diagnostics:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import msgspec
+import pandas as pd
 
 from rcstat.exceptions import InputError
 from rcstat.fitted.arms import ArmsFit
@@ -14,10 +15,12 @@ from rcstat.fitted.fit import SIGNIFICANCE, Fit
 from rcstat.fitted.pooled import PooledFit
 from rcstat.fitted.shrunk import ShrunkFit
 from rcstat.fitted.sparse import SparseFit
+from rcstat.policy.tree import Tree
 from rcstat.storage import archive, schema
 from rcstat.storage.arms import describe_arms, restore_arms
 from rcstat.storage.document import describe, restore
 from rcstat.storage.sparse import describe_sparse, restore_sparse
+from rcstat.storage.tree import restore_tree
 
 _DOCUMENTS: dict[type, Callable[[Any], schema.Part]] = {
     Fit: describe,
@@ -51,15 +54,26 @@ def save(fit: Fit | ArmsFit, path: str | os.PathLike[str]) -> None:
     archive.write(Path(path), content)
 
 
-def open_path(path: str | os.PathLike[str], functions: Mapping[str, Any]) -> Fit | ArmsFit:
-    """Open a saved fit. ``functions`` are the user's own that its formula calls."""
+def open_path(
+    path: str | os.PathLike[str], functions: Mapping[str, Any]
+) -> Fit | ArmsFit | tuple[Tree, pd.DataFrame]:
+    """Open a saved fit, or a tree and its value. ``functions`` are those that a formula calls."""
     with Path(path).expanduser().open("rb") as file:
-        return open_file(file, str(path), functions)
+        document = archive.unpack(file, str(path))
+    if "tree" not in document:
+        return _restored(document, str(path), functions)
+    try:
+        return restore_tree(document)
+    except (msgspec.ValidationError, RecursionError, ValueError) as error:
+        raise archive.damaged(str(path), error) from error
 
 
 def open_file(file: BinaryIO, name: str, functions: Mapping[str, Any]) -> Fit | ArmsFit:
     """Open a fit from a binary file object. ``name`` is for messages."""
-    document = archive.unpack(file, name)
+    return _restored(archive.unpack(file, name), name, functions)
+
+
+def _restored(document: dict[str, Any], name: str, functions: Mapping[str, Any]) -> Fit | ArmsFit:
     fit: Fit | ArmsFit
     try:
         if "lasso" in document:

@@ -90,6 +90,10 @@ FURTHER_TESTS = simulated(["shrunk"], "adaptive", "baseline_risk")
 FURTHER_TESTS += ["evaluation/test_baseline_risk.py::test_a_trend"]
 RISK = simulated(["shrunk"], "ratio along risk", "difference along risk")
 RISK += ["evaluation/test_baseline_risk.py::test_the_plot"]
+RULES = ["claims/test_simulated.py::test_rules"]
+QINI = [*RULES, "evaluation/test_outside.py::test_qini"]
+TREE = [*RULES, "policy/test_tree.py::test_"]
+VALUE += [*RULES, "policy/test_net_benefit.py::test_", "evaluation/test_outside.py::test_a_rule"]
 MONTE_CARLO = ["simulation/test_simulation.py::test_the_summary_has_monte_carlo_errors"]
 
 # Names that several kinds of results share stand once.
@@ -122,7 +126,9 @@ PYTHON = {
     "value": [*VALUE, *COMPARE],
     "arc": [*ARC, *COMPARE],
     "compare gain": COMPARE,
-    "test_ranking": RANKING,
+    "test_ranking": [*RANKING, *QINI],
+    "qini": QINI,
+    "policy_tree": TREE,
     "diagnostics calibration": CALIBRATION,
     "sensitivity table breakdown breakdown_ci e_value e_value_ci benchmarks": BOUNDS,
     "findings finding_bounds sentence plot": BOUNDS,
@@ -144,6 +150,7 @@ PYTHON_WITHOUT = """
     agreement alpha control converged df_resid effective_size endog_names exog_names fit
     fit_regularized formula from_formula get held_out influence items keys load model nobs of_arms
     overlap params pool predict predicted replications save selected slopes splits use_t values
+    cutoff to_sql
 """
 
 # R gets its numbers from Python, and these hold them to Python's or to another package's.
@@ -179,6 +186,8 @@ R = {
     "sensitivity plot": [*BOUNDS, "test-sensitivity.R::sensitivity starts"],
     "plot:coefficients plot:link plot:overlap": [*BETA, "two arms: link", *PLOTS],
     "plot:survival plot:horizon": [*SURVIVAL, "two arms: horizons", "test-censored.R::the curves"],
+    "qini": [*QINI, "test-deploy.R::an outside rule"],
+    "policy_tree rc_policy_tree": [*TREE, "test-deploy.R::a tree"],
     "survival": CURVES,
     "balance plot:balance": [*BALANCE, "test-report.R::the figures"],
     "subgroup_table as_flextable": [*SUBGROUPS, "test-report.R::a Word table"],
@@ -190,7 +199,7 @@ R = {
 R_WITHOUT = """
     [[ fitted formula getCall logLik model.frame model.matrix nobs residuals weights rc_fit
     rc_fit_regularized rc_install rc_learner rc_load rc_nuisance rc_randhie rc_retinopathy rc_save
-    held_out update
+    held_out update cutoff to_sql
 """
 
 

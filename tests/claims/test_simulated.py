@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import claims, comparison
+from benchmarks import claims, comparison, rules
 from benchmarks.outcomes import KINDS
 from tests.claims import listing
 
@@ -47,3 +47,13 @@ def test_survival_curves_are_unbiased_at_every_time():
     assert (errors.iloc[:, :4] == 0).all(axis=None)
     assert (errors.mean().abs() <= 3.5 * errors.sem()).all()
     assert errors.std().max() < 0.05
+
+
+def test_rules_rankings_and_trees_cover_and_claim_no_false_gain():
+    keys = product(rules.DESIGNS, rules.EFFECTS, range(3))
+    rows = pd.DataFrame([row for key in keys for row in rules.replicate(*key)])
+    found = rows.groupby("claim").agg({"held": ["mean", "count"], "control": "mean"})
+    assert (found["held", "mean"] >= least(found["held", "count"])).all()
+    assert rows["control"].mean() < 0.75
+    claimed = rows.groupby("effect")["claimed"].mean()
+    assert claimed["flat"] < 0.065 < 0.3 < claimed["varying ratio"]

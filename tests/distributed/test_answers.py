@@ -62,6 +62,8 @@ def agree(design, ask, within=0.4, rtol=0.04, **names):
         ("plain", {"total_cost": 9000, "costs": "z", "rank_by": "difference", "abstain": True}),
         ("clusters", {"count": 4000}),
         ("arms", {"total_cost": 6000, "costs": COSTS}),
+        ("plain", {"costs": "z", "outcome_value": 3, "budget": 0.1}),
+        ("arms", {"costs": COSTS, "outcome_value": 2}),
     ],
 )
 def test_value(design, rule):
@@ -180,6 +182,8 @@ def test_whatever_needs_the_rows_in_memory_is_refused():
         results.sensitivity,
         results.get_prediction,
         results.plot_overlap,
+        results.cutoff,
+        lambda: results.plot_value(costs=1, outcome_value=2),
         results.plot_calibration,
         fits("arms").whole.diagnostics,
         lambda: results.value(interval="subagging"),

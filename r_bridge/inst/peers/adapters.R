@@ -113,3 +113,19 @@ run_grf_arms <- function(case) {
   )
   predict(forest, as.matrix(case$test), num.threads = 1, drop = TRUE)$predictions
 }
+
+has_policytree <- function(...) requireNamespace("policytree", quietly = TRUE)
+
+run_policytree <- function(input) {
+  tree <- policytree::policy_tree(as.matrix(input$x), input$rewards, depth = 2, verbose = FALSE)
+  as.double(stats::predict(tree, as.matrix(input$new)))
+}
+
+# The estimates and, under them, the errors of the Qini coefficient and the AUTOC.
+run_rate <- function(input) {
+  set.seed(1)
+  vapply(c("QINI", "AUTOC"), function(target) {
+    rate <- grf::rank_average_treatment_effect.fit(input$scores, input$priority, target, R = 1000)
+    c(rate$estimate, rate$std.err)
+  }, c(0, 0))
+}

@@ -1,0 +1,1 @@
+"""Predictions and trees as standard SQL."""
