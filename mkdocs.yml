@@ -51,6 +51,7 @@ nav:
       - summary.md
       - reports.md
       - decisions.md
+      - deploying.md
       - small-trials.md
       - censored.md
       - arms.md
