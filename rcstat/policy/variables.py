@@ -1,7 +1,7 @@
 """The data's own columns as a tree reads them: whole levels, or bins between round thresholds."""
 
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pandas as pd
@@ -88,8 +88,8 @@ def _roundest(low: float, high: float) -> float:
     """Return it, from low up to but not including high."""
     largest = int(np.ceil(np.log10(max(abs(low), abs(high)))))
     for exponent in range(largest, largest - 16, -1):
-        for step in (10, 5):
-            whole = int(np.ceil(low / (step * 10.0 ** (exponent - 1)) - 1e-9))
+        for step, up in product((10, 5), (0, 1)):
+            whole = round(low / (step * 10.0 ** (exponent - 1))) + up
             if low <= (point := float(f"{whole * step}e{exponent - 1}")) < high:
                 return point
     return low

@@ -44,7 +44,8 @@ test_that("a report has the data's labels, and the fit's numbers", {
 })
 
 test_that("a status that is an expression keeps its label, and a rescaled time has no unit", {
-  fit <- rc_fit(Surv(months / 12, blind > 0) ~ onset, "treated", eyes, horizon = 4)
+  in_years <- Surv(months / 12, blind > 0) ~ onset
+  fit <- rc_fit(in_years, "treated", eyes, horizon = 4, groups = patient)
   text <- readLines(report(fit, tempfile(fileext = ".md"), labels = c(blind = "blindness")))
   expect_match(text[[1]], "Time lost to blindness by 4:", fixed = TRUE)
 })

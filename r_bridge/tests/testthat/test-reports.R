@@ -14,8 +14,8 @@ test_that("effects are the slopes over round steps", {
 test_that("the table for a paper sets levels against a reference, whatever codes them", {
   cells <- function(fit, ...) as.data.frame(summary(fit, scale = "ratio", ...))
   plain <- cells(fit, labels = c(g = "Group"))
-  expect_equal(trimws(plain$term[9:12]), c("Group", "a", "b", "c"))
-  expect_equal(plain[10, 3], "reference")
+  expect_equal(trimws(plain$term[8:11]), c("Group", "a", "b", "c"))
+  expect_equal(plain[9, 3], "reference")
   ordered <- cells(rc_fit(y ~ x1 + x2 + ordered(g) + k, "arm", data))
   expect_equal(as.double(ordered[9:11, 2]), as.double(plain[9:11, 2]), tolerance = 0.01)
   path <- tempfile()
