@@ -53,7 +53,8 @@ def _block(document: Document, block: Block) -> str:
     if isinstance(block, Tables):
         inner = [caption]
         for part in block.parts:
-            inner.append(f'<div class="{"header" * part.has_header}">{part.as_html()}</div>')
+            table = part.as_html().replace("% CI]", "%&nbsp;CI]")
+            inner.append(f'<div class="{"header" * part.has_header}">{table}</div>')
         inner += [f'<p class="note">{for_html(note)}</p>' for note in block.notes]
     else:
         source = "data:image/png;base64," + base64.b64encode(block.content("png")).decode()
