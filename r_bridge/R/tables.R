@@ -81,14 +81,17 @@ as_flextable.rcstat_report <- function(x, ...) {
   table <- flextable::hline_top(flextable::border_remove(table), border = rule)
   table <- flextable::hline(table, c(cumsum(sizes), starts[has_header]), border = rule)
   table <- flextable::bold(table, starts[has_header])
-  table <- flextable::fontsize(table, size = 9)
-  table <- flextable::width(table, width = column_widths(cells, starts, has_header, sizes))
+  widths <- column_widths(cells, starts, has_header, sizes)
+  to_fit <- min(6.8 / sum(widths), 1)
+  table <- flextable::fontsize(table, size = max(floor(18 * to_fit) / 2, 6))
+  table <- flextable::width(table, width = to_fit * widths)
   if (length(x$notes)) {
     table <- flextable::add_footer_lines(table, unlist(x$notes))
     table <- flextable::fontsize(table, size = 8, part = "footer")
   }
-  table <- flextable::padding(table, padding.top = 1, padding.bottom = 1, part = "all")
-  flextable::set_caption(table, x$title)
+  # The title is a line of the table, since flextable 0.8.4 cannot write a caption to Word.
+  if (length(x$title)) table <- flextable::add_header_lines(table, x$title)
+  flextable::padding(table, padding.top = 1, padding.bottom = 1, part = "all")
 }
 
 # In inches. Headings may wrap between their words.

@@ -74,6 +74,10 @@ test_that("a Word table has the printed cells", {
   table <- subgroup_table(arms, ~g, target = "overlap")
   cells <- flextable::as_flextable(table)$body$dataset
   expect_equal(cells[-1, 4], as.data.frame(table)[[4]])
+  expect_lt(sum(dim(flextable::as_flextable(table))$widths), 6.81)
+  path <- tempfile(fileext = ".docx")
+  flextable::save_as_docx(flextable::as_flextable(table), path = path)
+  expect_gt(file.size(path), 5000)
   expect_true("Mean difference" %in% flextable::as_flextable(arms)$body$dataset[[1]])
   expect_true("Overall ratio" %in% flextable::as_flextable(summary(laser))$body$dataset[[1]])
 })
