@@ -75,6 +75,13 @@ class Study:
         """Whether the formula names any modifier. ``y ~ 1`` has only the overall effect."""
         return bool(self.terms.blocks)
 
+    @property
+    def after_baseline(self) -> list[str]:
+        """The treatment's column and the outcome's, by which no one may be grouped or chosen."""
+        # A later column may be a baseline, as in I(after / before).
+        outcomes = [name for each in self.outcome.expressions for name in each.columns[:1]]
+        return [self.arms.column, *outcomes]
+
     def require_terms(self) -> None:
         """Refuse what is asked of the index, if there is none."""
         if not self.has_terms:

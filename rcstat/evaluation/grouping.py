@@ -24,7 +24,6 @@ from rcstat.frames.columns import (
     is_number,
     plain,
 )
-from rcstat.frames.frame import one_per_row
 from rcstat.frames.labels import MISSING, find, lookalikes
 from rcstat.inference.scales import BASELINE_RISK
 from rcstat.language import TIDY_TEXT, Code, literal
@@ -164,33 +163,24 @@ def _columns(study: Study, training: Training, by: Any) -> dict[str, pd.Series |
     wanted = list(by) if isinstance(by, list | tuple | pd.Index) else [by]
     if not wanted or not all(isinstance(each, str | pd.Series) for each in wanted):
         raise InputError("by must be a column's name, a Series, or a list of them.")
-    # A later column may be a baseline, as in I(after / before).
-    outcomes = [name for each in study.outcome.expressions for name in each.columns[:1]]
     columns: dict[str, pd.Series | None] = {}
     for each in wanted:
         given = each if isinstance(each, str) else each.name
         name = "group" if given is None else str(given)
         if name in columns:
             raise InputError(f"by has {name!r} twice. Remove one, or rename the Series.")
-        if name in (study.arms.column, *outcomes):
+        if name in study.after_baseline:
             raise InputError(
                 f"{name!r} is the treatment or the outcome, so the arms cannot be compared within "
                 "its levels. Group by what was known before treatment."
             )
         if isinstance(each, pd.Series):
-            columns[name] = _on_rows(each, training, name)
+            columns[name] = training.selection.column(each, repr(name))
         elif name in PREDICTED and name not in training.frame:
             columns[name] = None
         else:
             columns[name] = training.frame[name].iloc[training.selection.rows]
     return columns
-
-
-def _on_rows(values: pd.Series, training: Training, name: str) -> pd.Series:
-    selection = training.selection
-    if values.index.equals(selection.used_index):
-        return values
-    return one_per_row(values, selection.index, repr(name)).iloc[selection.rows]
 
 
 def _points(name: str, given: Any) -> Floats:

@@ -15,7 +15,6 @@ from rcstat.evaluation.value import Judged, in_money, read_rule, value_table
 from rcstat.exceptions import InputError, listed, warn
 from rcstat.fitted.fit import BaseFit
 from rcstat.frames.columns import clean, plain
-from rcstat.frames.frame import one_per_row
 from rcstat.frames.labels import places_among
 from rcstat.numerics.arrays import Ints
 from rcstat.policy.assignment import Assignment
@@ -37,8 +36,7 @@ def with_caveat(table: pd.DataFrame) -> pd.DataFrame:
 
 def require_baseline(study: Study, name: str) -> None:
     """Refuse a column that was not known before treatment."""
-    outcomes = [column for each in study.outcome.expressions for column in each.columns[:1]]
-    if name in (study.arms.column, *outcomes):
+    if name in study.after_baseline:
         raise InputError(
             f"{name!r} is the treatment or the outcome, which no rule can go by. Use what was "
             "known before treatment."
@@ -53,16 +51,7 @@ def on_rows(study: Study, judged: Judged, given: Any, label: str) -> pd.Series:
         given = frame[given].set_axis(frame.index)
     elif callable(given):
         given = given(frame.copy_of_table())
-    is_labelled = isinstance(given, pd.Series)
-    if (
-        given.index.equals(selection.used_index)
-        if is_labelled
-        else np.size(given) == len(selection.rows)
-    ):
-        column = one_per_row(given, selection.used_index, label)
-    else:
-        column = one_per_row(given, selection.index, label).iloc[selection.rows]
-    column = clean(column.reset_index(drop=True), label)
+    column = clean(selection.column(given, label).reset_index(drop=True), label)
     if count := column.isna().sum():
         raise InputError(f"{label} is missing in {count:,} of the rows. Give each of them a value.")
     return column

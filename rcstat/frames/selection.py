@@ -86,17 +86,20 @@ class Selection:
             values = values.set_axis(self.rows).reindex(np.arange(len(self.index)))
         return values.set_axis(self.index)
 
+    def column(self, values: Any, label: str) -> pd.Series:
+        """Take the used rows' values, from those of all rows or of just the used ones."""
+        if isinstance(values, pd.Series):
+            if values.index.equals(self.used_index):
+                return values
+        elif np.shape(values)[:1] == (len(self.rows),):
+            return one_per_row(values, self.used_index, label)
+        return one_per_row(values, self.index, label).iloc[self.rows]
+
     def numbers(self, values: Any, label: str) -> Floats:
         """Take one finite number for each used row from a number, or from values for all rows."""
-        n = len(self.rows)
         if np.ndim(values) == 0:
-            values = np.full(n, values)
-        if np.shape(values)[0] == n < len(self.index) and not isinstance(values, pd.Series):
-            column = one_per_row(values, self.used_index, label)
-        elif isinstance(values, pd.Series) and values.index.equals(self.used_index):
-            column = values
-        else:
-            column = one_per_row(values, self.index, label).iloc[self.rows]
+            values = np.full(len(self.rows), values)
+        column = self.column(values, label)
         numbers = as_numbers(column, label).to_numpy(copy=True)
         if count := np.count_nonzero(~np.isfinite(numbers)):
             raise InputError(

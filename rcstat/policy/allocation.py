@@ -195,14 +195,14 @@ class Allocation:
     def taking(self, steps: Steps, taken: Floats, near: Floats) -> Assignment:
         """Take a share of each step. Those that are ``near`` the cut are the margin."""
         shape = self.effects.benefits.shape
-        arms = np.arange(shape[0])[:, None]
+        start = Assignment.of_arms(self.start, shape[0]).probabilities
 
         def moved(amounts: Floats) -> Floats:
             ends = (each * shape[1] + steps.rows for each in (steps.targets, steps.origins))
             to, away = (np.bincount(each, amounts, shape[0] * shape[1]) for each in ends)
             return (1.0 * to - away).reshape(shape)
 
-        return Assignment(1.0 * (arms == self.start) + moved(taken), moved(near), self.rule.costs)
+        return Assignment(start + moved(taken), moved(near), self.rule.costs)
 
 
 def cut_queue(queue: SortedSums, limit: float, n_rows: int) -> tuple[Floats, Floats]:
