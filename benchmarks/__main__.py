@@ -9,7 +9,7 @@ from benchmarks.common import Settings
 REST = ("hard_cases", "robustness", "designs", "decisions", "overlap", "misfit")
 REST += ("censored", "arms", "missing", "sensitivity", "sparse", "large", "causes")
 REST += ("claims", "comparison", "heuristics", "rough", "steps", "small_trials", "trials")
-REST += ("rules", "trees")
+REST += ("rules", "trees", "transport", "power")
 OTHERS = ("redrawn", "seeds", "peers", "arms_peers", "sparse_peers", "speed", "scale")
 OTHERS += ("tree_peers", "unchanged")
 

@@ -1,5 +1,6 @@
 """The errors and warnings that rcstat raises."""
 
+import contextlib
 import os
 import re
 import sys
@@ -190,10 +191,10 @@ def warn(message: str, category: type[RCStatWarning] = DataWarning) -> None:
     if (held := _held.get()) is not None:
         held.append((_subject.get() + message, category))
         return
-    package = os.path.dirname(__file__) + os.sep
+    ours = (os.path.dirname(__file__) + os.sep, contextlib.__file__)
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
+    while frame is not None and frame.f_code.co_filename.startswith(ours):
         frame = frame.f_back
         level += 1
     warnings.warn(_subject.get() + message, category, stacklevel=level)

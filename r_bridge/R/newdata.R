@@ -19,7 +19,8 @@ new_table <- function(fit, newdata, outcomes = FALSE, unseen = "raise") {
     lapply(roles, `[[`, "expression")
   )
   newdata <- in_training_units(newdata, fit$data, unlist(lapply(read, all.vars)))
-  columns <- apply_side(fit, "terms", newdata, unseen)
+  remedy <- if (outcomes) "" else " To give them no prediction, pass unseen = \"missing\"."
+  columns <- apply_side(fit, "terms", newdata, unseen, remedy = remedy)
   if (outcomes) {
     find <- function(label, role) new_role(fit, label, role$expression, newdata)
     columns <- c(columns, apply_side(fit, "confounders", newdata), role_columns(roles, find))
@@ -47,9 +48,9 @@ refuse_outside <- function(label) {
 
 # The side's columns on other rows, which are missing where an input is. The nuisances are fitted
 # afresh on new rows, so confounders need no fixed meaning, and may have new levels.
-apply_side <- function(fit, part, data, unseen = "raise") {
+apply_side <- function(fit, part, data, unseen = "raise", afresh = part == "confounders",
+                       remedy = "") {
   side <- fit$sides[[part]]
-  afresh <- part == "confounders"
   terms <- without_offsets(delete.response(side$terms))
   require_columns(data, intersect(all.vars(attr(terms, "variables")), names(fit$data)))
   if (nrow(data) == 0) {
@@ -70,7 +71,7 @@ apply_side <- function(fit, part, data, unseen = "raise") {
     if (!is.null(levels)) {
       x <- as.character(x)
       if (identical(unseen, "missing")) x <- without_unseen(x, levels, name)
-      for (level in unseen_levels(x, levels, name, afresh)) {
+      for (level in unseen_levels(x, levels, name, afresh, remedy)) {
         indicators[[paste0("<new level> ", name, level)]] <- as.double(x %in% level)
         x[x %in% level] <- levels[1]
       }
@@ -105,12 +106,12 @@ without_unseen <- function(x, levels, name) {
   replace(x, new, NA)
 }
 
-unseen_levels <- function(x, levels, name, allowed) {
+unseen_levels <- function(x, levels, name, allowed, remedy) {
   unseen <- setdiff(x[!is.na(x)], levels)
   if (length(unseen) > (if (allowed) max_levels else 0)) {
     refuse(
       "'", name, "' has the level '", unseen[1], "', which the fit never saw. Recode those rows, ",
-      "drop them, or fit again with them. To give them no prediction, pass unseen = \"missing\"."
+      "drop them, or fit again with them.", remedy
     )
   }
   unseen

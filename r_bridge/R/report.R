@@ -4,7 +4,7 @@ most_by_default <- 12
 
 report <- function(fit, path, subgroups = NULL, labels = NULL, title = NULL, level = 0.95,
                    digits = 2, per = NULL, cuts = NULL, holm = FALSE, target = "all",
-                   randomized = NULL) {
+                   randomized = NULL, transport = NULL) {
   require_fit(fit)
   if (!is.character(path) || length(path) != 1) refuse("path must be the name of one file.")
   chosen <- !is.null(c(subgroups, cuts))
@@ -20,7 +20,7 @@ report <- function(fit, path, subgroups = NULL, labels = NULL, title = NULL, lev
     path = path, title = title, randomized = randomized, data_labels = known, chosen = chosen,
     holm = holm, cuts = by_name(cuts), alpha = alpha_of(level), digits = digits,
     labels = by_name(labels), per = by_name(per), codings = factor_codings(fit$sides$terms),
-    target = target
+    target = target, transport = transport_details(fit, transport, level)
   )
   if (is.null(fit$roles$status)) say_direction(fit, "report")
   invisible(path)

@@ -13,10 +13,10 @@ analyst. \code{rc_report} is the same, under a name that no other package has.
 \usage{
 report(fit, path, subgroups = NULL, labels = NULL, title = NULL, level = 0.95,
        digits = 2, per = NULL, cuts = NULL, holm = FALSE, target = "all",
-       randomized = NULL)
+       randomized = NULL, transport = NULL)
 rc_report(fit, path, subgroups = NULL, labels = NULL, title = NULL, level = 0.95,
           digits = 2, per = NULL, cuts = NULL, holm = FALSE, target = "all",
-          randomized = NULL)
+          randomized = NULL, transport = NULL)
 }
 \arguments{
 \item{fit}{A fit.}
@@ -30,6 +30,8 @@ rc_report(fit, path, subgroups = NULL, labels = NULL, title = NULL, level = 0.95
 \item{title, level, digits, per, target}{As for \code{\link{summary.rcstat_fit}}.}
 \item{randomized}{If not, the report has balance and sensitivity. By default a study is taken as
   randomised just if its \code{propensity} was given as a constant.}
+\item{transport}{The table that \code{\link{transport}} returned, or its \code{newdata}, for a section
+  of its own.}
 }
 \details{
 To build a document of your own:

@@ -19,8 +19,8 @@ from rcstat.language import FIT_REGULARIZED
 from rcstat.numerics.arrays import Bools, Floats
 
 _MIN_ARM = 6
-_MIN_EVENTS = 3  # One for each of the three splits.
-_MAX_NEGATIVE = 0.1
+MIN_EVENTS = 3  # One for each of the three splits.
+MAX_NEGATIVE = 0.1
 FEW_CLUSTERS = 30
 _FEW_EVENTS = 5
 
@@ -103,10 +103,10 @@ def _fault_of_arm(name: str, tally: Tally, place: int, arm: str) -> str | None:
             f"There are too few rows in {arm}: {n}, and at least {_MIN_ARM} are needed. "
             "Use more rows."
         )
-    if events < _MIN_EVENTS:
+    if events < MIN_EVENTS:
         return (
             f"The outcome {name!r} has {events or 'no'} events (values above zero) in {arm}. A "
-            f"ratio needs at least {_MIN_EVENTS} in each arm: use more rows, or a commoner outcome."
+            f"ratio needs at least {MIN_EVENTS} in each arm: use more rows, or a commoner outcome."
         )
     if size <= 0:
         return (
@@ -121,7 +121,7 @@ def _check_signs(name: str, tally: Tally) -> list[str]:
     negative = tally.negative.sum()
     share = negative / tally.n
     found = f"The outcome {name!r} is negative in {negative:,} rows ({share:.1%})."
-    if share > _MAX_NEGATIVE:
+    if share > MAX_NEGATIVE:
         raise InputError(
             f"{found} A ratio of means needs an outcome with a natural zero and positive means. "
             "Shifting it is no remedy: (a + c) / (b + c) depends on c, so adding a constant "
@@ -146,7 +146,7 @@ def _count_clusters(study: Study, overview: Overview) -> Iterator[tuple[int, int
 
 
 def _require_clusters(clusters: int, least: int, found: str, n_columns: int) -> None:
-    if least < _MIN_EVENTS or clusters < max(6, n_columns + 3):
+    if least < MIN_EVENTS or clusters < max(6, n_columns + 3):
         lasso = f", or {FIT_REGULARIZED}" if clusters >= FEW_CLUSTERS else ""
         raise InputError(
             f"{found} Cluster-robust errors need at least {max(6, n_columns + 3)} clusters here, "

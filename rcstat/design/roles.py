@@ -13,7 +13,7 @@ from rcstat.exceptions import InputError, warn
 from rcstat.frames.columns import Columns, as_numbers, factorize, require_finite
 from rcstat.frames.frame import Frame
 from rcstat.frames.selection import Selection
-from rcstat.numerics.arrays import Floats
+from rcstat.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,12 @@ class Roles:
         """Check the roles' complete ``values``, and put them together with the other arrays."""
         n = len(outcome)
         ones = np.ones(n)
-        weights = self._positive("weights", values["weights"], ones)
-        exposure = self._positive("exposure", values["exposure"], ones)
+        weights = self.positive("weights", values["weights"], ones)
+        exposure = self.positive("exposure", values["exposure"], ones)
         arms, arm = arms.assigned(treatment)
         propensity = None
         if self.propensity is not None:
             propensity = known_propensities(self.propensity, values["propensity"], arms, n)
-        groups = None if self.groups is None else pd.factorize(values["groups"][self.groups])[0]
         return Sample(
             require_finite(outcome / exposure, "the outcome over the exposure"),
             arms,
@@ -84,12 +83,17 @@ class Roles:
             ones if self.weights is None else weights / weights.mean(),
             ones if self.exposure is None else exposure / exposure.mean(),
             propensity,
-            groups,
+            self.clusters(values["groups"]),
             tuple(names),
             numbers=np.arange(n),
         )
 
-    def _positive(self, role: str, columns: Columns, default: Floats) -> Floats:
+    def clusters(self, columns: Columns) -> Ints | None:
+        """Return the codes of any clusters, counted from 0."""
+        return None if self.groups is None else pd.factorize(columns[self.groups])[0]
+
+    def positive(self, role: str, columns: Columns, default: Floats) -> Floats:
+        """Return the weights or the exposure, checked."""
         name = getattr(self, role)
         if name is None:
             return default

@@ -19,7 +19,7 @@ from rcstat.formula.names import is_missing_indicator
 from rcstat.formula.terms import Terms
 from rcstat.frames.columns import Columns, as_in_training, as_two_labels, clean
 from rcstat.frames.frame import Frame
-from rcstat.frames.labels import say_unseen
+from rcstat.frames.labels import SKIP_UNSEEN, say_unseen
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Floats
 
@@ -107,7 +107,7 @@ class Study:
     def covariates(self, newdata: Any) -> tuple[Floats, Selection]:
         """Return the matrix (m, p) of the complete rows of new data, and which rows those are."""
         frame = self.frame(newdata)
-        columns, required = self._read(frame, [], self.terms.factors)
+        columns, required = self.read(frame, [], self.terms.factors)
         selection = Selection.complete(frame.index, required.items())
         if selection.n_missing:
             kept = any(map(is_missing_indicator, self.terms.names))
@@ -117,7 +117,9 @@ class Study:
             own, n = selection.take(columns), len(selection.rows)
             marks = {each.expression.name: each.unseen(own, n) for each in self.terms.factors}
             selection = replace(selection, rows=selection.rows[~say_unseen(marks)])
-        return self.terms.matrix(selection.take(columns), len(selection.rows)), selection
+        own, n = selection.take(columns), len(selection.rows)
+        with self.terms.if_unseen(own, n, SKIP_UNSEEN):
+            return self.terms.matrix(own, n), selection
 
     def sample(self, newdata: Any) -> tuple[Sample, Selection]:
         """Read new data that has outcomes, treatments and the design's columns."""
@@ -142,7 +144,7 @@ class Study:
         """Find the rows that have all that a sample needs."""
         expressions = [*self.outcome.expressions, Expression.of_column(self.arms.column)]
         factors = [*self.terms.factors, *self.confounders.factors]
-        columns, required = self._read(frame, expressions, factors)
+        columns, required = self.read(frame, expressions, factors)
         selection, roles = self.roles.select(frame, required)
         return Complete(frame, selection, selection.take(columns), roles)
 
@@ -165,7 +167,7 @@ class Study:
         )
         return self.outcome.settle(sample, columns)
 
-    def _read(
+    def read(
         self, frame: Frame, others: list[Expression], factors: list[Factor]
     ) -> tuple[Columns, Columns]:
         """Return the columns that factors and other code read, and those that must be complete."""

@@ -72,12 +72,15 @@ def _exponentiated(logs: Any, errors: Any, reference: Reference, alpha: float) -
     return table.assign(pvalue=reference.two_sided(logs / np.maximum(errors, 1e-300)))
 
 
-def steps(fit: Fit, per: Any, codings: Codings) -> Floats:
-    """Return the step (p,) that each column's multiplier is for. A level's is 1."""
+def steps(fit: Fit, per: Any, codings: Codings, usual: float | None = None) -> Floats:
+    """Return the step (p,) that each column's multiplier is for. A level's is 1.
+
+    Where ``per`` names none it is ``usual``, or else a power of ten.
+    """
     levels = stand_for_levels(fit, codings)
     if isinstance(per, str):
         return np.where(levels, 1.0, _spread(fit, per, ~levels))
-    sizes = _usual_steps(fit, levels, codings)
+    sizes = _usual_steps(fit, levels, codings) if usual is None else np.full(len(levels), usual)
     if per is None:
         return sizes
     if not isinstance(per, Mapping | pd.Series):
@@ -123,19 +126,25 @@ def stand_for_levels(fit: Fit, codings: Codings) -> Bools:
     return np.array(coded) | fit.scales.indicator
 
 
-def _places(fit: Fit, name: Any, codings: Codings) -> list[int]:
-    """Find a column by its name, or by that of the data's column if it is only quoted."""
+def columns_named(fit: Fit, name: Any, argument: str) -> list[int]:
+    """Find a column or a term by its name, or by the data's if that is only quoted or coded."""
     terms = fit.study.terms
-    owners = {column: block.term for block in terms.blocks for column in block.names}
-    if owners.get(name, name) in codings:
-        raise InputError(f"per names {name!r}, which is categorical and has no steps. Remove it.")
-    if name in owners:
+    if name in terms.names:
         return [terms.names.index(name)]
     for term, places in terms.places.items():
-        quoted = variables(term) == [name] and term.startswith(("Q(", "`"))
-        if (term == name or quoted) and term not in codings:
+        plain = term.startswith(("Q(", "`", "C(", "factor(")) and len(split_product(term)) == 1
+        if term == name or (plain and variables(term)[:1] == [name]):
             return places
-    raise InputError(f"per names {name!r}, which is not a column. They are {listed(terms.names)}.")
+    raise InputError(
+        f"{argument} names {name!r}, which is not a column. They are {listed(terms.names)}."
+    )
+
+
+def _places(fit: Fit, name: Any, codings: Codings) -> list[int]:
+    places = columns_named(fit, name, "per")
+    if any(places[0] in fit.study.terms.places.get(term, ()) for term in codings):
+        raise InputError(f"per names {name!r}, which is categorical and has no steps. Remove it.")
+    return places
 
 
 def _spread(fit: Fit, kind: str, wanted: Bools) -> Floats:

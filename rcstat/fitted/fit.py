@@ -323,6 +323,11 @@ class Fit(BaseFit):
         """What to tell the user if poor overlap undoes the overall ratio."""
         return self.average().caution(OVERALL, self.target)
 
+    @property
+    def grave_findings(self) -> list[str]:
+        """What its notes say undoes every interval. Such a note starts with its finding."""
+        return [note.partition(". ")[0] for note in self.record.notes if "be trusted" in note]
+
     @cached_property
     def misfit(self) -> MisfitTest:
         """The test that no square or product is missing."""

@@ -1,6 +1,8 @@
 """The columns that a formula's terms make, in a form that can be applied again and saved."""
 
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from math import prod
 from typing import Any
 
@@ -152,6 +154,26 @@ class Terms:
             if alone and whole and levels is not None and contrast is not None:
                 codings[block.term] = Coding([str(level) for level in levels], contrast)
         return codings
+
+    def without(self, columns: Collection[str]) -> "Terms":
+        """Return the terms that read none of some columns of the data."""
+        reads = [bool({*each.expression.columns} & {*columns}) for each in self.factors]
+        blocks = [block for block in self.blocks if not any(reads[k] for k in block.factors)]
+        kept = sorted({k for block in blocks for k in block.factors})
+        return Terms(
+            [self.factors[k] for k in kept],
+            [replace(block, factors=list(map(kept.index, block.factors))) for block in blocks],
+        )
+
+    @contextmanager
+    def if_unseen(self, columns: Columns, n: int, remedy: str) -> Iterator[None]:
+        """Add the caller's own remedy to the refusal of a new level."""
+        try:
+            yield
+        except InputError as error:
+            if any(each.unseen(columns, n).any() for each in self.factors):
+                raise InputError(f"{error}{remedy}") from None
+            raise
 
     def matrix(self, columns: Columns, n: int) -> Floats:
         """Return the matrix (n, p) of other rows. Only factors with a fill may be missing."""

@@ -14,6 +14,7 @@ from rcstat.numerics.arrays import Bools, Ints
 
 MISSING = "(missing)"  # The level that missing values make.
 UNSEEN = ("raise", "missing")
+SKIP_UNSEEN = " To give them no prediction, pass unseen='missing'."
 YES = {"yes", "y", "true", "1", "1.0", "+1"}
 NO = {"no", "n", "false", "0", "0.0", "-1", "-1.0"}
 
@@ -52,15 +53,14 @@ def places_among(column: pd.Series, labels: Sequence[Label]) -> Ints:
     return np.array([find(value, labels) for value in values], dtype=int)[codes]
 
 
-def encode(column: pd.Series, labels: Sequence[Label], name: str) -> Ints:
-    """As ``places_among``, but refuse any other label."""
+def encode(column: pd.Series, labels: Sequence[Label], name: str, remedy: str = "") -> Ints:
+    """As ``places_among``, but refuse any other label. The caller may have a further remedy."""
     places = places_among(column, labels)
     if (places < 0).any():
         unseen = [plain(value) for value in column[places < 0].unique()]
         raise InputError(
             f"{name!r} has the level {listed(unseen)}, which the fit never saw. It knows "
-            f"{listed(labels)}. Recode those rows, drop them, or fit again with them. To give "
-            "them no prediction, pass unseen='missing'."
+            f"{listed(labels)}. Recode those rows, drop them, or fit again with them.{remedy}"
         )
     return places
 

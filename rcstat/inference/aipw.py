@@ -14,7 +14,7 @@ from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import MAX_LEVERAGE, Floats, Ints, sum_by_cluster
 
 # The bias that is left, over what the last steps took out. Most rough scenarios have less.
-_STILL_TO_COME = 1.5
+STILL_TO_COME = 1.5
 
 
 class ScoreTotals(NamedTuple):
@@ -171,7 +171,7 @@ class AIPWScores:
             corrections.append((extrapolation, undrawn))
         bias = None
         if nuisances.change is not None:
-            bias = _STILL_TO_COME * (population.members - inverse) * nuisances.change
+            bias = STILL_TO_COME * (population.members - inverse) * nuisances.change
         return cls(arms, shares, sample.groups, reference, tuple(corrections), bias)
 
     def less(self, charges: Floats | None) -> "AIPWScores":

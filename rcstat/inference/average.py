@@ -18,6 +18,14 @@ from rcstat.numerics.arrays import Floats
 _MOST_UNMATCHED = 0.05
 
 
+def is_ignorable(unmatched: float, se: float) -> bool:
+    """Say whether a log ratio can be trusted, if a share of the outcomes is extrapolated.
+
+    An error of a quarter in that extrapolation must move the estimate by under half of its error.
+    """
+    return unmatched <= min(_MOST_UNMATCHED, 2 * se)
+
+
 @dataclass(frozen=True)
 class ArmMeans:
     """``E[mu0]`` and ``E[mu1]``, their standard errors, and the most that a mean can be."""
@@ -102,12 +110,8 @@ class Average:
 
     @property
     def trusted(self) -> bool:
-        """Whether positivity fails for so few that extrapolating their outcomes cannot matter.
-
-        An error of a quarter in that extrapolation must move the estimate by under half of its
-        error.
-        """
-        return self.unmatched <= min(_MOST_UNMATCHED, 2 * self.se)
+        """Whether positivity fails for so few that extrapolating their outcomes cannot matter."""
+        return is_ignorable(self.unmatched, self.se)
 
     def caution(self, what: str, target: str = "all") -> str | None:
         """Return what to say beside ``what``, an interval that rests on the same rows."""

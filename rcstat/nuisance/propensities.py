@@ -62,8 +62,13 @@ class Propensities:
 
         Two arms have none to share: their one propensity is cross-fitted beside their outcome.
         """
-        if sample.n_arms == 2:
-            return None
+        return None if sample.n_arms == 2 else cls.of(sample, choice, seed, workers, n_draws)
+
+    @classmethod
+    def of(
+        cls, sample: Sample, choice: Any, seed: int, workers: Workers, n_draws: int | None = None
+    ) -> "Propensities":
+        """The same, for any number of arms."""
         if sample.propensity is not None:
             return cls(sample.propensity.T, "known")
         tasks = against_the_rest(sample)

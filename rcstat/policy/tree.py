@@ -10,7 +10,7 @@ import pandas as pd
 from rcstat.design.arms import Arms
 from rcstat.exceptions import require_choice, warn
 from rcstat.frames.frame import Frame
-from rcstat.frames.labels import UNSEEN, encode, say_unseen
+from rcstat.frames.labels import SKIP_UNSEEN, UNSEEN, encode, say_unseen
 from rcstat.frames.selection import Selection
 from rcstat.numerics.arrays import Bools, Floats, Ints
 from rcstat.policy.variables import LACKING, NEW, Variable
@@ -107,7 +107,7 @@ class Tree:
         )
         for place, (name, rows) in zip(asked, new.items(), strict=True):
             if unseen == "raise" and rows.any():
-                encode(frame[name][rows], self.variables[place].levels or [], name)
+                encode(frame[name][rows], self.variables[place].levels or [], name, SKIP_UNSEEN)
         say_unseen(new)
         counts = {name: int(rows.sum()) for name, rows in lacking.items() if rows.any()}
         complete = Selection(frame.index, np.flatnonzero(arms != LACKING), counts)

@@ -12,7 +12,7 @@ from rcstat.exceptions import InputError
 from rcstat.fitted.misfit import in_formula
 from rcstat.fitted.sparse import SparseFit
 from rcstat.inference.scales import BASELINE_RISK
-from rcstat.r import decisions, reports
+from rcstat.r import beyond, decisions, reports
 from rcstat.r.reading import Plain
 from rcstat.reporting import broom
 from rcstat.reporting.risk import RiskFigure
@@ -133,6 +133,7 @@ QUESTIONS: dict[type, dict[str, Callable[..., Any]]] = {
         "love_plot": reports.love_plot,
         "held_out": lambda fit: fit.held_out(),
         "document": reports.document,
+        "transport": beyond.transport,
     },
     RCResults: {
         "test_misfit": _misfit,
@@ -153,6 +154,8 @@ QUESTIONS: dict[type, dict[str, Callable[..., Any]]] = {
         "survival_label": lambda fit: survival_label(fit_of(fit).study),
         "horizons": lambda fit, **given: _indexed(ratio_by_horizon(fit_of(fit), **given)),
         "propensity": _propensity,
+        "power": beyond.power,
+        "sample_size": beyond.sample_size,
     },
     RCArmsResults: {
         "compare_arms": lambda fit, **given: _indexed(fit.compare_arms(**given)),

@@ -1,5 +1,6 @@
 """Tables and forests for R. R coded its own factors, so it sends their ``codings``."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rcstat.evaluation.grouping import PerImputation
+from rcstat.evaluation.transport import Transport
 from rcstat.fitted.effects import Codings, effects
 from rcstat.formula.terms import Coding
 from rcstat.r import reading
@@ -25,7 +27,7 @@ from rcstat.results.sensitivity import analyses_of
 _FORMATS = ("text", "html", "latex", "markdown", "csv")
 
 
-def _codings(results: BaseResults, sent: Plain | None) -> Codings:
+def codings_of(results: BaseResults, sent: Plain | None) -> Codings:
     """A loaded model knows its own."""
     if not sent:
         own = fit_of(results).study.terms.codings
@@ -38,13 +40,13 @@ def tidy(
     results: BaseResults, alpha: float, scale: str = "index", per: Any = None, codings: Any = None
 ) -> pd.DataFrame:
     """Answer ``tidy``."""
-    own = _codings(results, codings)
+    own = codings_of(results, codings)
     return broom.by_arm(fit_of(results), lambda each: broom.tidy(each, alpha, scale, per, own))
 
 
 def multipliers(results: BaseResults, alpha: float, per: Any, codings: Any) -> pd.DataFrame:
     """Answer ``effects``."""
-    own = _codings(results, codings)
+    own = codings_of(results, codings)
     return broom.by_arm(
         fit_of(results), lambda each: effects(each, alpha, per, own).reset_index(names="term")
     )
@@ -61,7 +63,7 @@ def layout(
 ) -> Any:
     """Return what lays out the summary."""
     style = Style.checked(alpha, digits, labels)
-    return layout_of(results, style, per, _codings(results, codings), target)
+    return layout_of(results, style, per, codings_of(results, codings), target)
 
 
 def cells(table: Table) -> pd.DataFrame:
@@ -170,16 +172,19 @@ def document(
     by: Any = None,
     columns: Plain | None = None,
     cuts: Any = None,
+    transport: str | None = None,
     **arguments: Any,
 ) -> str:
-    """Answer ``report``."""
+    """Answer ``report``. ``transport`` holds the details of its table, as JSON."""
     from rcstat.results.report import Subgroups, write
 
     found = layout(results, **arguments)
     groups = Subgroups.of(found.fit, _by(by, columns) or [], cuts, holm)
     groups = groups and replace(groups, chosen=chosen)
     found.style.check_labels(found.fit.contrasts[0], others=data_labels.get("columns", ()))
-    return str(write(found, path, groups, title, randomized, dict(data_labels.get("labels") or {})))
+    labels = dict(data_labels.get("labels") or {})
+    moved = None if transport is None else Transport(**json.loads(transport))
+    return str(write(found, path, groups, title, randomized, labels, moved))
 
 
 def _as_r_writes(level: Any) -> str:

@@ -1,7 +1,9 @@
 """A paragraph of methods that says what was run, and its references."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from rcstat.evaluation.transport import Transport
 from rcstat.fitted.fit import BaseFit, Fit
 from rcstat.formula.names import flagged, is_missing_indicator, readable
 from rcstat.inference.reference import percent
@@ -55,6 +57,12 @@ def in_words(items: list[str]) -> str:
     return last.join(filter(None, [comma.join(items[:-1]), *items[-1:]]))
 
 
+def named_terms(terms: Iterable[str], style: Style) -> str:
+    """Name some terms in a sentence, or count them if they are many."""
+    names = list(dict.fromkeys(readable(t, style.labels) for t in terms if not flagged(t)))
+    return in_words(names) if len(names) <= _MOST_NAMED else f"{len(names):,} covariates"
+
+
 def _learner(names: list[str | None]) -> str:
     found = (
         next((text for key, text in _LEARNERS.items() if key in name), name)
@@ -84,12 +92,9 @@ class Methods:
     def _every(self) -> list[Fit]:
         return [member for contrast in self.fit.contrasts for member in contrast.members]
 
-    def _named(self, terms: list[str]) -> str:
-        names = [readable(term, self.style.labels) for term in terms if not flagged(term)]
-        names = list(dict.fromkeys(names))
-        return in_words(names) if len(names) <= _MOST_NAMED else f"{len(names):,} covariates"
-
-    def paragraph(self, has_subgroups: bool, has_sensitivity: bool) -> str:
+    def paragraph(
+        self, has_subgroups: bool, has_sensitivity: bool, transport: Transport | None
+    ) -> str:
         """Return the text."""
         sentences = [*self._estimand(), *self._adjustment(), *self._censoring(), *self._design()]
         if self.fit.study.has_terms:
@@ -104,6 +109,15 @@ class Methods:
                 "Sensitivity to unmeasured confounding was assessed by bounds under the marginal "
                 f"sensitivity model {self._cite('bounds')}, and by the E-value "
                 f"{self._cite('e-value')}."
+            )
+        if transport is not None:
+            source = (
+                "covariates" if transport.baseline is None else "covariates and untreated outcomes"
+            )
+            sentences.append(
+                f"The effect was transported to {transport.n_people:,} other people from their "
+                f"{source}, by a doubly robust estimator that weights the study by the odds of "
+                "being among them. Its variance includes that of both samples."
             )
         sentences.append(
             f"Intervals are {percent(self.style.alpha)}, and p-values are two-sided. The analysis "
@@ -151,7 +165,7 @@ class Methods:
             "supplied" in e.propensity_model + e.outcome_model for e in estimates
         ):
             return ["No covariates were adjusted for." + " The propensity was known." * known]
-        adjusting = f", adjusting for {self._named(terms)}" if terms else ""
+        adjusting = f", adjusting for {named_terms(terms, self.style)}" if terms else ""
         models = f"The propensity score was estimated by {propensity}, and the outcome's mean by"
         if known:
             models = "The propensity score was known, and the outcome's mean was estimated by"
@@ -206,7 +220,7 @@ class Methods:
         first = self._first
         options = first.options
         found = [
-            f"Effect modification by {self._named(list(first.study.terms.as_written))} was "
+            f"Effect modification by {named_terms(first.study.terms.as_written, self.style)} was "
             f"assessed in Liang and Yu's single-index model {self._cite('index')}, in which the "
             f"log ratio is {'an increasing' if options.link.monotone else 'a smooth'} function of "
             f"a linear index. It was fitted by {_ESTIMATORS[options.method]}."

@@ -10,7 +10,6 @@ from rcstat.reporting.line import INDENT
 from rcstat.reporting.section import Rows, padded
 from rcstat.reporting.style import Style, horizon_text
 
-_DISTRUST = "be trusted"
 _MISSING = re.compile(r".* rows have missing values (\(.*\)), and were dropped\.")
 
 
@@ -67,9 +66,7 @@ def _caveats(fit: Fit, style: Style) -> list[str]:
             f"Overlap is poor: {fit.average().unmatched:.1%} of the population have next to no "
             "counterparts in one arm, so the overall effects are not to be trusted."
         )
-    # Each such note starts with its finding, and ends with advice.
-    grave = (note.partition(". ")[0] for note in fit.record.notes if _DISTRUST in note)
-    found += [f"{finding}, so the intervals are not to be trusted." for finding in grave]
+    found += [f"{each}, so the intervals are not to be trusted." for each in fit.grave_findings]
     if fit.missed and fit.record.misfit is not None:
         term = readable(str(fit.record.misfit.term), style.labels)
         found.append(f"The test of misfit rejects: the ratio may also vary with {term}.")

@@ -1,5 +1,7 @@
 """The lines of the table for a paper: each arm's mean, the overall ratio, and its multipliers."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,7 @@ from rcstat.reporting.notes import competes
 from rcstat.reporting.style import Style, capitalised, in_target, outcome_text, time_unit
 
 MULTIPLIERS = "Multipliers of the ratio"
+LineOf = Callable[[str, int, Floats], Line]
 
 
 def mean_name(fit: Fit, style: Style) -> str:
@@ -145,8 +148,15 @@ def hypothesis_lines(fit: Fit) -> list[Line]:
     return lines
 
 
-def term_lines(fit: Fit, style: Style, per: Any, codings: Codings) -> dict[str, list[Line]]:
-    """Return each term's lines. One with levels or several columns starts with a joint test."""
+def term_lines(
+    fit: Fit, style: Style, per: Any, codings: Codings, line: LineOf | None = None
+) -> dict[str, list[Line]]:
+    """Return each term's lines. One with levels or several columns starts with a joint test.
+
+    A ``line`` is made from its label, its depth and a change in the columns: by default, its
+    multiplier.
+    """
+    line = line or partial(_multiplier, fit, style)
     terms = fit.study.terms
     changes = np.diag(steps(fit, per, codings))
     levels = stand_for_levels(fit, codings)
@@ -159,7 +169,7 @@ def term_lines(fit: Fit, style: Style, per: Any, codings: Codings) -> dict[str, 
         if fit.estimate.turns or (a_curve and term not in codings):
             lines[term] = [heading]
         elif term in codings:
-            lines[term] = [heading, *_level_lines(fit, style, term, codings[term])]
+            lines[term] = [heading, *_level_lines(fit, style, term, codings[term], line)]
         else:
             lines[term] = [heading] if several else []
             for place in places:
@@ -169,7 +179,7 @@ def term_lines(fit: Fit, style: Style, per: Any, codings: Codings) -> dict[str, 
                     label += f", per {_step_text(step)}"
                 elif len(factors) == 1 and not flagged(term):
                     label += f", {style.level(term, 1)} vs {style.level(term, 0)}"
-                lines[term].append(_multiplier(fit, style, label, int(several), changes[place]))
+                lines[term].append(line(label, int(several), changes[place]))
     return lines
 
 
@@ -178,7 +188,7 @@ def _step_text(step: float) -> str:
     return f"{rounded:,.10g}"
 
 
-def _level_lines(fit: Fit, style: Style, term: str, coding: Coding) -> list[Line]:
+def _level_lines(fit: Fit, style: Style, term: str, coding: Coding, line: LineOf) -> list[Line]:
     """Set each level against the reference, whatever contrast codes them."""
     names = fit.study.terms.names
     places = fit.study.terms.places[term]
@@ -193,7 +203,7 @@ def _level_lines(fit: Fit, style: Style, term: str, coding: Coding) -> list[Line
             continue
         own_column = len(moved) == 1 and change[moved[0]] == 1
         label = str(style.labels.get(names[moved[0]], level)) if own_column else level
-        lines.append(_multiplier(fit, style, label, 1, change))
+        lines.append(line(label, 1, change))
     return lines
 
 

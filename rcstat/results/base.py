@@ -22,6 +22,7 @@ from rcstat.reporting.participants import caveats
 from rcstat.reporting.style import Style
 from rcstat.reporting.subgroups import SubgroupLayout
 from rcstat.reporting.summary import Layout
+from rcstat.results.beyond import Transporting
 from rcstat.results.decisions import Decisions
 from rcstat.results.sensitivity import Sensitivity
 from rcstat.storage.files import save
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from rcstat.reporting.table import Report
 
 
-class BaseResults(Decisions):
+class BaseResults(Decisions, Transporting):
     """With three or more arms, each table is by arm first."""
 
     _layout: ClassVar[type[Layout]]
@@ -224,6 +225,7 @@ class BaseResults(Decisions):
         holm: bool = False,
         target: str = "all",
         randomized: bool | None = None,
+        transport: Any = None,
     ) -> Path:
         """Write the methods, tables and figures of a paper, and checks for the analyst.
 
@@ -240,12 +242,14 @@ class BaseResults(Decisions):
         randomized
             If not, the report has balance and sensitivity. By default a study is taken as
             randomised just if its ``propensity`` was given as a constant.
+        transport
+            The table that ``transport`` returned, or its ``newdata``, for a section of its own.
         """
         from rcstat.results import report
 
         layout = layout_of(self, Style.checked(alpha, digits, labels), per, target=target)
         groups = report.Subgroups.of(layout.fit, subgroups, cuts, holm)
-        return report.write(layout, path, groups, title, randomized)
+        return report.write(layout, path, groups, title, randomized, transported=transport)
 
     def sensitivity(
         self, strengths: Any = STRENGTHS, alpha: float = 0.05, *, target: str = "all"

@@ -8,18 +8,28 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from rcstat.design.new_people import PeopleArguments
 from rcstat.distributed.routes import subgroups
 from rcstat.distributed.setup import DaskSetup
 from rcstat.evaluation.balance import balance
 from rcstat.evaluation.confounding import STRENGTHS, is_randomised
 from rcstat.evaluation.diagnostics import diagnose
 from rcstat.evaluation.sensitivity import analyse
+from rcstat.evaluation.transport import Transport, fingerprint, transport
 from rcstat.exceptions import InputError, holding, listed, require_flag, without_counts
 from rcstat.fitted.fit import BaseFit
 from rcstat.formula.names import variables
 from rcstat.inference.reference import percent
 from rcstat.language import Code
-from rcstat.reporting import figure_plots, forest_plot, forests, notes, plots, sensitivity_plot
+from rcstat.reporting import (
+    detectable,
+    figure_plots,
+    forest_plot,
+    forests,
+    notes,
+    plots,
+    sensitivity_plot,
+)
 from rcstat.reporting.axes import off_screen
 from rcstat.reporting.documents.blocks import (
     Block,
@@ -39,6 +49,12 @@ from rcstat.reporting.style import Style, arms_as_words, in_target
 from rcstat.reporting.subgroups import SubgroupLayout
 from rcstat.reporting.summary import Layout
 from rcstat.reporting.table import Table
+from rcstat.reporting.transport import (
+    TransportTable,
+    transport_caveats,
+    transport_meanings,
+    transport_rows,
+)
 from rcstat.storage import archive
 
 _FORMATS = {".html": "html", ".htm": "html", ".docx": "word", ".tex": "latex", ".md": "markdown"}
@@ -79,6 +95,7 @@ def write(
     title: str | None,
     randomized: bool | None,
     data_labels: Mapping[str, str] | None = None,
+    transported: Any = None,
 ) -> Path:
     """Write the report. R sends its own ``data_labels``."""
     path = Path(path).expanduser()
@@ -86,7 +103,7 @@ def write(
     if randomized is not None:
         randomized = require_flag("randomized", randomized)
     layout = replace(layout, style=_with_data_labels(layout, data_labels))
-    files = render(_Contents(layout, groups, randomized).document(title), path)
+    files = render(_Contents(layout, groups, randomized, transported).document(title), path)
     for file, content in files.items():
         file.parent.mkdir(exist_ok=True)
         archive.write(file, content)
@@ -128,8 +145,10 @@ def _with_data_labels(layout: Layout, sent: Mapping[str, str] | None) -> Style:
 class _Contents:
     """Gathers a report's blocks. Whatever is warned of on the way goes among its checks."""
 
-    def __init__(self, layout: Layout, groups: Subgroups | None, randomized: bool | None) -> None:
-        self.layout, self.groups = layout, groups
+    def __init__(
+        self, layout: Layout, groups: Subgroups | None, randomized: bool | None, transported: Any
+    ) -> None:
+        self.layout, self.groups, self.transported = layout, groups, transported
         self.fit, self.style = layout.fit, layout.style
         self.checks = [note for note in layout.cautions() if not note.endswith("were dropped.")]
         self.has_rows = self.fit.members[0].setup.training is not None
@@ -140,16 +159,18 @@ class _Contents:
     def document(self, title: str | None) -> Document:
         fit, style = self.fit, self.style
         with holding() as warned:
-            results = [*self._main(), *self._curves(), *self._multipliers()]
+            results = [*self._main(), *self._curves(), *self._multipliers(), *self._detectable()]
             by_group = list(self._subgroups())
             confounding = list(self._confounding())
+            moved = self._transport()
             self._diagnose()
         methods = Methods(fit, style)
         blocks: list[Block] = [
             Heading("Methods"),
-            Paragraph(methods.paragraph(bool(by_group), bool(confounding))),
+            Paragraph(methods.paragraph(bool(by_group), bool(confounding), moved)),
         ]
         blocks += [Heading("Results"), *results, *by_group, *confounding]
+        blocks += [] if moved is None else self._other_people(moved)
         if methods.references:
             blocks += [Heading("References"), Items(methods.references)]
         said = " ".join(self.checks)
@@ -199,6 +220,32 @@ class _Contents:
                 "with the other terms fixed"
             )
             yield self._picture("multipliers", caption, forest_plot.draw, forest)
+
+    def _detectable(self) -> Iterator[Block]:
+        if rows := detectable.detectable_rows(self.layout):
+            notes = detectable.detectable_notes(rows, self.style)
+            yield Tables("detectable", detectable.TITLE, [Table(rows)], notes)
+
+    def _transport(self) -> Transport | None:
+        """Take the table of ``transport``, or else the people to transport to."""
+        fit, given = self.fit.among("all"), self.transported
+        if given is None:
+            return None
+        if not isinstance(given, Transport | TransportTable):
+            return transport(fit, given, PeopleArguments(), self.style.alpha)
+        if isinstance(given, TransportTable):
+            details = given.attrs.get("details")
+            given = details and Transport(**details)
+        if not given or given.study != fingerprint(fit):
+            raise InputError("transport must be one table that this fit's transport returned.")
+        return given
+
+    def _other_people(self, found: Transport) -> list[Block]:
+        self.checks += found.warnings + found.notes
+        rows = transport_rows(self.fit.among("all"), found, self.style)
+        caption = f"The effect, transported to {found.n_people:,} other people"
+        under = [*transport_caveats(found), *transport_meanings(found, self.style)]
+        return [Heading("Another population"), Tables("transport", caption, [Table(rows)], under)]
 
     def _subgroups(self) -> Iterator[Block]:
         if (groups := self.groups) is None:

@@ -19,6 +19,7 @@ from rcstat.policy.rule import BY_RATIO, RuleArguments
 from rcstat.reporting.diagnostics import Diagnostics
 from rcstat.reporting.shrunk import ShrunkLayout
 from rcstat.reporting.summary import FitLayout, Layout
+from rcstat.results.beyond import Planning
 from rcstat.results.plots import PlotMethods
 from rcstat.results.slopes import SlopeResults, warn_if_errors_mislead
 
@@ -30,7 +31,7 @@ def _column(name: str, doc: str) -> Any:
     return property(lambda self: self._fit.coefficients[name].rename(None).copy(), doc=doc)
 
 
-class RCResults(PlotMethods):
+class RCResults(PlotMethods, Planning):
     """A fitted relative contrast model, from ``RCModel.fit`` or ``rcstat.load``.
 
     Each plot takes a matplotlib ``ax``, or makes one, and returns it.

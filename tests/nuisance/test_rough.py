@@ -116,7 +116,7 @@ def test_the_interval_grows_with_what_the_last_steps_moved(monkeypatch):
         return np.log(treated / control)
 
     moved = log_ratio(values.means) - log_ratio(values.means - values.change)
-    monkeypatch.setattr(aipw, "_STILL_TO_COME", 0)
+    monkeypatch.setattr(aipw, "STILL_TO_COME", 0)
     plain = fit(data, world.formula, n_repeats=1)
     added = results._fit.average().se ** 2 - plain._fit.average().se ** 2
     assert np.sqrt(added) == pytest.approx(1.5 * abs(moved), rel=0.02)

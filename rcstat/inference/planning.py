@@ -1,0 +1,172 @@
+"""The covariance that a study like this one would have, under a truth that the user names.
+
+The control's means stay as they were. The treated arm's become those times the planned ratio, and
+each residual is rescaled to its new mean. An estimate's influence is then ``a e``, where e is the
+residual at unit variance, and its variance is a sandwich.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rcstat.design.sample import Sample
+from rcstat.nuisance.values import Nuisances
+from rcstat.numerics.arrays import (
+    Floats,
+    standardise,
+    sum_by_cluster,
+    weighted_mean,
+    with_intercept,
+)
+
+_MOST_RISK = 0.98
+_POWER, _POWER_SD = (
+    1.5,
+    0.5,
+)  # The prior on the variance's power of the mean: 1 for counts, 2 for costs.
+_LARGEST_EXPONENT = 20
+
+
+class Planned(NamedTuple):
+    """A covariance (d, d) at the study's size.
+
+    Attributes
+    ----------
+    excess
+        The share that corrections for a small sample add to it there. It falls as 1 / n.
+    doubt
+        Its relative standard error, as this study estimates it.
+    capped
+        The share of the people whose planned mean had to be held under its bound.
+    """
+
+    covariance: Floats
+    excess: float
+    doubt: float
+    capped: float
+
+
+@dataclass(frozen=True)
+class Pilot:
+    """A fitted study's rows, and the nuisances (2, n) of the two arms that it compares."""
+
+    sample: Sample
+    nuisances: Nuisances
+
+    def _own(self, by_arm: Floats) -> Floats:
+        """Pick each row's own arm. Rows of any further arms get zero."""
+        return (by_arm * self.sample.received).sum(axis=0)
+
+    @cached_property
+    def _residuals(self) -> Floats:
+        return self._own(self.sample.outcome - self.nuisances.means)
+
+    @cached_property
+    def _power(self) -> float:
+        """The power of the mean that an unbounded outcome's variance follows."""
+        rows = self.sample.paired
+        means = self._own(self.nuisances.means)[rows]
+        squares = (self._residuals**2 * self.sample.exposure)[rows] / means**_POWER
+        squares /= squares.mean()
+        logs = np.log(means) - np.log(means).mean()
+        slope = logs @ (squares - 1) / (logs @ logs + squares.var() / _POWER_SD**2 + 1e-9)
+        return float(np.clip(_POWER + slope, 0, 2))
+
+    def _shape(self, means: Floats) -> Floats:
+        if (ceiling := self.sample.ceiling) is None:
+            return means**self._power
+        return means * (ceiling - means).clip((1 - _MOST_RISK) * ceiling)
+
+    @cached_property
+    def _variances(self) -> Floats:
+        """The outcome's, under each arm (2, n), up to a factor."""
+        modelled = self.nuisances.variances
+        if modelled is None or self.sample.event_value is not None:
+            return self._shape(self.nuisances.means) / self.sample.exposure
+        return modelled
+
+    def _truth(self, log_ratios: Floats, overall: float) -> tuple[Floats, Floats, float]:
+        """Return the planned means and variances (2, n), at an overall ratio."""
+        control = self.nuisances.means[0]
+        sizes = self.sample.weights * self.sample.exposure
+        log_ratios = log_ratios - log_ratios.mean()
+        treated = control * np.exp(log_ratios.clip(-_LARGEST_EXPONENT, _LARGEST_EXPONENT))
+        treated *= overall * (sizes @ control) / (sizes @ treated)
+        most = self.sample.ceiling or np.inf
+        means = np.array([control, treated.clip(max=_MOST_RISK * most)])
+        variances = self._variances * self._shape(means) / self._shape(self.nuisances.means)
+        return means, variances, weighted_mean(1.0 * (treated > most), sizes)
+
+    def of_slopes(self, slopes: Floats, overall: float) -> Planned:
+        """Return the covariance of the efficient estimate of some true ``slopes`` (p,)."""
+        sample = self.sample
+        means, variances, capped = self._truth(sample.covariates @ slopes, overall)
+        probabilities = self.nuisances.arm_probabilities
+        relative = variances / means**2
+        weights = sample.weights / (relative / probabilities).sum(axis=0)
+        design = with_intercept(standardise(sample.covariates))
+        pulls = design @ np.linalg.inv((design.T * weights) @ design)
+        leverage = weights * np.sum(pulls * design, axis=1)
+        sizes = weights * self._own([[-1], [1]] * np.sqrt(relative) / probabilities)
+        loadings = pulls[:, 1:] / sample.covariates.std(axis=0) * sizes[:, None]
+        return self._sandwich(loadings, leverage, capped)
+
+    def of_overall(self, slopes: Floats, overall: float) -> Planned:
+        """Return the variance (1, 1) of the overall log ratio by AIPW."""
+        sample = self.sample
+        means, variances, capped = self._truth(sample.covariates @ slopes, overall)
+        shares = sample.weights * sample.exposure / (sample.weights @ sample.exposure)
+        gradient = [[-1], [1]] / (means @ shares)[:, None]
+        sizes = self._own(gradient * np.sqrt(variances) / self.nuisances.arm_probabilities)
+        found = self._sandwich((shares * sizes)[:, None], shares, capped)
+        between = sum_by_cluster((shares * (gradient * means).sum(axis=0))[:, None], sample.groups)
+        return found._replace(covariance=found.covariance + between.T @ between)
+
+    def _sandwich(self, loadings: Floats, leverage: Floats, capped: float) -> Planned:
+        """Shrink the observed covariance toward a working model's, by Ledoit and Wolf's rule.
+
+        In that model the residuals have one variance. Within a cluster they have one correlation
+        in the same arm, and another between arms.
+        """
+        groups = self.sample.groups
+        noise = self._residuals / np.sqrt(self._own(self._variances) + 1e-300)
+        # In these units every direction has the same variance, were the rows independent.
+        root = np.linalg.cholesky(loadings.T @ loadings)
+        loadings = np.linalg.solve(root, loadings.T).T
+        sizes = np.sum(loadings**2, axis=1)
+        own = weighted_mean(noise**2, sizes)
+        working = own * np.eye(len(root))
+        if groups is not None:
+            working += self._within_clusters(loadings, noise)
+        values, axes = np.linalg.eigh(working)
+        scale = axes * np.sqrt(values.clip(own / 20))
+        units = np.linalg.solve(scale, sum_by_cluster(loadings * noise[:, None], groups).T).T
+        observed = units.T @ units
+        squares = np.sum(units**2, axis=1)
+        level = squares.sum() / len(root)
+        target = level * np.eye(len(root))
+        error = squares @ squares - np.sum(observed**2) / len(units)
+        share = min(error / max(np.sum((observed - target) ** 2), 1e-300), 1)
+        back = root @ scale
+        covariance = back @ (share * target + (1 - share) * observed) @ back.T
+        unevenness = max(squares @ squares / squares.sum() ** 2 - 1 / len(units), 0)
+        leverage = leverage if groups is None else np.bincount(groups, leverage) / (len(root) + 1)
+        excess = 2 * weighted_mean(leverage, squares) + unevenness
+        return Planned(covariance, excess, unevenness**0.5, capped)
+
+    def _within_clusters(self, loadings: Floats, noise: Floats) -> Floats:
+        """Return what the pairs of rows in a cluster add to the working model."""
+        groups = self.sample.groups
+        sizes = np.linalg.norm(loadings, axis=1)
+
+        def pairs(values: Floats) -> list[Floats]:
+            parts = [values * rows[:, None] for rows in self.sample.received]
+            first, second = (sum_by_cluster(part, groups) for part in parts)
+            alike = first.T @ first + second.T @ second - values.T @ values
+            return [alike, first.T @ second + second.T @ first]
+
+        found = zip(*map(pairs, (loadings, (sizes * noise)[:, None], sizes[:, None])), strict=True)
+        tiny = 1e-9 * float(sizes @ sizes)
+        return np.sum([own * seen / (count + tiny) for own, seen, count in found], axis=0)
