@@ -52,6 +52,7 @@ nav:
       - reports.md
       - decisions.md
       - deploying.md
+      - beyond.md
       - small-trials.md
       - censored.md
       - arms.md
@@ -77,6 +78,7 @@ nav:
       - validation-designs.md
       - validation-covariates.md
       - validation-decisions.md
+      - validation-beyond.md
       - validation-peers.md
       - performance.md
   - contributing.md

@@ -124,6 +124,15 @@ def answers(question, feature, folder):
         assert np.isfinite(results.cutoff(trial(200), 0.1))
     elif question == "to_sql":
         assert '"x1"' in str(results.to_sql("difference"))
+    elif question in ("transport", "control_outcome"):
+        people = study({feature} - {"Dask"}).query("x1 > 0 and T == 0")
+        table = results.transport(people, "y" if question == "control_outcome" else None)
+        ratios = table[table.index.get_level_values(-1) == "ratio"]
+        assert np.all(ratios["estimate"].to_numpy() > results.average_effect()["estimate"])
+        assert np.isfinite(table).all(axis=None)
+    elif question == "power":
+        n = results.sample_size({"x2": 1.1})
+        assert results.power(n, {"x2": 1.1}) == pytest.approx(0.8, abs=0.002)
     elif question == "plot_risk":
         assert np.isfinite(results.plot_risk().lines[0].get_xydata()).all()
     else:

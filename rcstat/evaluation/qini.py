@@ -89,8 +89,6 @@ def _ours(evaluator: Evaluator, place: int, sign: float, rank_by: str) -> list[F
 
 def _theirs(fit: BaseFit, judged: Judged, given: Any, name: str, arm: Label) -> list[Floats]:
     arms = fit.study.arms
-    if arms.several and callable(given):
-        given = given(judged.frame.copy_of_table())
     if arms.several and (named := by_name(given, len(judged.frame))) is not None:
         if (place := find(arm, list(named))) < 0:
             raise InputError(
@@ -105,7 +103,11 @@ def qini(
 ) -> pd.DataFrame:
     """Judge the model's ranking or a ``score``, and any other, for each arm against the control."""
     require_alpha(alpha)
-    judged, rule = read_rule(fit, newdata, RuleArguments(rank_by=rank_by), "qini", "The Qini")
+    arguments = RuleArguments(rank_by=rank_by)
+    judged, rule = read_rule(fit, newdata, arguments, "qini", "The Qini", ranks=score is None)
+    score, versus = (
+        each(judged.frame.copy_of_table()) if callable(each) else each for each in (score, versus)
+    )
     if score is not None and rank_by != "difference":
         warn("rank_by has no effect on a score of yours.", RCStatWarning)
     tables = {}

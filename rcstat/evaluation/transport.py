@@ -1,6 +1,7 @@
 """What the treatment would do for other people, and whether the study can say."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -142,10 +143,11 @@ class _Part:
             # Weighting both samples by their untreated outcomes gives the ratio of their baselines.
             untreated = sample.received[0] * evaluator.population.weights[0] * sample.seen
             matched = sizes * np.r_[ratios[: len(sample)] * untreated, people.outcome].clip(0)
-            weights = ratios * both.density_ratio(matched, relevant, "glm")
-        means = TransportedMeans.of(scores, people, predicted, weights)
+            weights = ratios * both.density_ratio(matched, relevant, linear=True)
+        estimate = partial(TransportedMeans.of, scores, evaluator.nuisances, people)
+        means = estimate(predicted, weights)
         if not np.array_equal(smooth, predicted):
-            means = means.moved_from(TransportedMeans.of(scores, people, smooth, weights))
+            means = means.moved_from(estimate(smooth, weights))
         residuals = scores.shares * means.residuals[int(people.outcome is not None) :]
         missed = both.missed_by_both(sizes, ratios, residuals)
         unmatched = Unmatched.of(sample, people, ratios)

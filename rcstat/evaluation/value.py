@@ -35,13 +35,24 @@ class Judged(NamedTuple):
 
 
 def read_rule(
-    fit: BaseFit, newdata: Any, arguments: RuleArguments, need: str, what: str = "The value"
+    fit: BaseFit,
+    newdata: Any,
+    arguments: RuleArguments,
+    need: str,
+    what: str = "The value",
+    ranks: bool = True,
 ) -> tuple[Judged, Rule]:
-    """Set up a rule on new data, or else on the training rows. ``what`` poor overlap may undo."""
+    """Set up a rule on new data, or else on the training rows. ``what`` poor overlap may undo.
+
+    Unless the model ``ranks`` the rows, it needs no held-out fits.
+    """
     frame = None if newdata is None else fit.study.frame(newdata)
     sample, selection = fit.setup.sample(frame, need)
     rule = rule_for(fit.setup, arguments, frame, selection)
-    evaluator = Evaluator.on(fit, None if frame is None else sample)
+    if frame is not None:
+        evaluator = Evaluator.on(fit, sample)
+    else:
+        evaluator = Evaluator.on(fit) if ranks else Evaluator.unranked(fit, need)
     evaluator.warn_of_overlap(what)
     frame = fit.setup.rows(need).frame if frame is None else frame
     return Judged(evaluator.net_of(rule), frame, selection), rule

@@ -16,8 +16,10 @@ import numpy as np
 
 from rcstat.design.new_people import NewPeople
 from rcstat.inference.aipw import STILL_TO_COME, AIPWScores, Evenness
+from rcstat.nuisance.values import Nuisances
 from rcstat.numerics.arrays import Floats, one_less_leverage, sum_by_cluster, with_intercept
 
+_HEAVY = 3.0  # As a multiple of the mean weight.
 _TREND_SD = 1.0  # In the log of f, for each unit of the log of W or of f.
 
 
@@ -48,10 +50,17 @@ class TransportedMeans:
 
     @classmethod
     def of(
-        cls, scores: AIPWScores, people: NewPeople, means: Floats, ratios: Floats
+        cls,
+        scores: AIPWScores,
+        nuisances: Nuisances,
+        people: NewPeople,
+        means: Floats,
+        ratios: Floats,
     ) -> "TransportedMeans":
         """Take the study's ``means`` (K, n + m) and W (n + m,), on its rows and on the new ones."""
         n = len(scores.shares)
+        # Ionides's truncation keeps one row from deciding, and its bias fades as the rows grow.
+        ratios = np.minimum(ratios / scores.mean(ratios[:n]), n**0.5)
         shares = people.sizes / people.sizes.sum()
         base = np.ones(len(ratios))
         if people.outcome is not None:
@@ -79,6 +88,7 @@ class TransportedMeans:
         of_new = sum_by_cluster((shares * (new - (new @ shares)[:, None])).T, people.groups).T
         of_new *= np.sqrt(of_new.shape[1] / (of_new.shape[1] - 1))
         covariance = scores.means(pulls * residuals, loadings).covariance + of_new @ of_new.T
+        covariance += _undrawn(scores, nuisances, loadings, pulls * residuals)
         return cls(values, covariance, (of_study, of_new), residuals)
 
     def moved_from(self, before: "TransportedMeans") -> "TransportedMeans":
@@ -111,6 +121,23 @@ def _positive_sums(terms: Floats) -> Floats:
     """Add up each row (K, 1). Under heavy weights one can be negative: it gets a wide interval."""
     floors = 1e-3 * np.abs(terms).sum(axis=1) + 1e-150
     return np.maximum(terms.sum(axis=1), floors)[:, None]
+
+
+def _undrawn(scores: AIPWScores, nuisances: Nuisances, loadings: Floats, terms: Floats) -> Floats:
+    """Return the covariance (K, K) that rows of heavy weight are expected to add, but did not.
+
+    With a skewed outcome, most samples have no large value among those few rows.
+    """
+    if nuisances.variances is None:
+        return np.zeros((len(terms),) * 2)
+    own = np.einsum("kkn->kn", loadings).max(axis=0)
+    heavy = own > _HEAVY * scores.mean(own)
+    errors = np.sqrt(nuisances.variances / nuisances.arm_probabilities) * scores.shares
+    parts = (loadings * errors[:, None])[..., heavy]
+    expected = np.einsum("kan,kbn->ab", parts, parts)
+    drawn = np.sum((scores.shares * terms)[:, heavy] ** 2, axis=1)
+    lacking = np.sqrt((1 - drawn / (expected.diagonal() + 1e-300)).clip(0))
+    return np.outer(lacking, lacking) * expected
 
 
 def _calibration(

@@ -12,7 +12,7 @@ from rcstat.nuisance.escalation import can_boost
 from rcstat.nuisance.folds import learning_rows
 from rcstat.nuisance.glm import GLMLearner
 from rcstat.nuisance.growth import Growth, Plan
-from rcstat.nuisance.propensities import Propensities
+from rcstat.nuisance.propensities import Propensities, multinomial
 from rcstat.nuisance.roughness import MIN_TESTED_ROWS, tested_rows
 from rcstat.nuisance.task import Given, Prediction, Task
 from rcstat.nuisance.unexplained import Patterns
@@ -86,7 +86,7 @@ class TwoSamples:
         trees = growth.best(Given(start, "GLM"), task, Prediction(start))
         return trees.finish().prediction.means if trees.is_better else start
 
-    def density_ratio(self, weights: Floats, outcome: Floats, choice: str | None = None) -> Floats:
+    def density_ratio(self, weights: Floats, outcome: Floats, linear: bool = False) -> Floats:
         """Return the held-out odds of being new, scaled as if both samples weighed the same.
 
         Among many columns, those that predict the ``outcome`` are favoured, as confounders are.
@@ -97,7 +97,11 @@ class TwoSamples:
         sizes = np.bincount(both.arm, weights > 0)
         weights = weights * (sizes / np.bincount(both.arm, weights))[both.arm]
         both = replace(both, outcome=outcome * (weights > 0), weights=weights)
-        old, new = Propensities.of(both, choice or self.choice, self.seed, HERE).values
+        if linear:
+            found, _ = multinomial(both, both.covariates, self.seed, bends=False)
+        else:
+            found = Propensities.of(both, self.choice, self.seed, HERE)
+        old, new = found.values
         return new / old * sizes[0] / sizes[1]
 
     def missed_by_both(self, weights: Floats, ratios: Floats, residuals: Floats) -> list[int]:

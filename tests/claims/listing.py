@@ -94,6 +94,9 @@ RULES = ["claims/test_simulated.py::test_rules"]
 QINI = [*RULES, "evaluation/test_outside.py::test_qini"]
 TREE = [*RULES, "policy/test_tree.py::test_"]
 VALUE += [*RULES, "policy/test_net_benefit.py::test_", "evaluation/test_outside.py::test_a_rule"]
+TRANSPORT = ["evaluation/test_transport.py::test_intervals_cover"]
+TRANSPORT += ["evaluation/test_transport.py::test_with_one_binary_covariate"]
+POWER = ["evaluation/test_power.py::test_planned_power", "evaluation/test_power.py::test_a_table"]
 MONTE_CARLO = ["simulation/test_simulation.py::test_the_summary_has_monte_carlo_errors"]
 
 # Names that several kinds of results share stand once.
@@ -120,7 +123,15 @@ PYTHON = {
     "subgroups subgroup_table": SUBGROUPS,
     "survival": CURVES,
     "balance plot_balance": BALANCE,
-    "report": [*SUMMARY, *SUBGROUPS, *CURVES, *BOUNDS, "reporting/test_report.py::test_"],
+    "report": [
+        *SUMMARY,
+        *SUBGROUPS,
+        *CURVES,
+        *BOUNDS,
+        *TRANSPORT,
+        *POWER,
+        "reporting/test_report.py::test_",
+    ],
     "get_prediction summary_frame se": PREDICTIONS,
     "recommend": [*PREDICTIONS, "policy/test_recommend.py::test_abstaining_follows"],
     "value": [*VALUE, *COMPARE],
@@ -128,6 +139,8 @@ PYTHON = {
     "compare gain": COMPARE,
     "test_ranking": [*RANKING, *QINI],
     "qini": QINI,
+    "transport": TRANSPORT,
+    "power sample_size": POWER,
     "policy_tree": TREE,
     "diagnostics calibration": CALIBRATION,
     "sensitivity table breakdown breakdown_ci e_value e_value_ci benchmarks": BOUNDS,
@@ -188,6 +201,8 @@ R = {
     "plot:survival plot:horizon": [*SURVIVAL, "two arms: horizons", "test-censored.R::the curves"],
     "qini": [*QINI, "test-deploy.R::an outside rule"],
     "policy_tree rc_policy_tree": [*TREE, "test-deploy.R::a tree"],
+    "transport": [*TRANSPORT, "test-beyond.R::the study's own rows"],
+    "power rc_power sample_size": [*POWER, "test-beyond.R::power and sample_size"],
     "survival": CURVES,
     "balance plot:balance": [*BALANCE, "test-report.R::the figures"],
     "subgroup_table as_flextable": [*SUBGROUPS, "test-report.R::a Word table"],
