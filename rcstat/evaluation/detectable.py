@@ -15,7 +15,6 @@ _NEGLIGIBLE = 0.05  # A change in the log ratio, between the rows that inform a 
 _WILDEST = 10
 _MOST_STEPS = 15
 _SETTLED = 0.005
-_MOST_CAPPED = 0.05
 
 
 @dataclass(frozen=True)
@@ -34,16 +33,16 @@ class Detectable:
         training = self.fit.setup.training
         return None if training is None else Pilot(training.sample, self.fit.nuisances)
 
-    def _covariance(self, slopes: Floats) -> Floats | None:
+    def _covariance(self, slopes: Floats) -> Floats:
+        """Return it in the units of the planned slopes, of which a bound may leave only a part."""
         if self._pilot is None:
             return self.fit.unshrunk.estimate.slopes.covariance
         planned = self._pilot.of_slopes(slopes, np.exp(self.fit.average().log_ratio))
-        return None if planned.capped > _MOST_CAPPED else planned.covariance * (1 + planned.excess)
+        return planned.covariance * (1 + planned.excess) / planned.kept**2
 
     @cached_property
     def _under_null(self) -> Floats:
-        found = self._covariance(np.zeros(len(self.fit.study.terms.names)))
-        return self.fit.unshrunk.estimate.slopes.covariance if found is None else found
+        return self._covariance(np.zeros(len(self.fit.study.terms.names)))
 
     def multipliers(self, change: Floats) -> list[float | None]:
         """Return the one under 1 and the one over it, if any, for a change (p,) in the columns."""
@@ -61,8 +60,7 @@ class Detectable:
         if self._pilot is None or abs(found) * _spread(self._pilot, along) < _NEGLIGIBLE:
             return float(np.exp(min(found, 700)))
         for _ in range(_MOST_STEPS):
-            if (covariance := self._covariance(found * along)) is None:
-                break
+            covariance = self._covariance(found * along)
             before, found = found, errors * float(change @ covariance @ change) ** 0.5
             if abs(found) > _WILDEST / _spread(self._pilot, along):
                 break

@@ -70,7 +70,7 @@ class Plan:
         """Return that of the test that some of the slopes are zero."""
         errors = np.sqrt(planned.covariance.diagonal()[places])
         correlations = planned.covariance[np.ix_(places, places)] / np.outer(errors, errors)
-        alone = slopes[places] / errors
+        alone = planned.kept * slopes[places] / errors
         shift = float(alone @ np.linalg.solve(correlations, alone))
         return cls(fit, len(places), shift, planned, alpha)
 

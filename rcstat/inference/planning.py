@@ -12,11 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rcstat.design.sample import Sample
+from rcstat.nuisance.task import Task
 from rcstat.nuisance.values import Nuisances
+from rcstat.nuisance.variance import variances_of_events
 from rcstat.numerics.arrays import (
     Floats,
     standardise,
     sum_by_cluster,
+    weighted_covariance,
     weighted_mean,
     with_intercept,
 )
@@ -40,12 +43,15 @@ class Planned(NamedTuple):
         Its relative standard error, as this study estimates it.
     capped
         The share of the people whose planned mean had to be held under its bound.
+    kept
+        The share of the planned slopes that is then left.
     """
 
     covariance: Floats
     excess: float
     doubt: float
     capped: float
+    kept: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -102,16 +108,25 @@ class Pilot:
     def of_slopes(self, slopes: Floats, overall: float) -> Planned:
         """Return the covariance of the efficient estimate of some true ``slopes`` (p,)."""
         sample = self.sample
-        means, variances, capped = self._truth(sample.covariates @ slopes, overall)
+        index = sample.covariates @ slopes
+        means, variances, capped = self._truth(index, overall)
         probabilities = self.nuisances.arm_probabilities
-        relative = variances / means**2
-        weights = sample.weights / (relative / probabilities).sum(axis=0)
+        working = variances
+        if (event := sample.event_value) is not None:
+            of_events = variances_of_events(Task.outcome(sample))
+            working = event**2 * of_events(sample.covariates, means / event)
+        weights = sample.weights / (working / means**2 / probabilities).sum(axis=0)
         design = with_intercept(standardise(sample.covariates))
         pulls = design @ np.linalg.inv((design.T * weights) @ design)
         leverage = weights * np.sum(pulls * design, axis=1)
-        sizes = weights * self._own([[-1], [1]] * np.sqrt(relative) / probabilities)
+        sizes = weights * self._own([[-1], [1]] * np.sqrt(variances) / means / probabilities)
         loadings = pulls[:, 1:] / sample.covariates.std(axis=0) * sizes[:, None]
-        return self._sandwich(loadings, leverage, capped)
+        found = self._sandwich(loadings, leverage, capped)
+        if not (capped and slopes.any()):
+            return found
+        rise = weighted_covariance(index, np.log(means[1] / means[0]), weights)
+        kept = rise / weighted_covariance(index, index, weights)
+        return found._replace(kept=float(np.clip(kept, 1e-6, 1)))
 
     def of_overall(self, slopes: Floats, overall: float) -> Planned:
         """Return the variance (1, 1) of the overall log ratio by AIPW."""

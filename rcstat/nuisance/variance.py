@@ -47,7 +47,7 @@ def estimate_variances(
     each row or cluster is left out in turn.
     """
     if task.binary:
-        return _of_events(task)(task.columns, means)
+        return variances_of_events(task)(task.columns, means)
     squared, unit, worth = _squares(sample, task, means, follow_up)
     variances = np.ones_like(means)
     if not isinstance(pairs, list):
@@ -63,12 +63,12 @@ def estimate_variances(
 def trained_variances(sample: Sample, task: Task, means: Floats, rows: Ints, seed: int) -> Trained:
     """Return the variances as a function of any rows' columns and means. There is no exposure."""
     if task.binary:
-        return _of_events(task)
+        return variances_of_events(task)
     squared, unit, _ = _squares(sample, task, means, 0.0)
     return replace(_PowerLaw(squared, means, rows, seed).trained(rows, seed), unit=unit)
 
 
-def _of_events(task: Task) -> Trained:
+def variances_of_events(task: Task) -> Trained:
     """Risks near 1 would take most of the weight, though ratios flatten there. It is limited."""
     least = np.clip(1 - weighted_mean(task.target, task.weights), 0.05, 0.5)
     return partial(_binomial, float(least))

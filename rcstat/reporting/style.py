@@ -68,10 +68,7 @@ class Style:
 
     def arm(self, study: Study, arm: Any) -> str:
         """Name an arm by its label, or else as a value of the treatment."""
-        column = study.arms.column
-        if f"{column}={_as_typed(arm)}" in self.labels:
-            return self.level(column, arm)
-        return f"{self.label(column)} = {_as_typed(arm)}"
+        return arm_name(study.arms.column, arm, self.labels)
 
     def short_arm(self, study: Study, arm: Any) -> str:
         """The same, where values that are words stand alone."""
@@ -110,6 +107,12 @@ class Style:
 
 def _as_typed(value: Any) -> str:
     return literal(value) if isinstance(value, bool) else str(value)
+
+
+def arm_name(column: str, arm: Any, labels: Mapping[str, str]) -> str:
+    """As ``Style.arm``, given the treatment's column."""
+    text = _as_typed(arm)
+    return str(labels.get(f"{column}={text}", f"{shown(column, labels)} = {text}"))
 
 
 def arms_as_words(study: Study) -> dict[str, str]:

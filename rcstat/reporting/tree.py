@@ -9,6 +9,7 @@ from rcstat.formula.names import shown
 from rcstat.policy.tree import Leaf, Node, Split, Tree
 from rcstat.policy.variables import Variable
 from rcstat.reporting.escape import one_line
+from rcstat.reporting.style import arm_name
 
 CAVEAT = (
     "Effects are AIPW differences from the control, in the rows that chose the leaves, so they "
@@ -73,8 +74,7 @@ def _facts(tree: Tree) -> list[list[str]]:
 
 
 def _given(tree: Tree, arm: int, labels: Mapping[str, str]) -> str:
-    column, label = tree.arms.column, tree.arms.compared[arm]
-    return labels.get(f"{column}={label}", f"{shown(column, labels)} = {label}")
+    return arm_name(tree.arms.column, tree.arms.compared[arm], labels)
 
 
 def sentences(tree: Tree) -> str:

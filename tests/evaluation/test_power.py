@@ -177,3 +177,11 @@ def test_a_report_with_no_modifier_says_what_could_have_been_found(tmp_path):
     np.testing.assert_allclose(found, np.exp(2.8 * results.slopes_bse["x1"] * np.r_[-1, 1]), 0.01)
     strong = fitted(World("counts"))
     assert "power to find" not in strong.report(tmp_path / "report.md", []).read_text()
+
+
+def test_none_is_claimed_for_a_level_too_rare_to_show_any(tmp_path):
+    data = World("events", slopes=NULL.slopes).study(3000, 0)
+    results = fit(data.assign(rare=1 * (data.index < 8)), "y ~ x1 + rare", "arm")
+    text = results.report(tmp_path / "report.md", []).read_text()
+    assert "| rare, 1 vs 0 | none | none |" in text
+    assert "out of reach" in text
