@@ -15,6 +15,7 @@ _NEGLIGIBLE = 0.05  # A change in the log ratio, between the rows that inform a 
 _WILDEST = 10
 _MOST_STEPS = 15
 _SETTLED = 0.005
+_LEAST_KEPT = 0.8
 
 
 @dataclass(frozen=True)
@@ -33,15 +34,17 @@ class Detectable:
         training = self.fit.setup.training
         return None if training is None else Pilot(training.sample, self.fit.nuisances)
 
-    def _covariance(self, slopes: Floats) -> Floats:
-        """Return it in the units of the planned slopes, of which a bound may leave only a part."""
+    def _covariance(self, slopes: Floats) -> Floats | None:
+        """Return it in the planned slopes' units, unless a bound on the mean takes much of them."""
         if self._pilot is None:
             return self.fit.unshrunk.estimate.slopes.covariance
         planned = self._pilot.of_slopes(slopes, np.exp(self.fit.average().log_ratio))
+        if planned.kept < _LEAST_KEPT:
+            return None
         return planned.covariance * (1 + planned.excess) / planned.kept**2
 
     @cached_property
-    def _under_null(self) -> Floats:
+    def _under_null(self) -> Floats | None:
         return self._covariance(np.zeros(len(self.fit.study.terms.names)))
 
     def multipliers(self, change: Floats) -> list[float | None]:
@@ -55,12 +58,14 @@ class Detectable:
 
     def _settled(self, change: Floats, errors: float) -> float | None:
         """Find the log multiplier that is so many of its own standard errors from zero."""
+        assert self._under_null is not None
         along = change / (change @ change)
         found = errors * float(change @ self._under_null @ change) ** 0.5
         if self._pilot is None or abs(found) * _spread(self._pilot, along) < _NEGLIGIBLE:
             return float(np.exp(min(found, 700)))
         for _ in range(_MOST_STEPS):
-            covariance = self._covariance(found * along)
+            if (covariance := self._covariance(found * along)) is None:
+                break
             before, found = found, errors * float(change @ covariance @ change) ** 0.5
             if abs(found) > _WILDEST / _spread(self._pilot, along):
                 break

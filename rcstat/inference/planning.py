@@ -30,6 +30,7 @@ _POWER, _POWER_SD = (
     0.5,
 )  # The prior on the variance's power of the mean: 1 for counts, 2 for costs.
 _LARGEST_EXPONENT = 20
+_FEW_EVENTS = 10  # A direction that rests on so many takes half of its variance from the model.
 
 
 class Planned(NamedTuple):
@@ -140,10 +141,10 @@ class Pilot:
         return found._replace(covariance=found.covariance + between.T @ between)
 
     def _sandwich(self, loadings: Floats, leverage: Floats, capped: float) -> Planned:
-        """Shrink the observed covariance toward a working model's, by Ledoit and Wolf's rule.
+        """Return the covariance of the sums of ``loadings * e``, shrunk toward a working model's.
 
-        In that model the residuals have one variance. Within a cluster they have one correlation
-        in the same arm, and another between arms.
+        A direction that rests on few events takes the model's variance. The whole is then shrunk
+        by Ledoit and Wolf's rule.
         """
         groups = self.sample.groups
         noise = self._residuals / np.sqrt(self._own(self._variances) + 1e-300)
@@ -151,37 +152,53 @@ class Pilot:
         root = np.linalg.cholesky(loadings.T @ loadings)
         loadings = np.linalg.solve(root, loadings.T).T
         sizes = np.sum(loadings**2, axis=1)
-        own = weighted_mean(noise**2, sizes)
-        working = own * np.eye(len(root))
-        if groups is not None:
-            working += self._within_clusters(loadings, noise)
-        values, axes = np.linalg.eigh(working)
-        scale = axes * np.sqrt(values.clip(own / 20))
-        units = np.linalg.solve(scale, sum_by_cluster(loadings * noise[:, None], groups).T).T
-        observed = units.T @ units
+        kurtosis = np.mean(noise**4) / np.mean(noise**2) ** 2
+        observed_share = 1 / (1 + _FEW_EVENTS * kurtosis * sizes)
+        working = _WorkingModel.of(self.sample, noise, sizes * observed_share)
+        values, axes = np.linalg.eigh(working.covariance(loadings))
+        scale = axes * np.sqrt(values.clip(working.variance / 20))
+        loadings = np.linalg.solve(scale, loadings.T).T
+        units = sum_by_cluster(loadings * (noise * observed_share**0.5)[:, None], groups)
+        seen = units.T @ units
+        found = (
+            seen + np.eye(len(root)) - working.covariance(loadings * observed_share[:, None] ** 0.5)
+        )
         squares = np.sum(units**2, axis=1)
-        level = squares.sum() / len(root)
-        target = level * np.eye(len(root))
-        error = squares @ squares - np.sum(observed**2) / len(units)
-        share = min(error / max(np.sum((observed - target) ** 2), 1e-300), 1)
+        target = np.trace(found) / len(root) * np.eye(len(root))
+        error = squares @ squares - np.sum(seen**2) / len(units)
+        share = min(error / max(np.sum((found - target) ** 2), 1e-300), 1)
         back = root @ scale
-        covariance = back @ (share * target + (1 - share) * observed) @ back.T
+        covariance = back @ (share * target + (1 - share) * found) @ back.T
         unevenness = max(squares @ squares / squares.sum() ** 2 - 1 / len(units), 0)
         leverage = leverage if groups is None else np.bincount(groups, leverage) / (len(root) + 1)
         excess = 2 * weighted_mean(leverage, squares) + unevenness
         return Planned(covariance, excess, unevenness**0.5, capped)
 
-    def _within_clusters(self, loadings: Floats, noise: Floats) -> Floats:
-        """Return what the pairs of rows in a cluster add to the working model."""
-        groups = self.sample.groups
-        sizes = np.linalg.norm(loadings, axis=1)
 
-        def pairs(values: Floats) -> list[Floats]:
-            parts = [values * rows[:, None] for rows in self.sample.received]
-            first, second = (sum_by_cluster(part, groups) for part in parts)
-            alike = first.T @ first + second.T @ second - values.T @ values
-            return [alike, first.T @ second + second.T @ first]
+class _WorkingModel(NamedTuple):
+    """Residuals have one variance, and in a cluster one covariance within arms and one between."""
 
-        found = zip(*map(pairs, (loadings, (sizes * noise)[:, None], sizes[:, None])), strict=True)
-        tiny = 1e-9 * float(sizes @ sizes)
-        return np.sum([own * seen / (count + tiny) for own, seen, count in found], axis=0)
+    sample: Sample
+    variance: float
+    within: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, noise: Floats, weights: Floats) -> "_WorkingModel":
+        roots = np.sqrt(weights)[:, None]
+        seen, counts = (_pairs(sample, each).ravel() for each in (roots * noise[:, None], roots))
+        return cls(sample, weighted_mean(noise**2, weights), seen / (counts + 1e-9 * weights.sum()))
+
+    def covariance(self, loadings: Floats) -> Floats:
+        pairs = np.tensordot(self.within, _pairs(self.sample, loadings), 1)
+        return self.variance * loadings.T @ loadings + pairs
+
+
+def _pairs(sample: Sample, values: Floats) -> Floats:
+    """Add up the products (2, d, d) of two rows of a cluster: in one arm, and in different arms."""
+    if sample.groups is None:
+        return np.zeros((2, values.shape[1], values.shape[1]))
+    first, second = (
+        sum_by_cluster(values * own[:, None], sample.groups) for own in sample.received
+    )
+    alike = first.T @ first + second.T @ second - values.T @ values
+    return np.array([alike, first.T @ second + second.T @ first])

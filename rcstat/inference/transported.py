@@ -126,13 +126,17 @@ def _positive_sums(terms: Floats) -> Floats:
 def _undrawn(scores: AIPWScores, nuisances: Nuisances, loadings: Floats, terms: Floats) -> Floats:
     """Return the covariance (K, K) that rows of heavy weight are expected to add, but did not.
 
-    With a skewed outcome, most samples have no large value among those few rows.
+    With a skewed outcome, most samples have no large value among those few rows. Without a model
+    of the variance, it is taken to be in proportion to the mean.
     """
+    variances = nuisances.means if nuisances.variances is None else nuisances.variances
+    variances = variances / nuisances.arm_probabilities
     if nuisances.variances is None:
-        return np.zeros((len(terms),) * 2)
+        squares = (scores.arms - nuisances.means) ** 2
+        variances *= (scores.mean(squares) / scores.mean(variances))[:, None]
     own = np.einsum("kkn->kn", loadings).max(axis=0)
     heavy = own > _HEAVY * scores.mean(own)
-    errors = np.sqrt(nuisances.variances / nuisances.arm_probabilities) * scores.shares
+    errors = np.sqrt(variances) * scores.shares
     parts = (loadings * errors[:, None])[..., heavy]
     expected = np.einsum("kan,kbn->ab", parts, parts)
     drawn = np.sum((scores.shares * terms)[:, heavy] ** 2, axis=1)
