@@ -11,7 +11,7 @@ REST += ("censored", "arms", "missing", "sensitivity", "sparse", "large", "cause
 REST += ("claims", "comparison", "heuristics", "rough", "steps", "small_trials", "trials")
 REST += ("rules", "trees", "transport", "power")
 OTHERS = ("redrawn", "seeds", "peers", "arms_peers", "sparse_peers", "speed", "scale")
-OTHERS += ("tree_peers", "unchanged")
+OTHERS += ("tree_peers", "beyond_redrawn", "unchanged")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("studies", nargs="+", choices=("paper", "rest", *REST, *OTHERS))
