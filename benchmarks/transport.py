@@ -36,13 +36,17 @@ def _judged(results: Any, world: World, new: pd.DataFrame) -> Rows:
     return rows
 
 
-def one(kind: str, design: str, shift: float, seed: int) -> Rows:
+def one(kind: str, design: str, shift: float, seed: int, m: int | None = None) -> Rows:
     world = World(kind, design, shift=shift)
     n = _SIZES.get(kind, 1500)
     model = RCModel.from_formula(data=world.study(n, seed), **world.arguments())
     # The overall ratio and transport use only the nuisances, which no split changes.
-    rows = _judged(model.fit(n_repeats=1, progress=False), world, world.registry(n, seed))
+    rows = _judged(model.fit(n_repeats=1, progress=False), world, world.registry(m or n, seed))
     return [{"kind": kind, "design": design, "shift": shift, **row} for row in rows]
+
+
+def unequal(m: int, seed: int) -> Rows:
+    return [row | {"m": m} for row in one("counts", "trial", 1.0, seed, m)]
 
 
 def misspecified(wrong: str, n: int, seed: int) -> Rows:
@@ -69,6 +73,8 @@ def main(settings: Settings) -> None:
     shown = [*ROWS, "trusted", "study's ratio", "other baseline"]
     show("Coverage", table.groupby(keys, sort=False)[shown].mean())
     show("Where trusted", table[table["trusted"]].groupby(keys, sort=False)[list(ROWS)].mean())
+    table = settings.replicate("transport_sizes", unequal, [(100,), (30_000,)], 400)
+    show("Few new people, and many", table.groupby(["m", "from"])[[*ROWS, "trusted"]].mean())
     parts = [
         settings.replicate("transport_bias", misspecified, [(wrong, n) for wrong in WRONG], count)
         for n, count in ((1000, 200), (4000, 100), (16_000, 50))

@@ -32,8 +32,7 @@ transport <- function(fit, newdata, control_outcome = NULL, weights = NULL, grou
 }
 
 covariate_names <- function(fit) {
-  used <- lapply(fit$sides, function(side) all.vars(without_offsets(delete.response(side$terms))))
-  intersect(unlist(used), names(fit$data))
+  unique(unlist(lapply(fit$sides, function(side) side_variables(side$terms, fit$data))))
 }
 
 # The columns of both matrices that are made from any of some variables.

@@ -9,7 +9,7 @@ report <- function(fit, path, subgroups = NULL, labels = NULL, title = NULL, lev
   if (!is.character(path) || length(path) != 1) refuse("path must be the name of one file.")
   chosen <- !is.null(c(subgroups, cuts))
   if (is.null(subgroups) && !is.null(fit$data)) {
-    subgroups <- intersect(all.vars(delete.response(fit$terms)), names(fit$data))
+    subgroups <- side_variables(fit$terms, fit$data)
     if (length(subgroups) > most_by_default) subgroups <- NULL
   }
   # R's working directory is not always Python's.

@@ -78,6 +78,12 @@ learn_side <- function(frame, constant_allowed = FALSE) {
   list(side = side, columns = matrix_columns(matrix))
 }
 
+# The data's columns that some terms read. An offset is the follow-up, and not one of them.
+side_variables <- function(terms, data) {
+  read <- attr(without_offsets(delete.response(terms)), "variables")
+  intersect(all.vars(read), names(data))
+}
+
 matrix_columns <- function(matrix) {
   places <- seq_len(ncol(matrix))[-1]
   setNames(lapply(places, function(j) unname(matrix[, j])), colnames(matrix)[places])

@@ -7,8 +7,7 @@ policy_tree <- function(fit, depth = 2, columns = NULL, budget = NULL, count = N
   if (is.null(require_fit(fit)$data)) {
     refuse("policy_tree needs the rows of one fit, which a loaded model lacks. Use rc_fit.")
   }
-  read <- intersect(all.vars(delete.response(fit$terms)), names(fit$data))
-  if (is.null(columns)) columns <- setdiff(read, all.vars(fit$roles$exposure$expression))
+  if (is.null(columns)) columns <- side_variables(fit$terms, fit$data)
   if (inherits(columns, "formula")) columns <- all.vars(columns)
   if (!is.character(columns)) refuse("columns must be the names of some of the data's columns.")
   require_columns(fit$data, columns, "The data")

@@ -90,6 +90,8 @@ class NewPeople:
         if selection.n_missing:
             notes.append(f"In newdata, {selection.describe_missing()}. They are left out.")
             warn(notes[-1])
+        if selection.n_weightless:
+            notes.append(f"In newdata, {selection.n_weightless:,} rows of weight 0 are left out.")
         groups = roles.clusters(values["groups"])
         m = len(selection.rows)
         _check_size(m, groups, roles.groups)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rcstat.fitted.fit import Fit
-from rcstat.inference.planning import Pilot
+from rcstat.inference.planning import PilotStudy
 from rcstat.numerics.arrays import Floats, weighted_mean
 
 POWER = 0.8
@@ -30,9 +30,9 @@ class Detectable:
     alpha: float
 
     @cached_property
-    def _pilot(self) -> Pilot | None:
+    def _pilot(self) -> PilotStudy | None:
         training = self.fit.setup.training
-        return None if training is None else Pilot(training.sample, self.fit.nuisances)
+        return None if training is None else PilotStudy(training.sample, self.fit.nuisances)
 
     def _covariance(self, slopes: Floats) -> Floats | None:
         """Return it in the planned slopes' units, unless a bound on the mean takes much of them."""
@@ -74,7 +74,7 @@ class Detectable:
         return None
 
 
-def _spread(pilot: Pilot, along: Floats) -> float:
+def _spread(pilot: PilotStudy, along: Floats) -> float:
     index = pilot.sample.covariates @ along
     gaps = np.abs(index - index.mean())
     return weighted_mean(gaps, gaps**2)

@@ -13,7 +13,7 @@ from rcstat.design.checks import FEW_CLUSTERS
 from rcstat.exceptions import InputError, RCStatWarning, is_real, listed, require_count, warn
 from rcstat.fitted.effects import Codings, columns_named, stand_for_levels, steps
 from rcstat.fitted.fit import Fit
-from rcstat.inference.planning import Pilot, Planned
+from rcstat.inference.planning import PilotStudy, Planned
 from rcstat.inference.reference import require_alpha
 from rcstat.language import Code, literal, passed
 from rcstat.numerics.arrays import Floats
@@ -22,7 +22,7 @@ HETEROGENEITY, OVERALL = "heterogeneity", "overall"
 _EXAMPLE = Code("{'age': 1.2}", "c(age = 1.2)")
 _FEW_EVENTS = 10  # In each arm, for each slope and the level.
 _MOST_CAPPED = 0.05
-_MOST_DOUBT = 0.2
+_MOST_RELATIVE_SE = 0.2
 _MOST_ROWS = 1e12
 
 
@@ -82,10 +82,10 @@ class Plan:
                 "past its bound, such as a risk of 1, so the plan is not to be trusted. Name "
                 "smaller ones, or check per and ratio."
             )
-        if self.planned.doubt > _MOST_DOUBT:
+        if self.planned.relative_se > _MOST_RELATIVE_SE:
             warn(
                 "The fitted study's variance rests on few rows, events or clusters, so the size "
-                f"that is needed may be off by {2 * self.planned.doubt:.0%}. Plan with a margin."
+                f"may be off by {2 * self.planned.relative_se:.0%}. Plan with a margin."
             )
         if self.fit.distrust:
             warn(
@@ -132,7 +132,7 @@ class Plan:
             )
 
 
-def pilot_of(fit: Fit, need: str) -> Pilot:
+def pilot_of(fit: Fit, need: str) -> PilotStudy:
     """Return the rows to plan from."""
     if fit.options.lasso:
         raise InputError(
@@ -143,7 +143,7 @@ def pilot_of(fit: Fit, need: str) -> Pilot:
             f"{need} is not pooled over imputations: plan from one of the fits, and divide its "
             "size by one less the fraction of missing information."
         )
-    return Pilot(fit.setup.rows(need).sample, fit.nuisances)
+    return PilotStudy(fit.setup.rows(need).sample, fit.nuisances)
 
 
 def power(fit: Fit, n: Any, given: PlanArguments, codings: Codings) -> float | pd.Series:

@@ -15,7 +15,7 @@ from rcstat.fitted.fit import BaseFit
 from rcstat.inference.average import is_ignorable
 from rcstat.inference.reference import Student, require_alpha
 from rcstat.inference.rubin import Combined
-from rcstat.inference.transported import Contrast, TransportedMeans
+from rcstat.inference.transported import Estimated, TransportedMeans
 from rcstat.nuisance.two_samples import TwoSamples
 from rcstat.numerics.arrays import Floats, weighted_mean
 from rcstat.numerics.threads import one_thread
@@ -98,7 +98,7 @@ def transport(fit: BaseFit, newdata: Any, given: PeopleArguments, alpha: float) 
     return found
 
 
-def _numbers(by_member: list[list[Contrast]], ceiling: float | None, alpha: float) -> Floats:
+def _numbers(by_member: list[list[Estimated]], ceiling: float | None, alpha: float) -> Floats:
     """Pool any imputations by Rubin's rules, and leave the log scale."""
     values, errors, df = np.moveaxis(np.array(by_member), -1, 0)
     pooled = Combined.of(values, errors)
@@ -171,7 +171,7 @@ class _Part:
         )
 
     @property
-    def _log_ratios(self) -> list[Contrast]:
+    def _log_ratios(self) -> list[Estimated]:
         return [self.means.against_control(arm)[2] for arm in range(1, len(self.predicted))]
 
     @property

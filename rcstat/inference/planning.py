@@ -40,7 +40,7 @@ class Planned(NamedTuple):
     ----------
     excess
         The share that corrections for a small sample add to it there. It falls as 1 / n.
-    doubt
+    relative_se
         Its relative standard error, as this study estimates it.
     capped
         The share of the people whose planned mean had to be held under its bound.
@@ -50,13 +50,13 @@ class Planned(NamedTuple):
 
     covariance: Floats
     excess: float
-    doubt: float
+    relative_se: float
     capped: float
     kept: float = 1.0
 
 
 @dataclass(frozen=True)
-class Pilot:
+class PilotStudy:
     """A fitted study's rows, and the nuisances (2, n) of the two arms that it compares."""
 
     sample: Sample

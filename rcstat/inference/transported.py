@@ -23,7 +23,7 @@ _HEAVY = 3.0  # As a multiple of the mean weight.
 _TREND_SD = 1.0  # In the log of f, for each unit of the log of W or of f.
 
 
-class Contrast(NamedTuple):
+class Estimated(NamedTuple):
     """An estimate, its standard error, and its degrees of freedom."""
 
     value: float
@@ -96,24 +96,24 @@ class TransportedMeans:
         bias = STILL_TO_COME * (self.values - before.values)
         return replace(self, covariance=self.covariance + np.outer(bias, bias))
 
-    def contrast(self, value: float, gradient: Floats) -> Contrast:
-        """Apply the delta method. The degrees of freedom are Satterthwaite's."""
+    def delta_method(self, value: float, gradient: Floats) -> Estimated:
+        """Give a function of the means its error, and Satterthwaite's degrees of freedom."""
         variance = max(float(gradient @ self.covariance @ gradient), 0.0)
         sides = [gradient @ each for each in self.influences]
         units = float(Evenness.of(np.concatenate(sides)[None], None).units[0])
         sizes = np.array([own @ own for own in sides]) + 1e-150
         by_count = 1 / np.sum((sizes / sizes.sum()) ** 2 / [len(own) - 1 for own in sides])
-        return Contrast(value, variance**0.5, min(2 * units, by_count))
+        return Estimated(value, variance**0.5, min(2 * units, by_count))
 
-    def against_control(self, arm: int) -> list[Contrast]:
+    def against_control(self, arm: int) -> list[Estimated]:
         """Return the logarithms of the two means and of their ratio, and their difference."""
         control, treated = self.values[[0, arm]]
         first, second = np.eye(len(self.values))[[0, arm]]
         return [
-            self.contrast(np.log(control), first / control),
-            self.contrast(np.log(treated), second / treated),
-            self.contrast(np.log(treated / control), second / treated - first / control),
-            self.contrast(treated - control, second - first),
+            self.delta_method(np.log(control), first / control),
+            self.delta_method(np.log(treated), second / treated),
+            self.delta_method(np.log(treated / control), second / treated - first / control),
+            self.delta_method(treated - control, second - first),
         ]
 
 

@@ -18,6 +18,7 @@ from rcstat.policy.variables import Variable
 
 _EVERY_SUBSET = 6  # With more levels, they are split alone, and in order of their mean reward.
 _MOST_VARIABLES = 20
+_MOST_BINS = 64  # No variable has more, so a pair's cell is one number.
 _TIE = 1e-10  # A split must gain this share of all the rewards, so that rounding makes none.
 
 
@@ -125,10 +126,12 @@ class _Tables:
         places = dict(zip(kept, map(slice, ends[:-1], ends[1:]), strict=True))
         for j, (_, first, sums) in kept.items():
             both[:, places[j], places[j]] = (first * sums[:, None]) @ first.T
-            shifted = bins[j].astype(np.intp) * 64
+            shifted = bins[j].astype(np.intp) * _MOST_BINS
             for k in (k for k in kept if k > j):
                 second = kept[k][1]
-                table = self._sums(shifted + bins[k], first.shape[1], 64)[..., : second.shape[1]]
+                table = self._sums(shifted + bins[k], first.shape[1], _MOST_BINS)[
+                    ..., : second.shape[1]
+                ]
                 both[:, places[j], places[k]] = block = first @ table @ second.T
                 both[:, places[k], places[j]] = block.swapaxes(1, 2)
         return both

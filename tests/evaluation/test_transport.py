@@ -228,6 +228,7 @@ def test_doubtful_outcomes_are_marked(results, people):
     gaps = people.assign(y=people["y"].mask(people.index < 7))
     assert "7 of 1,500 rows have missing values ('y': 7)" in said(results.transport, gaps, "y")
     assert "1,493 people" in repr(results.transport(gaps, "y")).replace("\n", " ")
+    assert "9 rows of weight 0" in repr(results.transport(people, weights=1 * (people.index > 8)))
     assert "has 10 clusters" in said(results.transport, people, groups=people.index % 10)
 
 

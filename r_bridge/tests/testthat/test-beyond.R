@@ -84,3 +84,10 @@ test_that("the link of that name still works", {
   expect_identical(quasi(link = power(lambda = 0.5))$link, "mu^0.5")
   expect_identical(power()$name, "identity")
 })
+
+test_that("an offset is no covariate, of the new people or of a report's subgroups", {
+  rates <- rc_fit(y ~ x1 + offset(log(z)), "arm", data, higher_is_better = TRUE)
+  expect_output(print(transport(rates, people["x1"])), "counts\\sequally")
+  text <- readLines(report(rates, tempfile(fileext = ".md")))
+  expect_identical(c(any(startsWith(text, "| x1 ")), any(startsWith(text, "| z "))), c(TRUE, FALSE))
+})
