@@ -151,9 +151,11 @@ def _calibration(
 
     They match in the sums of f, and of f times two ``trends`` (2, n + m). That is one step of a
     weighted Poisson regression, so where the study runs out the error of extrapolation counts.
+    Past the study's range, the trends are held level.
     """
     n = len(expected)
     size = expected.sum()
+    trends = trends.clip(trends[:, :n].min(axis=1)[:, None], trends[:, :n].max(axis=1)[:, None])
     design = with_intercept((trends - (trends[:, :n] @ expected)[:, None] / size).T)
     ridge = np.diag([0, 1, 1]) * (residuals @ residuals / size / _TREND_SD**2 + 1e-9 * size)
     inverse = np.linalg.inv((design[:n].T * expected) @ design[:n] + ridge)

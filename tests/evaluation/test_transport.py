@@ -287,3 +287,12 @@ def test_a_report_has_the_table_its_assumption_and_any_fault(results, people, tm
     assert "Another population" not in text(None)
     with refused("this fit's transport"):
         text(fitted(COUNTS, seed=1).transport(people))
+
+
+def test_far_beyond_the_study_the_estimate_stays_near_that_at_its_edge():
+    world = World("events", slopes=(0, 0, 0, 0), shift=0)
+    data, new = world.study(20_000, 0), world.registry(10_000, 0)
+    results = fit(data[data["x3"] < 0.7], **world.arguments())
+    table = results.transport(new[new["x3"] > 0], "y")
+    assert not table.attrs["trusted"]
+    assert table.loc["ratio", "estimate"] == pytest.approx(np.exp(world.level), rel=0.3)
