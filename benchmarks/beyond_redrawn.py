@@ -19,9 +19,12 @@ _LARGEST = 20_000
 
 @cache
 def _population(folder: str, name: str) -> pd.DataFrame:
-    """Every row of a study, with a log ratio that falls along its modifier."""
+    """A study's rows, but for very rare levels, with a log ratio that falls along its modifier."""
+    data = read(folder, name)
+    if "cat1" in data:
+        data = data[data.groupby("cat1")["cat1"].transform("size") > 0.01 * len(data)]
     study = replace(STUDIES[name], most_rows=10**9)
-    return redraw(study, read(folder, name), "effect", np.random.default_rng(0))
+    return redraw(study, data, "effect", np.random.default_rng(0))
 
 
 def _fit(name: str, rows: pd.DataFrame, rng: np.random.Generator) -> RCResults:

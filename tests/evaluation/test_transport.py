@@ -289,10 +289,12 @@ def test_a_report_has_the_table_its_assumption_and_any_fault(results, people, tm
         text(fitted(COUNTS, seed=1).transport(people))
 
 
-def test_far_beyond_the_study_the_estimate_stays_near_that_at_its_edge():
+def test_far_beyond_the_study_the_interval_widens_for_the_extrapolation():
     world = World("events", slopes=(0, 0, 0, 0), shift=0)
     data, new = world.study(20_000, 0), world.registry(10_000, 0)
     results = fit(data[data["x3"] < 0.7], **world.arguments())
-    table = results.transport(new[new["x3"] > 0], "y")
-    assert not table.attrs["trusted"]
-    assert table.loc["ratio", "estimate"] == pytest.approx(np.exp(world.level), rel=0.3)
+    near, far = (results.transport(new[rows]) for rows in (new["x3"] < 0.7, new["x3"] > 0))
+    assert near.attrs["trusted"]
+    assert not far.attrs["trusted"]
+    assert far.loc["ratio", "se"] > 3 * near.loc["ratio", "se"]
+    assert far.loc["ratio", "ci_lower"] < np.exp(world.level) < far.loc["ratio", "ci_upper"]
