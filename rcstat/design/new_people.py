@@ -94,7 +94,7 @@ class NewPeople:
             notes.append(f"In newdata, {selection.n_weightless:,} rows of weight 0 are left out.")
         groups = roles.clusters(values["groups"])
         m = len(selection.rows)
-        _check_size(m, groups, roles.groups)
+        _check_size(selection, groups, roles.groups)
         columns = selection.take(columns)
         matrices = []
         for side in sides:
@@ -181,11 +181,13 @@ def _roles(study: Study, frame: Frame, given: PeopleArguments) -> tuple[Roles, l
     return roles, notes
 
 
-def _check_size(m: int, groups: Ints | None, name: str | None) -> None:
-    if m < _LEAST_ROWS:
+def _check_size(selection: Selection, groups: Ints | None, name: str | None) -> None:
+    if (m := len(selection.rows)) < _LEAST_ROWS:
+        remedy = "For single people, use predict."
+        if len(selection.index) >= _LEAST_ROWS and selection.n_missing:
+            remedy = f"{selection.describe_missing()}: fill them in, or ignore a covariate."
         raise InputError(
-            f"newdata has {m} complete rows, and a population needs at least {_LEAST_ROWS}. For "
-            "single people, use predict."
+            f"newdata has {m} complete rows, and a population needs {_LEAST_ROWS}. {remedy}"
         )
     if groups is None:
         return

@@ -1,21 +1,21 @@
 """The multipliers nearest to 1 that a study had the usual power to find."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from rcstat.fitted.fit import Fit
-from rcstat.inference.planning import PilotStudy
+from rcstat.inference.planning import PilotStudy, Planned
 from rcstat.numerics.arrays import Floats, weighted_mean
 
 POWER = 0.8
-_NEGLIGIBLE = 0.05  # A change in the log ratio, between the rows that inform a slope.
-_WILDEST = 10
+_NEGLIGIBLE, _WILDEST = 0.05, 10  # Changes in the log ratio, between the rows that inform a slope.
 _MOST_STEPS = 15
 _SETTLED = 0.005
 _LEAST_KEPT = 0.8
+_MOST_LEVELS = 12  # Past so many, a level is set against all the others together.
 
 
 @dataclass(frozen=True)
@@ -29,52 +29,56 @@ class Detectable:
     fit: Fit
     alpha: float
 
-    @cached_property
-    def _pilot(self) -> PilotStudy | None:
-        training = self.fit.setup.training
-        return None if training is None else PilotStudy(training.sample, self.fit.nuisances)
+    def _planned(self, places: list[int], slopes: Floats) -> Planned:
+        """Plan the model of just some columns."""
+        sample = self.fit.setup.rows("This").sample
+        own = replace(sample, covariates=sample.covariates[:, places])
+        overall = np.exp(self.fit.average().log_ratio)
+        return PilotStudy(own, self.fit.nuisances).of_slopes(slopes, overall)
 
-    def _covariance(self, slopes: Floats) -> Floats | None:
-        """Return it in the planned slopes' units, unless a bound on the mean takes much of them."""
-        if self._pilot is None:
+    @cached_property
+    def _under_null(self) -> Floats:
+        if self.fit.setup.training is None:
             return self.fit.unshrunk.estimate.slopes.covariance
-        planned = self._pilot.of_slopes(slopes, np.exp(self.fit.average().log_ratio))
-        if planned.kept < _LEAST_KEPT:
-            return None
-        return planned.covariance * (1 + planned.excess) / planned.kept**2
-
-    @cached_property
-    def _under_null(self) -> Floats | None:
-        return self._covariance(np.zeros(len(self.fit.study.terms.names)))
+        width = len(self.fit.study.terms.names)
+        return _inflated(self._planned(list(range(width)), np.zeros(width)))
 
     def multipliers(self, change: Floats) -> list[float | None]:
         """Return the one under 1 and the one over it, if any, for a change (p,) in the columns."""
         reference = self.fit.reference.along(change[None])
         df = reference.t_df
-        errors = reference.critical(self.alpha) + (
-            ndtri(POWER) if df is None else stdtrit(df, POWER)
-        )
-        return [self._settled(change, sign * np.asarray(errors).item()) for sign in (-1, 1)]
+        margin = ndtri(POWER) if df is None else stdtrit(df, POWER)
+        errors = np.asarray(reference.critical(self.alpha) + margin).item()
+        first = errors * float(change @ self._under_null @ change) ** 0.5
+        logs = (self._settled(change, sign * first) for sign in (-1, 1))
+        return [None if each is None else float(np.exp(min(each, 700))) for each in logs]
 
-    def _settled(self, change: Floats, errors: float) -> float | None:
-        """Find the log multiplier that is so many of its own standard errors from zero."""
-        assert self._under_null is not None
+    def _settled(self, change: Floats, first: float) -> float | None:
+        """Scale a log multiplier by what it does to its own error, in the model of its term."""
+        if (training := self.fit.setup.training) is None:
+            return first
+        places = next(own for own in self.fit.study.terms.places.values() if change[own].any())
+        if len(places) > _MOST_LEVELS:
+            places = np.flatnonzero(change).tolist()
+        change = change[places]
         along = change / (change @ change)
-        found = errors * float(change @ self._under_null @ change) ** 0.5
-        if self._pilot is None or abs(found) * _spread(self._pilot, along) < _NEGLIGIBLE:
-            return float(np.exp(min(found, 700)))
+        index = training.sample.covariates[:, places] @ along
+        gaps = np.abs(index - index.mean())
+        spread = weighted_mean(gaps, gaps**2)
+        if abs(first) * spread < _NEGLIGIBLE:
+            return first
+        at_null = change @ _inflated(self._planned(places, 0 * along)) @ change
+        found = first
         for _ in range(_MOST_STEPS):
-            if (covariance := self._covariance(found * along)) is None:
-                break
-            before, found = found, errors * float(change @ covariance @ change) ** 0.5
-            if abs(found) > _WILDEST / _spread(self._pilot, along):
+            planned = self._planned(places, found * along)
+            growth = float(change @ _inflated(planned) @ change / at_null)
+            before, found = found, first * growth**0.5 / planned.kept
+            if planned.kept < _LEAST_KEPT or abs(found) * spread > _WILDEST:
                 break
             if abs(found / before - 1) < _SETTLED:
-                return float(np.exp(min(found, 700)))
+                return found
         return None
 
 
-def _spread(pilot: PilotStudy, along: Floats) -> float:
-    index = pilot.sample.covariates @ along
-    gaps = np.abs(index - index.mean())
-    return weighted_mean(gaps, gaps**2)
+def _inflated(planned: Planned) -> Floats:
+    return planned.covariance * (1 + planned.excess)

@@ -237,6 +237,7 @@ def test_doubtful_outcomes_are_marked(results, people):
     [
         (lambda d: d[:5], {}, "5 complete rows"),
         (lambda d: d[:0], {}, "0 complete rows"),
+        (lambda d: d.assign(x2=np.nan), {}, "0 complete rows.*'x2': 1,500"),
         (lambda d: d.assign(y=0), {"control_outcome": "y"}, "'y' has no events"),
         (lambda d: d.assign(y=d["y"] - 3), {"control_outcome": "y"}, "'y' is negative"),
         (lambda d: d.assign(y=np.inf), {"control_outcome": "y"}, "'y'"),
@@ -298,3 +299,12 @@ def test_far_beyond_the_study_the_interval_widens_for_the_extrapolation():
     assert not far.attrs["trusted"]
     assert far.loc["ratio", "se"] > 3 * near.loc["ratio", "se"]
     assert far.loc["ratio", "ci_lower"] < np.exp(world.level) < far.loc["ratio", "ci_upper"]
+
+
+def test_one_of_several_arms_gets_what_it_does_among_them_all():
+    world = World("counts", "arms")
+    results, new = fitted(world, 3000), world.registry(1500, 0)
+    for own in (None, "y"):
+        found, every = results[2].transport(new, own), results.transport(new, own)
+        np.testing.assert_allclose(found["estimate"], every.loc[2, "estimate"])
+        np.testing.assert_allclose(found["se"], every.loc[2, "se"], rtol=0.02)
