@@ -38,7 +38,8 @@ covariate_names <- function(fit) {
 # The columns of both matrices that are made from any of some variables.
 ignored_columns <- function(fit, ignore) {
   if (length(unknown <- setdiff(ignore, covariate_names(fit)))) {
-    refuse("ignore names '", unknown[1], "', which is none of ", toString(covariate_names(fit)), ".")
+    known <- toString(covariate_names(fit))
+    refuse("ignore names '", unknown[1], "', which is none of ", known, ".")
   }
   reads <- function(label) any(all.vars(str2lang(label)) %in% ignore)
   as.list(unlist(lapply(unname(fit$sides), function(side) {
@@ -119,6 +120,17 @@ power <- function(fit, ...) {
     return(stats::power(...))
   }
   if (is.numeric(fit)) stats::power(fit, ...) else rc_power(fit, ...)
+}
+
+# Nothing is lost by that masking, so library() need not announce it. It still reports any other.
+.onAttach <- function(libname, pkgname) {
+  own <- paste0("package:", pkgname)
+  clashes <- function(place) {
+    any(vapply(ls(own), exists, TRUE, as.environment(place), mode = "function", inherits = FALSE))
+  }
+  if (!any(vapply(setdiff(search(), c(own, "package:stats")), clashes, TRUE))) {
+    assign(".conflicts.OK", TRUE, envir = as.environment(own))
+  }
 }
 
 sample_size <- function(fit, multipliers = NULL, power = 0.8, per = 1, test = "heterogeneity",

@@ -11,7 +11,7 @@ from benchmarks.outcomes import World
 from tests.helpers import fit, refused, trial
 
 DATA = trial().assign(offer=lambda data: np.where(data["T"], data["k"] % 2 + 1, 0))
-ARGUMENTS = {"wald_test": "x1 = 0", "t_test": "x1 = 0", "get": 1}
+ARGUMENTS = {"wald_test": "x1 = 0", "t_test": "x1 = 0", "get": 1, "power": 900, "transport": DATA}
 ARGUMENTS |= dict.fromkeys(["subgroups", "subgroup_table", "plot_subgroups"], "g")
 FITS = {
     "plain": lambda: fit(DATA, "y ~ 1"),

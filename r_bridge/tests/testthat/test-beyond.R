@@ -52,7 +52,7 @@ test_that("several arms, rates and imputations are transported, and reported", {
   found <- transport(arms, people, untreated)
   expect_identical(unique(found$arm), c("call", "mail"))
   expect_equal(found$estimate[1], sum(people$untreated) / sum(people$z))
-  text <- function(...) paste(readLines(report(..., path = tempfile(fileext = ".md"))), collapse = " ")
+  text <- function(...) toString(readLines(report(..., path = tempfile(fileext = ".md"))))
   expect_match(text(arms, transport = found), "only that the ratio")
   expect_match(text(arms, transport = people), "transported to 1,200 other people")
   expect_refused(text(fit, transport = found), "this fit's transport")
@@ -83,6 +83,9 @@ test_that("the link of that name still works", {
   expect_identical(power(1 / 3)$name, stats::power(1 / 3)$name)
   expect_identical(quasi(link = power(lambda = 0.5))$link, "mu^0.5")
   expect_identical(power()$name, "identity")
+  expect_identical(in_new_process("cat(1)"), "1")
+  again <- c("detach('package:rcstat')", "value <- function() 1", "library(rcstat)")
+  expect_match(in_new_process(again), "masked")
 })
 
 test_that("an offset is no covariate, of the new people or of a report's subgroups", {
