@@ -11,7 +11,7 @@ from rcstat.inference.planning import PilotStudy, Planned
 from rcstat.numerics.arrays import Floats, weighted_mean
 
 POWER = 0.8
-_NEGLIGIBLE, _WILDEST = 0.05, 10  # Changes in the log ratio, between the rows that inform a slope.
+_NEGLIGIBLE, _WILDEST = 0.05, 3  # Changes in the log ratio, between the rows that inform a slope.
 _MOST_STEPS = 15
 _SETTLED = 0.005
 _LEAST_KEPT = 0.8

@@ -53,5 +53,5 @@ def detectable_notes(rows: Rows, style: Style) -> list[str]:
         "that is nearer to 1 may well have been missed. The fitted multipliers play no part."
     ]
     if any(_NONE in row[1:] for row in rows):
-        notes.append("None: too few events, or the bound on a risk, put that power out of reach.")
+        notes.append("None: with so few events, or a bound on the risk, no plausible one would do.")
     return notes

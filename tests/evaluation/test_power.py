@@ -184,4 +184,4 @@ def test_none_is_claimed_for_a_level_too_rare_to_show_any(tmp_path):
     results = fit(data.assign(rare=1 * (data.index < 8)), "y ~ x1 + rare", "arm")
     text = results.report(tmp_path / "report.md", []).read_text()
     assert "| rare, 1 vs 0 | none | none |" in text
-    assert "out of reach" in text
+    assert "no plausible one" in text
