@@ -59,9 +59,8 @@ people_table <- function(fit, newdata, given, ignore) {
     known <- fit$rows[complete.cases(fit$data[fit$rows, name])][1]
     newdata[name] <- fit$data[rep(known, nrow(newdata)), name, drop = FALSE]
   }
-  newdata <- in_training_units(newdata, fit$data, names(newdata)[names(newdata) %in% c(
-    covariate_names(fit), all.vars(fit$roles$exposure$expression)
-  )])
+  used <- c(covariate_names(fit), all.vars(fit$roles$exposure$expression))
+  newdata <- in_training_units(newdata, fit$data, used)
   remedy <- " To do without that column, name it in ignore."
   sides <- lapply(names(fit$sides), function(part) {
     apply_side(fit, part, newdata, afresh = FALSE, remedy = remedy)

@@ -8,6 +8,7 @@ import numpy as np
 
 from rcstat.design.checks import FEW_CLUSTERS, MAX_NEGATIVE, MIN_EVENTS
 from rcstat.design.outcome import Outcome, read_outcome_column
+from rcstat.design.request import name_column
 from rcstat.design.roles import Roles
 from rcstat.design.sample import Sample
 from rcstat.design.study import Study
@@ -153,11 +154,7 @@ def _require_covariates(frame: Frame, names: list[str], has_outcome: bool) -> No
 
 
 def _column(frame: Frame, argument: str, given: Any) -> str | None:
-    """Return the name of an argument's column. Values from outside the frame are added to it."""
-    if given is None or isinstance(given, str):
-        return given and frame.resolve(given)
-    frame.add(f"<{argument}>", given)
-    return f"<{argument}>"
+    return None if given is None else name_column(frame, argument, given)
 
 
 def _roles(study: Study, frame: Frame, given: PeopleArguments) -> tuple[Roles, list[str]]:

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from rcstat.fitted.fit import Fit
 from rcstat.inference.planning import PilotStudy, Planned
@@ -46,8 +45,7 @@ class Detectable:
     def multipliers(self, change: Floats) -> list[float | None]:
         """Return the one under 1 and the one over it, if any, for a change (p,) in the columns."""
         reference = self.fit.reference.along(change[None])
-        df = reference.t_df
-        margin = ndtri(POWER) if df is None else stdtrit(df, POWER)
+        margin = reference.critical(2 * (1 - POWER))  # The quantile at that power.
         errors = np.asarray(reference.critical(self.alpha) + margin).item()
         first = errors * float(change @ self._under_null @ change) ** 0.5
         logs = (self._settled(change, sign * first) for sign in (-1, 1))

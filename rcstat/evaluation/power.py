@@ -10,6 +10,7 @@ from scipy import special
 from scipy.optimize import brentq
 
 from rcstat.design.checks import FEW_CLUSTERS
+from rcstat.estimation.slope import Slopes
 from rcstat.exceptions import InputError, RCStatWarning, is_real, listed, require_count, warn
 from rcstat.fitted.effects import Codings, columns_named, stand_for_levels, steps
 from rcstat.fitted.fit import Fit
@@ -57,22 +58,14 @@ class Plan:
             overall = _positive("ratio", given.ratio)
         if (places := _tested(fit, given, codings)) is None:
             planned = pilot.of_overall(slopes, overall)
-            plan = cls(fit, 1, np.log(overall) ** 2 / planned.covariance.item(), planned, alpha)
+            tested = Slopes(np.log([overall]), planned.covariance, converged=True)
         else:
-            plan = cls.of_slopes(fit, pilot.of_slopes(slopes, overall), slopes, places, alpha)
+            planned = pilot.of_slopes(slopes, overall)
+            covariance = planned.covariance[np.ix_(places, places)]
+            tested = Slopes(planned.kept * slopes[places], covariance, converged=True)
+        plan = cls(fit, len(tested.values), tested.statistic, planned, alpha)
         plan.check()
         return plan
-
-    @classmethod
-    def of_slopes(
-        cls, fit: Fit, planned: Planned, slopes: Floats, places: list[int], alpha: float
-    ) -> "Plan":
-        """Return that of the test that some of the slopes are zero."""
-        errors = np.sqrt(planned.covariance.diagonal()[places])
-        correlations = planned.covariance[np.ix_(places, places)] / np.outer(errors, errors)
-        alone = planned.kept * slopes[places] / errors
-        shift = float(alone @ np.linalg.solve(correlations, alone))
-        return cls(fit, len(places), shift, planned, alpha)
 
     def check(self) -> None:
         """Warn where the truth is impossible, or the study says little of its variance."""

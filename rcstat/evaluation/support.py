@@ -35,7 +35,7 @@ class Unmatched(NamedTuple):
         if not marked.any():
             return cls(0.0, [])
         sizes = np.array([people.sizes @ rows for rows in outside])
-        if (rest := marked & ~np.any([~marked, *outside], axis=0)).any():
+        if (rest := rare & ~np.any(outside, axis=0)).any():
             gaps = np.array(list(map(_distance, columns, people.columns[rest].T)))
             sizes = sizes + people.sizes[rest].sum() * gaps * (gaps >= gaps.max() / 2)
         order = np.argsort(-sizes, kind="stable")

@@ -1,7 +1,7 @@
 """What the treatment would do for other people, and whether the study can say."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -170,13 +170,14 @@ class _Part:
             people.sizes @ people.outcome / (people.sizes @ self.predicted[0, -len(people) :])
         )
 
-    @property
-    def _log_ratios(self) -> list[Estimated]:
-        return [self.means.against_control(arm)[2] for arm in range(1, len(self.predicted))]
+    @cached_property
+    def _se(self) -> float:
+        """The least of the log ratios' standard errors."""
+        return min(self.means.against_control(arm)[2].se for arm in range(1, len(self.predicted)))
 
     @property
     def _overlaps(self) -> bool:
-        return is_ignorable(self.unmatched.share, min(each.se for each in self._log_ratios))
+        return is_ignorable(self.unmatched.share, self._se)
 
     @property
     def _unmatched(self) -> str:
@@ -204,7 +205,7 @@ class _Part:
         population, nuisances = self.evaluator.population, self.evaluator.nuisances
         lacking = population.unmatched(nuisances, population.expected_small(nuisances))
         share = weighted_mean(1.0 * lacking, self._weights)
-        if not is_ignorable(share, min(each.se for each in self._log_ratios)):
+        if not is_ignorable(share, self._se):
             finding = f"the study gave an arm to next to no one like {share:.1%} of the new people"
             found.append((finding, "Keep the people who could have received any arm."))
         if self.missed:

@@ -19,16 +19,15 @@ from rcstat.numerics.arrays import (
     Floats,
     standardise,
     sum_by_cluster,
+    unit_products,
     weighted_covariance,
     weighted_mean,
     with_intercept,
 )
 
 _MOST_RISK = 0.98
-_POWER, _POWER_SD = (
-    1.5,
-    0.5,
-)  # The prior on the variance's power of the mean: 1 for counts, 2 for costs.
+# The prior on the variance's power of the mean, which is 1 for counts and 2 for costs.
+_POWER, _POWER_SD = 1.5, 0.5
 _LARGEST_EXPONENT = 20
 _FEW_EVENTS = 10  # A direction that rests on so many takes half of its variance from the model.
 
@@ -137,8 +136,8 @@ class PilotStudy:
         gradient = [[-1], [1]] / (means @ shares)[:, None]
         sizes = self._own(gradient * np.sqrt(variances) / self.nuisances.arm_probabilities)
         found = self._sandwich((shares * sizes)[:, None], shares, capped)
-        between = sum_by_cluster((shares * (gradient * means).sum(axis=0))[:, None], sample.groups)
-        return found._replace(covariance=found.covariance + between.T @ between)
+        between = unit_products((shares * (gradient * means).sum(axis=0))[:, None], sample.groups)
+        return found._replace(covariance=found.covariance + between)
 
     def _sandwich(self, loadings: Floats, leverage: Floats, capped: float) -> Planned:
         """Return the covariance of the sums of ``loadings * e``, shrunk toward a working model's.
